@@ -18,8 +18,8 @@ from sklearn.model_selection import ParameterGrid
 
 import hgmatch
 from common import Case, accuracy, data_folder, load_suite, print_table, similar_sets
-from hgmatch import _proposals, datasets
-from hgmatch._refine import search
+from hgmatch import datasets
+from hgmatch._growth import proposals, search
 from hgmatch._solvers.problem import Options, Problem, Relaxed
 
 UPRIGHT_TARGETS = {"car_clean": 0.95, "willow_duck": 0.95, "fish_noise": 0.60}
@@ -151,7 +151,7 @@ def honesty(step: int) -> None:
 
 
 def one_gradient(problem: Problem, options: Options) -> Relaxed:
-    gradient = problem.tensor._entries.gradient(np.ones(len(problem.unary)))
+    gradient = problem.tensor.entries.gradient(np.ones(len(problem.unary)))
     return Relaxed(gradient, gradient, 1, converged=True)
 
 
@@ -162,7 +162,7 @@ def stages(step: int) -> None:
         title: [load_suite(name)[::step] for name in targets() if name.startswith(prefix)]
         for title, prefix in groups.items()
     } | {"Generated": [generated()[::step]]}
-    without_solver = partial(patch.object, _proposals, "relax", one_gradient)
+    without_solver = partial(patch.object, proposals, "relax", one_gradient)
 
     def without(method: str) -> Callable[[], AbstractContextManager]:
         return partial(patch.object, search.Search, method, lambda *_: None)
@@ -171,8 +171,8 @@ def stages(step: int) -> None:
         "Defaults": (nullcontext, {}),
         "One gradient at all ones for QPPG": (without_solver, {}),
         '`features="sines"`': (nullcontext, {"features": "sines"}),
-        "No wide triangles": (partial(patch.multiple, _proposals, MAX_WIDE_TRIANGLES=0, MAX_ALL_TRIANGLES=0), {}),
-        "No tilted views": (partial(patch.object, _proposals, "N_TILTS", 0), {}),
+        "No wide triangles": (partial(patch.multiple, proposals, MAX_WIDE_TRIANGLES=0, MAX_ALL_TRIANGLES=0), {}),
+        "No tilted views": (partial(patch.object, proposals, "N_TILTS", 0), {}),
         "No tighter starts": (partial(patch.object, search, "TIGHTER", ()), {}),
         "No outline starts": (without("try_outlines"), {}),
         "No restarts": (without("restart"), {}),

@@ -8,13 +8,13 @@ from scipy.spatial import cKDTree
 
 import hgmatch
 from common import accuracy, similar_sets
+from hgmatch._tensor.packed import Tensor
 from timing import Rows, best_times, duration, print_chosen_rows, verdict, with_peak_memory
 
 
-def paper_tensor(n: int) -> hgmatch.SparseSymmetricTensor:
-    return hgmatch.affinity_tensor(
-        *similar_sets(n, noise=0.001)[:2], triangles="random", features="sines", refine=False
-    )
+def paper_tensor(n: int) -> Tensor:
+    pair = similar_sets(n, noise=0.001)[:2]
+    return unwrap(hgmatch.affinity_tensor(*pair, triangles="random", features="sines", refine=False))
 
 
 def paper_accuracy(n: int) -> float:
@@ -49,9 +49,9 @@ def numpy_tensor(source: np.ndarray, target: np.ndarray, s: int = 100) -> tuple[
 
 def gradient() -> Rows:
     tensor = paper_tensor(100)
-    entries, x = tensor._entries, np.random.default_rng(0).random(tensor._entries.n_variables)
+    entries, x = tensor.entries, np.random.default_rng(0).random(tensor.entries.n_variables)
     peer = partial(numpy_gradient, np.ascontiguousarray(entries.variables().T, np.intp), tensor.values, x)
-    np.testing.assert_allclose(tensor._unit * entries.gradient(x), peer())
+    np.testing.assert_allclose(tensor.unit * entries.gradient(x), peer())
     theirs, *ours = best_times(peer, *(partial(entries.gradient, x, n) for n in (1, 2)), repeats=30)
     for threads, seconds, target in zip(["one thread", "two threads"], ours, [6, 10], strict=True):
         yield (
@@ -90,13 +90,13 @@ def memory() -> Rows:
 def bandwidth() -> Rows:
     """Both stream far more than a cache holds. An integer maximum is NumPy's cheapest way to read every byte."""
     tensor, stream = paper_tensor(300), np.ones(2**27, np.int32)
-    n_bytes = tensor._packed.slots.nbytes + tensor._packed.values.nbytes
-    x = np.ones(tensor._entries.n_variables)
+    n_bytes = tensor.slots.nbytes + tensor.values.nbytes
+    x = np.ones(tensor.entries.n_variables)
     for n, threads in enumerate(["one thread", "two threads"], 1):
         with ThreadPoolExecutor(n) as pool:
             reading, ours = best_times(
                 lambda n=n, pool=pool: list(pool.map(np.max, np.split(stream, n))),
-                partial(tensor._entries.gradient, x, n),
+                partial(tensor.entries.gradient, x, n),
                 repeats=10,
             )
         our_rate, full_rate = n_bytes / ours / 1e9, stream.nbytes / reading / 1e9

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from ._matching import Matching
     from ._pairs import PairTransformer
     from ._solve import solve
-    from ._tensor import SparseSymmetricTensor
+    from ._tensor.sparse import SparseSymmetricTensor
 
 
 def __getattr__(name: str) -> object:

@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._candidates.triangles import TriangleIndex
+from ._growth.proposals import Proposal, comparisons, first_index, propose, tensor_of
+from ._growth.search import ONE_ARENA_UP_TO
+from ._growth.strategy import solve_and_refine
+from ._inputs.point_set import PointSet, point_set
+from ._inputs.scene import Scene
+from ._inputs.settings import Settings
 from ._matching import Matching
-from ._points import PointSet, point_set
-from ._proposals import Proposal, comparisons, first_index, propose, tensor_of
-from ._refine.answer import Answer
-from ._refine.search import ONE_ARENA_UP_TO
-from ._refine.strategy import solve_and_refine
-from ._rows import to_points, to_rows
-from ._scene import Scene
-from ._score import agreement, consistency
-from ._settings import Settings
-from ._tensor import SparseSymmetricTensor
-from ._triangles import TriangleIndex
-from ._types import Floats, Ints
+from ._support.types import Floats, Ints
+from ._tensor.sparse import SparseSymmetricTensor, wrap
+from ._verdict.answer import Answer
+from ._verdict.rows import to_points, to_rows
+from ._verdict.score import agreement, consistency
 from ._warp import fit_warp
 
 SWAP_RATIO = 2  # a large target's index is worth keeping until the source is this much larger
@@ -70,9 +70,9 @@ def first_tensor(source: Floats, target: Catalogue, settings: Settings) -> Spars
     tensor = tensor_of(scene, comparison)
     sources = scene.source.rows[comparison.patch]
     if not scene.swapped:
-        return tensor._renumbered(sources, scene.target.rows, shape)
-    pairs = scene.target.rows[tensor._packed.candidates] * shape[1] + sources[tensor._sources]
-    return SparseSymmetricTensor(pairs[tensor._entries.variables()], tensor.values, shape)
+        return wrap(tensor.renumbered(sources, scene.target.rows, shape))
+    pairs = scene.target.rows[tensor.candidates] * shape[1] + sources[tensor.sources]
+    return SparseSymmetricTensor(pairs[tensor.entries.variables()], tensor.values, shape)
 
 
 def _recipe(settings: Settings) -> tuple[object, ...]:
@@ -115,6 +115,6 @@ def _objective(scene: Scene, proposal: Proposal, indices: Ints) -> float:
     if scene.swapped:
         partners = to_points(indices, scene.target, scene.source)
         tensor = proposal.tensor
-        x = (partners[tensor._packed.candidates] == proposal.patch[tensor._sources]).astype(float)
-        return float(x @ tensor._entries.gradient(x)) / 3
-    return proposal.tensor._objective(to_points(indices, scene.source, scene.target)[proposal.patch])
+        x = (partners[tensor.candidates] == proposal.patch[tensor.sources]).astype(float)
+        return float(x @ tensor.entries.gradient(x)) / 3
+    return proposal.tensor.objective(to_points(indices, scene.source, scene.target)[proposal.patch])

@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._checks import check_same_width, check_truth
 from ._driver import Catalogue, first_tensor, index_target, match_pair, predict_pair
+from ._inputs.checks import check_same_width, check_truth
+from ._inputs.settings import Settings
 from ._keypoints import columns
 from ._matching import Matching
 from ._pairs import NO_TARGET, is_pair_list, map_pairs, naming_pair, split_pair
-from ._settings import Settings
-from ._tensor import SparseSymmetricTensor
-from ._types import Floats
+from ._support.types import Floats
+from ._tensor.sparse import SparseSymmetricTensor
 
 FORMAT_VERSION = 1  # of a pickled estimator's state
 

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array, csr_array, issparse
 
-from ._checks import check_n_jobs
-from ._resources import thread_count
+from ._inputs.checks import check_n_jobs
 from ._solvers import check_options, relax, round_to_indices
 from ._solvers.problem import Options, Problem
-from ._tensor import SparseSymmetricTensor
-from ._types import Floats, Ints
+from ._support.resources import thread_count
+from ._support.types import Floats, Ints
+from ._tensor.packed import Tensor
+from ._tensor.sparse import SparseSymmetricTensor, unwrap
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +151,7 @@ def solve(
         n_threads=thread_count(n_jobs),
     )
     check_options(options)
-    problem = _pose(tensor, unary, mask)
+    problem = _pose(unwrap(tensor), unary, mask)
 
     def report(step: int, x: Floats, sigma: float | None) -> None:
         assert callback is not None
@@ -166,14 +167,14 @@ def solve(
     return Solution(indices, _as_matrix(problem.tensor, relaxed.x), problem.score(indices), relaxed.n_iter)
 
 
-def _pose(tensor: SparseSymmetricTensor, unary: Any, mask: Any) -> Problem:
+def _pose(tensor: Tensor, unary: Any, mask: Any) -> Problem:
     """The problem over the candidates alone, so that no solver need know of the mask."""
     if unary is None and mask is None:
-        return Problem(tensor, np.zeros(tensor._entries.n_variables))
+        return Problem(tensor, np.zeros(tensor.entries.n_variables))
     liked, affinities = _nonzeros(coo_array(tensor.shape) if unary is None else unary, "unary", tensor.shape)
     if (affinities < 0).any():
         raise ValueError("unary must be non-negative. Turn costs into affinities, as np.exp(-cost) does.")
-    pairs = np.union1d(tensor._pairs, liked)
+    pairs = np.union1d(tensor.pairs, liked)
     if mask is not None:
         allowed, flags = _nonzeros(mask, "mask", tensor.shape)
         if (flags != 1).any():
@@ -181,7 +182,7 @@ def _pose(tensor: SparseSymmetricTensor, unary: Any, mask: Any) -> Problem:
         pairs = np.intersect1d(pairs, allowed, assume_unique=True)
     weights = np.zeros(len(pairs))
     weights[np.isin(pairs, liked)] = affinities[np.isin(liked, pairs)]
-    return Problem(tensor._over(pairs), weights)
+    return Problem(tensor.over(pairs), weights)
 
 
 def _nonzeros(matrix: Any, name: str, shape: tuple[int, int]) -> tuple[Ints, Floats]:
@@ -204,7 +205,7 @@ def _nonzeros(matrix: Any, name: str, shape: tuple[int, int]) -> tuple[Ints, Flo
     return pairs[order], entries.data[order].astype(float)
 
 
-def _as_matrix(tensor: SparseSymmetricTensor, x: Floats) -> csr_array:
-    matrix = csr_array((x, tensor._packed.candidates, tensor._packed.block_start), shape=tensor.shape, copy=True)
+def _as_matrix(tensor: Tensor, x: Floats) -> csr_array:
+    matrix = csr_array((x, tensor.candidates, tensor.block_start), shape=tensor.shape, copy=True)
     matrix.eliminate_zeros()
     return matrix

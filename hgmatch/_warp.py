@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from ._checks import as_array
-from ._points import standardise
-from ._procrustes import FLAT, fit_similarity
-from ._types import Floats
+from ._inputs.checks import as_array
+from ._inputs.point_set import standardise
+from ._support.procrustes import FLAT, fit_similarity
+from ._support.types import Floats
 
 MAX_CENTRES = 300  # kernels in a smooth warp
 MAX_SAMPLES = 10_000  # matches to fit them to; more would hardly move the fit

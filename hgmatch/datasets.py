@@ -14,9 +14,9 @@ from scipy.io import loadmat
 from scipy.spatial import cKDTree
 from sklearn.utils import check_random_state
 
-from ._checks import as_array, check_choice, check_integer, check_number, check_points
-from ._tensor import MAX_POINTS
-from ._types import Floats, Ints
+from ._inputs.checks import as_array, check_choice, check_integer, check_number, check_points
+from ._support.types import Floats, Ints
+from ._tensor.sparse import MAX_POINTS
 
 __all__ = ["load_fish", "load_house", "make_shape", "make_synthetic"]
 

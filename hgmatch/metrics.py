@@ -17,8 +17,8 @@ from scipy.sparse import issparse
 from sklearn.pipeline import Pipeline
 
 from ._pairs import naming_pair
-from ._tensor import MAX_POINTS, SparseSymmetricTensor
-from ._types import Ints
+from ._support.types import Ints
+from ._tensor.sparse import MAX_POINTS, SparseSymmetricTensor, unwrap
 
 __all__ = [
     "accuracy",
@@ -147,7 +147,7 @@ def matching_score(tensor: SparseSymmetricTensor, indices: ArrayLike) -> float:
     rows = _check_correspondence(indices, "indices", n2)
     if len(rows) != n1:
         raise ValueError(f"indices must have length {n1}, one per source point of the tensor, not {len(rows)}.")
-    return tensor._objective(rows)
+    return unwrap(tensor).objective(rows)
 
 
 def accuracy_scorer(estimator: Any, X: Any, y: Any) -> float:

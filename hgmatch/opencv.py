@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import check_flag
-from ._extras import require
-from ._keypoints.descriptors import paired_distances
+from ._candidates.descriptors import paired_distances
+from ._inputs.checks import check_flag
 from ._keypoints.functions import match_keypoints
+from ._support.extras import require
 
 __all__ = ["match"]
 

@@ -8,7 +8,8 @@ from distributed import Client, LocalCluster, get_worker
 from sklearn.model_selection import GridSearchCV
 
 from common import similar_sets
-from hgmatch import HypergraphMatcher, _progress
+from hgmatch import HypergraphMatcher
+from hgmatch._support import progress as _progress
 
 CASES = [similar_sets(12 + seed, seed, noise=0.01) for seed in range(8)]
 PAIRS, TRUTHS = [case[:2] for case in CASES], [case.truth for case in CASES]

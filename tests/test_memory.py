@@ -15,7 +15,7 @@ from common import bent_field, similar_sets
 from hgmatch._core import triangles
 from hgmatch._core.feature_tree import FeatureTree
 from hgmatch._core.products import Entries
-from hgmatch._resources import _mapped_bytes
+from hgmatch._support.resources import _mapped_bytes
 
 pytestmark = pytest.mark.measures_resources
 needs_caps = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on the address space")

@@ -11,7 +11,8 @@ from sklearn.preprocessing import StandardScaler
 
 import hgmatch
 from common import similar_sets
-from hgmatch import HypergraphMatcher, PairTransformer, _progress
+from hgmatch import HypergraphMatcher, PairTransformer
+from hgmatch._support import progress as _progress
 
 CASES = [similar_sets(n, seed=n, noise=0.001, n_clutter=n % 3) for n in (12, 13, 14, 15)]
 PAIRS, TRUTHS = [case[:2] for case in CASES], [case.truth for case in CASES]

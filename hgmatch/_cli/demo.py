@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .._estimator import match
-from .._extras import require
 from .._matching import Matching
-from .._types import Floats, Ints
+from .._support.extras import require
+from .._support.types import Floats, Ints
 from ..plotting import plot_matches
 from . import output
 from .terminal import status

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._keypoints.functions import match_keypoints
-from .._types import Floats, Ints
+from .._support.types import Floats, Ints
 
 WORKING_PIXELS = 1_500_000  # SIFT's time and memory follow the area, and this is enough for thousands of keypoints
 MIN_SIDE = 16  # below it, SIFT has no room for a descriptor

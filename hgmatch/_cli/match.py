@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_matrix, check_points
 from .._estimator import HypergraphMatcher
-from .._extras import require
-from .._types import Floats, Ints
+from .._inputs.checks import check_matrix, check_points
+from .._support.extras import require
+from .._support.types import Floats, Ints
 from ..io import read_points
 from ..plotting import plot_matches
 from . import images, output

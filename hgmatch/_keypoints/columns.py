@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_matrix, check_points
+from .._candidates.descriptors import check_bits
+from .._candidates.listed import Candidates, from_descriptors
+from .._inputs.checks import check_matrix, check_points
+from .._inputs.layout import UNIT_BALL, Keypoints
+from .._inputs.settings import Settings
 from .._matching import Matching
-from .._score import consistency
-from .._settings import Settings
-from .._tensor import SparseSymmetricTensor
-from .._types import Floats
-from .affinity import find_triangles
-from .candidates import Candidates, from_descriptors
-from .descriptors import check_bits
-from .layout import UNIT_BALL, Keypoints
+from .._support.types import Floats
+from .._tensor.listed import find_triangles
+from .._tensor.sparse import SparseSymmetricTensor
+from .._verdict.score import consistency
 from .stages import choose
 
 

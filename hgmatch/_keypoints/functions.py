@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_flag
+from .._candidates.listed import from_descriptors, from_pairs
 from .._estimator import HypergraphMatcher
-from .._settings import Settings
-from .._types import Floats, Ints, Mask
-from .candidates import from_descriptors, from_pairs
+from .._inputs.checks import check_flag
+from .._inputs.layout import Keypoints
+from .._inputs.settings import Settings
+from .._support.types import Floats, Ints, Mask
 from .inputs import read_descriptors, read_keypoints
-from .layout import Keypoints
 from .stages import choose
 
 TRIANGLE = 3

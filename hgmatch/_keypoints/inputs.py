@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .descriptors import check_bits, choose_metric
-from .layout import Keypoints
+from .._candidates.descriptors import check_bits, choose_metric
+from .._inputs.layout import Keypoints
 
 
 def read_keypoints(both: tuple[Any, Any], stem: str, scales: Any, orientations: Any) -> tuple[Keypoints, Keypoints]:

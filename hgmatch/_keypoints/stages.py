@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._candidates.listed import Candidates
 from .._core.greedy import first_come
-from .._progress import progress
-from .._settings import Settings
+from .._growth.anchors import seed
+from .._growth.piecewise import Rating, verify
+from .._inputs.settings import Settings
 from .._solvers import relax
 from .._solvers.problem import Problem
-from .._types import Floats, Ints, Mask
-from .affinity import find_triangles, pack
-from .candidates import Candidates
-from .seeds import seed
-from .verify import Rating, verify
+from .._support.progress import progress
+from .._support.types import Floats, Ints, Mask
+from .._tensor.listed import find_triangles, pack
 
 CLEARLY_MORE = 1.25  # a surface is explained about as well by either hand
 

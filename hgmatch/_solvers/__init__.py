@@ -1,12 +1,12 @@
-"""Solvers of the matching problem on a tensor. They know nothing of geometry."""
+"""Stage 4: solvers of the matching problem on a tensor. They know nothing of geometry."""
 
 import warnings
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._checks import check_choice, check_flag, check_integer, check_number
-from .._types import Floats, Ints
+from .._inputs.checks import check_choice, check_flag, check_integer, check_number
+from .._support.types import Floats, Ints
 from .bcagm import bcagm
 from .hgm import hgm
 from .problem import Options, Problem, Relaxed, Report
@@ -51,4 +51,4 @@ def round_to_indices(problem: Problem, x: Floats, pull: Floats, one_to_one: bool
     tensor = problem.tensor
     x, pull = (values / (values.max(initial=0) or 1) for values in (x, pull))
     choose = best_one_to_one if one_to_one else best_per_row
-    return choose(tensor._sources, tensor._packed.candidates, x + TIE_BREAK * pull, tensor.shape)
+    return choose(tensor.sources, tensor.candidates, x + TIE_BREAK * pull, tensor.shape)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from .._core.pooling import max_pool
-from .._types import Floats
+from .._support.types import Floats
 from .iteration import Constraints, Objective
 from .problem import Options, Problem, Relaxed, Report
 from .rounding import best_one_to_one, best_per_row
@@ -57,7 +57,7 @@ class Form:
     """F, and the steps that raise it. Assignments are binary vectors over the tensor's variables."""
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        self.tensor, self.sources, self.tol = problem.tensor, problem.tensor._sources, options.tol
+        self.tensor, self.sources, self.tol = problem.tensor, problem.tensor.sources, options.tol
         self.objective = Objective(problem, options.n_threads)
         self.choose = best_one_to_one if options.one_to_one else best_per_row
         self.triple_weight = 2 / Constraints(problem, options.one_to_one).n_matches
@@ -82,7 +82,7 @@ class Form:
 
     def assign(self, weights: Floats) -> Floats:
         """The assignment with the largest total weight."""
-        useful, columns = weights >= 0, self.tensor._packed.candidates
+        useful, columns = weights >= 0, self.tensor.candidates
         indices = self.choose(self.sources[useful], columns[useful], weights[useful], self.tensor.shape)
         return (indices[self.sources] == columns).astype(float)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._core.balance import balance
-from .._types import Floats
+from .._support.types import Floats
 from .problem import Options, Problem, Relaxed, Report
 
 LONGEST_CYCLE = 6  # covers swings among two points and among three, at once
@@ -16,9 +16,9 @@ class Objective:
     """The problem's objective, divided by its largest coefficient. No rival depends on the scale."""
 
     def __init__(self, problem: Problem, n_threads: int) -> None:
-        largest = max(problem.tensor._unit if problem.tensor.nnz else 0, problem.unary.max()) or 1.0
-        self.entries, self.n_threads = problem.tensor._entries, n_threads
-        self.weight = problem.tensor._unit / largest if problem.tensor.nnz else 0.0
+        largest = max(problem.tensor.unit if problem.tensor.nnz else 0, problem.unary.max()) or 1.0
+        self.entries, self.n_threads = problem.tensor.entries, n_threads
+        self.weight = problem.tensor.unit / largest if problem.tensor.nnz else 0.0
         self.unary = problem.unary / largest
 
     def pull(self, x: Floats) -> Floats:
@@ -31,12 +31,12 @@ class Constraints:
 
     def __init__(self, problem: Problem, one_to_one: bool) -> None:
         tensor = problem.tensor
-        self.one_to_one, self._block_start = one_to_one, tensor._packed.block_start
-        self._columns = tensor._packed.candidates
-        n_rows, n_columns = (np.count_nonzero(np.bincount(side)) for side in (tensor._sources, self._columns))
+        self.one_to_one, self._block_start = one_to_one, tensor.block_start
+        self._columns = tensor.candidates
+        n_rows, n_columns = (np.count_nonzero(np.bincount(side)) for side in (tensor.sources, self._columns))
         self.n_matches = int(min(n_rows, n_columns) if one_to_one else n_rows)
         self._fill_rows, self._fill_columns = bool(n_rows == self.n_matches), bool(n_columns == self.n_matches)
-        self._smaller_side = tensor._sources if self._fill_rows else self._columns.astype(np.intp)
+        self._smaller_side = tensor.sources if self._fill_rows else self._columns.astype(np.intp)
         self._n_columns = tensor.shape[1]
 
     def normalise(self, weights: Floats) -> Floats:

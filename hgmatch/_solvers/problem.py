@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._tensor import SparseSymmetricTensor
-from .._types import Floats, Ints
+from .._support.types import Floats, Ints
+from .._tensor.packed import Tensor
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,12 +28,12 @@ class Options:
 class Problem(NamedTuple):
     """Maximise A x^3 / 6 + unary . x over the tensor's variables."""
 
-    tensor: SparseSymmetricTensor
+    tensor: Tensor
     unary: Floats  # per variable, non-negative
 
     def score(self, indices: Ints) -> float:
         """The objective of a correspondence."""
-        return self.tensor._objective(indices) + float((self.unary * self.tensor._indicator(indices)).sum())
+        return self.tensor.objective(indices) + float((self.unary * self.tensor.indicator(indices)).sum())
 
 
 class Relaxed(NamedTuple):

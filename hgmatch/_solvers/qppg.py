@@ -11,7 +11,7 @@ from collections import deque
 import numpy as np
 
 from .._core.qppg import PenaltyProblem
-from .._types import Floats, Mask
+from .._support.types import Floats, Mask
 from .problem import Options, Problem, Relaxed, Report
 
 # Section 5.1 of the paper.
@@ -35,22 +35,21 @@ ROUNDING = 1e-12  # no tolerance below this can be told from 0 in a sum of x
 
 
 def qppg(problem: Problem, options: Options, report: Report | None) -> Relaxed:
-    tensor = problem.tensor
-    packed, entries = tensor._packed, tensor._entries
-    used_rows = np.diff(packed.block_start) > 0
+    tensor, entries = problem.tensor, problem.tensor.entries
+    used_rows = np.diff(tensor.block_start) > 0
     # Only the targets in use get a column, since a patch's candidates are few among a large set's.
-    columns = np.cumsum(np.bincount(packed.candidates, minlength=1) > 0, dtype=np.int32)
+    columns = np.cumsum(np.bincount(tensor.candidates, minlength=1) > 0, dtype=np.int32)
     n_rows, n_columns = int(used_rows.sum()), int(columns[-1])
     n_matches = min(n_rows, n_columns) if options.one_to_one else n_rows
     reach, pull = (BRIEF_REACH, BRIEF_PULL_PER_CANDIDATE) if options.brief else (REACH, PULL_PER_CANDIDATE)
     gain = pull * _gain(problem, n_matches) if options.rescale else 1.0
     state = PenaltyProblem(
         entries,
-        columns[packed.candidates] - 1,
+        columns[tensor.candidates] - 1,
         gain * problem.unary,
         _floor(used_rows, equality=n_rows == n_matches),
         _floor(np.ones(n_columns, bool), equality=n_columns == n_matches) if options.one_to_one else None,
-        scale=gain * tensor._unit,
+        scale=gain * tensor.unit,
         upper=options.M,
         reach=reach if options.rescale else n_rows,
         n_threads=options.n_threads,
@@ -99,5 +98,5 @@ def _gain(problem: Problem, n_matches: int) -> float:
     """The factor that makes the mean gradient at all ones equal the mean length of a block."""
     tensor = problem.tensor
     n_variables = len(problem.unary)
-    mean_pull = (3 * tensor._unit * tensor._packed.values.sum(dtype=float) + problem.unary.sum()) / n_variables
+    mean_pull = (3 * tensor.unit * tensor.values.sum(dtype=float) + problem.unary.sum()) / n_variables
     return n_variables / n_matches / mean_pull if mean_pull > 1e-290 else 1.0

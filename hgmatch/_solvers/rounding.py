@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from .._core.assignment import heaviest_matching
-from .._types import Floats, Ints
+from .._support.types import Floats, Ints
 
 DENSE_UP_TO = 250_000  # pairs; below this the dense assignment is the faster one
 RESOLUTION = 2.0**40  # whole numbers add up exactly, so rounding error cannot mislead the sparse assignment

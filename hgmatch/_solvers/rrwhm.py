@@ -8,7 +8,7 @@ Recognition (2011). Here x sums to the number of matches instead of 1, so that t
 
 import numpy as np
 
-from .._types import Floats
+from .._support.types import Floats
 from .iteration import Constraints, Objective, to_fixed_point
 from .problem import Options, Problem, Relaxed, Report
 

@@ -8,7 +8,7 @@ Mach. Intell. (2011). Only one side is constrained, so it is the rounding that m
 
 import numpy as np
 
-from .._types import Floats
+from .._support.types import Floats
 from .iteration import Constraints, Objective, to_fixed_point
 from .problem import Options, Problem, Relaxed, Report
 

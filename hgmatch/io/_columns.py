@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._types import Floats
+from .._support.types import Floats
 from . import _names
 from ._file import FileFault
 from ._numbers import shown

@@ -8,7 +8,7 @@ from tokenize import TokenError
 import numpy as np
 from numpy.lib import format as npy
 
-from .._types import Floats
+from .._support.types import Floats
 from . import _columns
 from ._columns import Column
 from ._file import FileFault

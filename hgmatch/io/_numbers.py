@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from .._types import Floats
+from .._support.types import Floats
 from ._file import FileFault
 
 _SPELLINGS = str.maketrans(

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from numbers import Integral
 from typing import overload
 
-from .._types import Floats
+from .._support.types import Floats
 from ._columns import Column
 from ._file import FileFault, Text, read_bytes
 from ._npy import MAGIC, read_npy

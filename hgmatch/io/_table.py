@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from .._types import Floats
+from .._support.types import Floats
 from . import _columns
 from ._columns import Column
 from ._file import FileFault, Text

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_integer, check_truth
+from .._inputs.checks import check_integer, check_truth
 from .._matching import Matching
-from .._types import Floats
+from .._support.types import Floats
 from . import _ink, _inputs, _layout
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats, Ints
+from .._support.types import Floats, Ints
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
 SOURCE, TARGET, UNMATCHED = "#D55E00", "#0072B2", "#A0A0A0"

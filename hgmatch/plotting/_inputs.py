@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import as_array, check_same_width
+from .._inputs.checks import as_array, check_same_width
 from .._matching import Matching
-from .._types import Floats, Ints
+from .._support.types import Floats, Ints
 
 
 def _real(values: ArrayLike, name: str) -> Floats:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._extras import require
-from .._types import Floats, Ints
+from .._support.extras import require
+from .._support.types import Floats, Ints
 from ._ink import UNMATCHED, draw_box
 
 GAP = 0.08  # between the two sides, in their height

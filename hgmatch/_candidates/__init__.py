@@ -1,0 +1,1 @@
+"""Stage 2: which pairs of points may match, and their prior odds."""

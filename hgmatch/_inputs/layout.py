@@ -1,0 +1,90 @@
+"""The keypoints of one image, in an order and a unit of their own."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.feature_tree import FeatureTree
+from .._support.types import Floats, Ints
+from .point_set import standardise
+
+CROWD = 10  # places around a keypoint that measure the density there
+SPACING_SAMPLE = 600  # places; they fix the median spacing within two percent
+UNIT_BALL = {2: np.pi, 3: 4 * np.pi / 3}
+APART = 0.25  # of the spacing: keypoints nearer than this are one feature, found twice
+FINEST = 1e-12  # of the set's radius: nearer points differ by rounding
+
+
+class Keypoints(NamedTuple):
+    """As the user gave them."""
+
+    xy: Floats
+    sizes: Floats | None = None
+    angles: Floats | None = None  # radians, in either sense
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Keypoints sorted by position. The unit is their *spacing*: there is typically one place per unit of area."""
+
+    xy: Floats
+    log_sizes: Floats | None
+    angles: Floats | None
+    rows: Ints  # the user's row of each
+    places: Ints  # the same for keypoints at one position
+    n_threads: int
+
+    def __len__(self) -> int:
+        return len(self.xy)
+
+    @cached_property
+    def density(self) -> Floats:
+        """Of places, around each keypoint."""
+        distinct = self.xy[np.diff(self.places, prepend=-1) > 0]
+        return _density(distinct, distinct, self.n_threads)[self.places]
+
+    def radius(self, count: int) -> Floats:
+        """Around each keypoint, the radius that holds about ``count`` places."""
+        d = self.xy.shape[1]
+        return (count / (UNIT_BALL[d] * self.density)) ** (1 / d)
+
+
+def lay_out(keypoints: Keypoints, tie_break: Floats | None, n_threads: int) -> Layout:
+    """Sort and rescale. ``tie_break`` orders keypoints that are otherwise the same."""
+    xy, sizes, angles = keypoints
+    rows = np.lexsort([key for key in (tie_break, angles, sizes, *xy.T[::-1]) if key is not None])
+    xy, _, unit = standardise(xy[rows])
+    xy -= np.median(xy, axis=0)  # single precision then serves most points, however far a few lie
+    is_new = np.r_[True, np.diff(xy, axis=0).any(axis=1)]
+    distinct = xy[is_new]
+    sample = distinct[:: len(distinct) // SPACING_SAMPLE + 1]
+    zoom = np.median(_density(distinct, sample, n_threads)) ** (1 / xy.shape[1])
+    # Detectors without sizes or angles fill in a constant.
+    sizes, angles = (None if cue is None or cue.min() == cue.max() else cue[rows] for cue in (sizes, angles))
+    log_sizes = np.log(sizes) + np.log(zoom) - np.log(unit) if sizes is not None and sizes.min() > 0 else None
+    return Layout(np.ascontiguousarray(xy * zoom), log_sizes, angles, rows, np.cumsum(is_new) - 1, n_threads)
+
+
+def _density(places: Floats, queries: Floats, n_threads: int) -> Floats:
+    """At some of the places."""
+    d, crowd = places.shape[1], min(CROWD, len(places) - 1)
+    radius = np.maximum(_search(places, queries, crowd + 1, n_threads)[0].max(axis=1).astype(float), FINEST)
+    return max(crowd, 1) / (UNIT_BALL[d] * radius**d)
+
+
+def nearest(points: Floats, queries: Floats, k: int, n_threads: int) -> Ints:
+    """The k nearest points of each query, or all if there are fewer, nearest first."""
+    distances, numbers = _search(points, queries, min(k, len(points)), n_threads)
+    # Distances are not negative, so their bits sort as they do, and can carry the numbers along.
+    keys = distances.view(np.int32).astype(np.int64) << 32 | numbers
+    keys.sort(axis=1)
+    return keys.astype(np.int32)
+
+
+def _search(points: Floats, queries: Floats, k: int, n_threads: int) -> tuple[Floats, Ints]:
+    """In no order. The tree for triangle features takes half the time of SciPy's."""
+    padded = np.zeros((len(points) + len(queries), 3), np.float32)
+    padded[:, : points.shape[1]] = np.concatenate([points, queries])
+    return FeatureTree(padded[: len(points)], 1).query(padded[len(points) :, None], k, n_threads)[:2]

@@ -1,0 +1,99 @@
+"""A point set in a frame and an order of its own, so that no later stage can depend on the user's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .._support.resources import require_memory
+from .._support.types import Floats, Ints
+
+GRAIN = 2.0**-44  # of the radius: points closer than this differ by rounding alone
+DENSITY_NEIGHBOURS = 8  # enough for a density within a third, few enough to follow a cluster
+
+
+@dataclass(frozen=True, eq=False)
+class PointSet:
+    """The distinct points, centred, of mean square radius 1, on their principal axes, and sorted along the first."""
+
+    xy: Floats
+    rows: Ints  # the user's first row at each point
+    point_of_row: Ints
+    unit: float  # the user's length of our 1
+    axes: Floats  # a rotation: our coordinates are the user's @ axes
+    tree: cKDTree
+    neighbours: Ints  # the nearest others of each point, nearest first
+    distances: Floats  # to them
+    widths: Floats  # the standard deviation along each axis
+
+    def __len__(self) -> int:
+        return len(self.xy)
+
+    @property
+    def spacing(self) -> float:
+        """The mean distance to the two nearest neighbours."""
+        return float(self.distances[:, :2].mean())
+
+    def around(self, centre: Floats, count: int) -> Ints:
+        """The ``count`` points nearest to a position, ascending."""
+        return np.arange(len(self)) if count >= len(self) else np.sort(self.tree.query(centre, count)[1])
+
+    def nearest(self, k: int, n_threads: int = 1) -> Ints:
+        """The k nearest other points of each point."""
+        if k <= self.neighbours.shape[1]:
+            return self.neighbours[:, :k]
+        return nearest_points(self.tree, self.xy, k + 1, n_threads)[1][:, 1:]
+
+
+def standardise(points: Floats) -> tuple[Floats, Floats, float]:
+    """Points centred and of mean square radius 1, with their centre and unit. No square under- or overflows."""
+    middle = points.min(axis=0) / 2 + points.max(axis=0) / 2
+    moved = points - middle
+    extent = float(np.abs(moved).max()) or 1.0
+    moved /= extent
+    mean = moved.mean(axis=0)
+    moved -= mean
+    radius = float(np.sqrt(np.square(moved).sum() / len(moved))) or 1.0
+    return moved / radius, middle + extent * mean, extent * radius
+
+
+def point_set(points: Floats, n_threads: int = 1) -> PointSet:
+    n, d = points.shape
+    require_memory(n * (32 * d + 24 * DENSITY_NEIGHBOURS), f"A set of {n:,} points", "Use fewer points.")
+    xy, _, unit = standardise(np.asfortranarray(points))  # NumPy is slow at summing narrow rows
+    axes = _principal_axes(xy)
+    # Column by column, so that equal rows stay exactly equal; a matrix product does not promise that.
+    xy = np.round(sum(axes[axis, :, None] * xy[:, axis] for axis in range(d)) / GRAIN).T * GRAIN
+    order = np.argsort(xy[:, 0])
+    if not np.diff(xy[order, 0]).all():
+        order = np.lexsort(xy.T[::-1])
+    xy = xy.T.take(order, axis=1).T
+    is_new = np.r_[True, np.diff(xy, axis=0).any(axis=1)]
+    point_of_row = np.empty(len(points), np.intp)
+    point_of_row[order] = np.cumsum(is_new) - 1
+    xy = np.ascontiguousarray(xy).compress(is_new, axis=0)
+    tree = cKDTree(xy, balanced_tree=False, compact_nodes=False)
+    distances, neighbours = nearest_points(tree, xy, min(DENSITY_NEIGHBOURS + 1, len(xy)), n_threads)
+    widths = np.sqrt(np.einsum("ij,ij->j", xy, xy) / len(xy))
+    return PointSet(xy, order[is_new], point_of_row, unit, axes, tree, neighbours[:, 1:], distances[:, 1:], widths)
+
+
+def nearest_points(tree: cKDTree, points: Floats, k: int, n_threads: int) -> tuple[Floats, Ints]:
+    """``tree.query`` in batches short enough for Ctrl-C, with two axes whatever k is."""
+    batch, worth_threads = 100_000, 2_000
+    distances, numbers = np.empty((len(points), k)), np.empty((len(points), k), np.int32)
+    workers = n_threads if len(points) > worth_threads else 1
+    for start in range(0, len(points), batch):
+        part = slice(start, start + batch)
+        distances[part], numbers[part] = (a.reshape(-1, k) for a in tree.query(points[part], k, workers=workers))
+    return distances, numbers
+
+
+def _principal_axes(xy: Floats) -> Floats:
+    """Widest first, each pointing to its longer tail, but for the last, which keeps the handedness."""
+    # Not by BLAS, whose idle threads would then spin beside ours.
+    axes = np.linalg.eigh(np.einsum("ni,nj->ij", xy, xy))[1][:, ::-1]
+    turned = np.einsum("ni,ij->nj", xy, axes, order="F")
+    axes = axes * np.where((turned * turned * turned).sum(axis=0) < 0, -1, 1)
+    axes[:, -1] *= np.sign(np.linalg.det(axes))
+    return axes

@@ -1,0 +1,36 @@
+"""The similarity that best maps points to their partners."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .types import Floats
+
+FLAT = 1e-6  # a singular value this far below the largest: the points cannot tell a mirror image from a turn
+
+
+class Similarity(NamedTuple):
+    """y = scale * (x - origin) @ turn + image. Leading axes, if any, run over separate problems."""
+
+    origin: Floats
+    image: Floats
+    turn: Floats
+    scale: Floats
+
+    def __call__(self, points: Floats) -> Floats:
+        return self.scale * (points - self.origin) @ self.turn + self.image
+
+
+def fit_similarity(points: Floats, partners: Floats, *, may_mirror: bool) -> Similarity:
+    """Least squares (Umeyama, 1991) over the last two axes."""
+    origin, image = points.mean(axis=-2, keepdims=True), partners.mean(axis=-2, keepdims=True)
+    centred = points - origin
+    left, strengths, right = np.linalg.svd(centred.swapaxes(-1, -2) @ (partners - image))
+    mirrored = np.linalg.det(left @ right) < 0
+    if may_mirror:
+        mirrored &= strengths[..., -1] <= FLAT * strengths[..., 0]
+    sign = np.where(mirrored, -1, 1)
+    left[..., -1] *= sign[..., None]
+    strengths[..., -1] *= sign
+    extent = np.maximum(np.square(centred).sum(axis=(-1, -2)), 1e-300)
+    return Similarity(origin, image, left @ right, (strengths.sum(axis=-1) / extent)[..., None, None])

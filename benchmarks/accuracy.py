@@ -20,7 +20,8 @@ import hgmatch
 from common import Case, accuracy, data_folder, load_suite, print_table, similar_sets
 from hgmatch import datasets
 from hgmatch._growth import proposals, search
-from hgmatch._solvers.problem import Options, Problem, Relaxed
+from hgmatch._inputs.options import Options
+from hgmatch._solvers.problem import Problem, Relaxed
 
 UPRIGHT_TARGETS = {"car_clean": 0.95, "willow_duck": 0.95, "fish_noise": 0.60}
 missed: list[str] = []

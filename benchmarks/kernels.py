@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 import hgmatch
 from common import accuracy, similar_sets
 from hgmatch._tensor.packed import Tensor
+from hgmatch._tensor.sparse import unwrap
 from timing import Rows, best_times, duration, print_chosen_rows, verdict, with_peak_memory
 
 

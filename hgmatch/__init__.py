@@ -11,6 +11,7 @@ __all__ = [
     "HypergraphMatcher",
     "Matching",
     "PairTransformer",
+    "Points",
     "SparseSymmetricTensor",
     "affinity_tensor",
     "filter_matches",
@@ -24,17 +25,20 @@ _HOMES = {
     "HypergraphMatcher": "_estimator",
     "Matching": "_matching",
     "PairTransformer": "_pairs",
+    "Points": "_inputs.points",
     "SparseSymmetricTensor": "_tensor",
-    "affinity_tensor": "_estimator",
+    "affinity_tensor": "_functions",
     "filter_matches": "_keypoints.functions",
-    "match": "_estimator",
+    "match": "_functions",
     "match_keypoints": "_keypoints.functions",
     "solve": "_solve",
 }
 _SUBMODULES = ("datasets", "io", "metrics", "opencv", "plotting")
 
 if TYPE_CHECKING:
-    from ._estimator import HypergraphMatcher, affinity_tensor, match
+    from ._estimator import HypergraphMatcher
+    from ._functions import affinity_tensor, match
+    from ._inputs.points import Points
     from ._keypoints.functions import filter_matches, match_keypoints
     from ._matching import Matching
     from ._pairs import PairTransformer

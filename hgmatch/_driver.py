@@ -1,7 +1,6 @@
 """Run the stages on one pair: points -> triangles -> tensor -> solver -> verify and grow -> Matching."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,9 +8,11 @@ from ._candidates.triangles import TriangleIndex
 from ._growth.proposals import Proposal, comparisons, first_index, propose, tensor_of
 from ._growth.search import ONE_ARENA_UP_TO
 from ._growth.strategy import solve_and_refine
-from ._inputs.point_set import PointSet, point_set
+from ._inputs.pair import Side, has_descriptors, pair_up
+from ._inputs.point_set import point_set
 from ._inputs.scene import Scene
 from ._inputs.settings import Settings
+from ._keypoints import columns
 from ._matching import Matching
 from ._support.types import Floats, Ints
 from ._tensor.sparse import SparseSymmetricTensor, wrap
@@ -23,47 +24,45 @@ from ._warp import fit_warp
 SWAP_RATIO = 2  # a large target's index is worth keeping until the source is this much larger
 
 
-@dataclass(frozen=True, eq=False)
-class Catalogue:
-    """The target's share of the work."""
-
-    raw: Floats
-    points: PointSet
-    index: TriangleIndex
-    recipe: tuple[object, ...]  # the parameters that the index depends on
-
-
 class Run(NamedTuple):
     scene: Scene
     answer: Answer  # per row of the source
     proposals: list[Proposal]
 
 
-def index_target(target: Floats, settings: Settings) -> Catalogue:
-    points = point_set(target, settings.n_threads)
-    return Catalogue(target, points, first_index(points, settings), _recipe(settings))
+def index_target(target: Side, settings: Settings) -> Side:
+    """Do the target's share of the work now."""
+    if not has_descriptors(target.xy, settings):
+        first_index(target.framed(settings.n_threads), settings)
+    return target
 
 
-def predict_pair(source: Floats, target: Catalogue, settings: Settings) -> Ints:
-    return _run(source, target, settings).answer.indices
+def predict_pair(source: Side, target: Side, settings: Settings, known: Any = None) -> Ints:
+    return match_pair(source, target, settings, known).indices.copy()
 
 
-def match_pair(source: Floats, target: Catalogue, settings: Settings) -> Matching:
+def match_pair(given: Side, target: Side, settings: Settings, known: Any = None) -> Matching:
+    pair, source = pair_up(given, target, settings, known), given.xy
+    if has_descriptors(source, settings):
+        return columns.match_pair(pair)
     scene, (indices, confidence, firm), proposals = _run(source, target, settings)
     return Matching(
         indices,
         confidence,
-        score=consistency(source, target.raw, indices, settings.n_threads),
+        score=consistency(source, target.xy, indices, settings.n_threads),
         objective=_objective(scene, proposals[0], indices) if proposals else 0.0,
         n_iter=sum(proposal.n_iter for proposal in proposals),
-        warp=fit_warp(source[firm], target.raw[indices[firm]], settings.deformation, settings.allow_reflection),
+        warp=fit_warp(source[firm], target.xy[indices[firm]], settings.deformation, settings.allow_reflection),
     )
 
 
-def first_tensor(source: Floats, target: Catalogue, settings: Settings) -> SparseSymmetricTensor:
+def first_tensor(given: Side, target: Side, settings: Settings) -> SparseSymmetricTensor:
     """The first tensor, in the user's rows."""
+    source = given.xy
+    if has_descriptors(source, settings):
+        return columns.first_tensor(pair_up(given, target, settings))
     scene, index = _stage(source, target, settings)
-    shape = len(source), len(target.raw)
+    shape = len(source), len(target.xy)
     if min(len(scene.source), len(scene.target)) < 3:
         return SparseSymmetricTensor([], [], shape)
     comparison = next(comparisons(scene, index))
@@ -75,31 +74,27 @@ def first_tensor(source: Floats, target: Catalogue, settings: Settings) -> Spars
     return SparseSymmetricTensor(pairs[tensor.entries.variables()], tensor.values, shape)
 
 
-def _recipe(settings: Settings) -> tuple[object, ...]:
-    return settings.triangles, settings.features, settings.allow_reflection
-
-
-def _stage(source: Floats, target: Catalogue, settings: Settings) -> tuple[Scene, TriangleIndex]:
+def _stage(source: Floats, target: Side, settings: Settings) -> tuple[Scene, TriangleIndex]:
     """Let the smaller set search the larger, since most of its triangles have a partner."""
     points = point_set(source, settings.n_threads)
     ratio = 1 if len(points) <= ONE_ARENA_UP_TO else SWAP_RATIO
-    if settings.refine and len(points) > ratio * len(target.points):
-        return Scene(target.points, points, settings, swapped=True), first_index(points, settings)
-    index = target.index if target.recipe == _recipe(settings) else first_index(target.points, settings)
-    return Scene(points, target.points, settings), index
+    if settings.refine and len(points) > ratio * len(target.framed(settings.n_threads)):
+        return Scene(target.framed(settings.n_threads), points, settings, swapped=True), first_index(points, settings)
+    index = first_index(target.framed(settings.n_threads), settings)
+    return Scene(points, target.framed(settings.n_threads), settings), index
 
 
-def _run(source: Floats, target: Catalogue, settings: Settings) -> Run:
+def _run(source: Floats, target: Side, settings: Settings) -> Run:
     scene, index = _stage(source, target, settings)
     points = scene.target if scene.swapped else scene.source
     proposals: list[Proposal] = []
-    if min(len(points), len(target.points)) < 3:
+    if min(len(points), len(target.framed(settings.n_threads))) < 3:
         answer = Answer.empty(len(points))
     elif settings.refine:
         answer, proposals = solve_and_refine(scene, index)
     else:
         answer, proposals = _solve(scene, index)
-    return Run(scene, to_rows(answer, points, target.points, settings), proposals)
+    return Run(scene, to_rows(answer, points, target.framed(settings.n_threads), settings), proposals)
 
 
 def _solve(scene: Scene, index: TriangleIndex) -> tuple[Answer, list[Proposal]]:

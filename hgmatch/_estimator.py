@@ -1,32 +1,29 @@
-"""The scikit-learn estimator, and its one-call forms. They validate and delegate."""
+"""The scikit-learn estimator. It validates and delegates."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._driver import Catalogue, first_tensor, index_target, match_pair, predict_pair
-from ._inputs.checks import check_same_width, check_truth
-from ._inputs.settings import Settings
-from ._keypoints import columns
-from ._matching import Matching
+from ._driver import index_target, match_pair, predict_pair
+from ._inputs.checks import check_truth
+from ._inputs.pair import Side, read_side, read_sides
+from ._inputs.points import Points, described_as
+from ._inputs.settings import PARAMETERS, Settings, settings_from
 from ._pairs import NO_TARGET, is_pair_list, map_pairs, naming_pair, split_pair
-from ._support.types import Floats
-from ._tensor.sparse import SparseSymmetricTensor
 
-FORMAT_VERSION = 1  # of a pickled estimator's state
+FORMAT_VERSION = 2  # of a pickled estimator's state. Format 1 lacks `_described` and the parameters added since.
 
 
 class HypergraphMatcher(BaseEstimator):
     """Find which source point is which target point, with no initial alignment.
 
     ``fit`` takes the target and the other methods take the source. Each also takes a list of ``(source, target)``
-    pairs, where a pair means ``fit(target)`` and then the call on ``source``.
+    pairs, where a pair means ``fit(target)`` and then the call on ``source``. A set is an array with a row
+    per point, or a `Points`.
 
     Parameters
     ----------
@@ -51,19 +48,30 @@ class HypergraphMatcher(BaseEstimator):
         How triangles are compared: on Kendall's shape sphere, or by the sines of their angles.
     refine : bool, default=True
         Whether to verify and grow the solver's answer with a fitted warp.
-    deformation : {"smooth", "affine", "similarity", "rigid"}, default="smooth"
-        What the warp may be.
+    deformation : {"smooth", "projective", "affine", "similarity", "rigid", "translation", "epipolar"}, default="smooth"
+        What the warp may be. "projective" is for 2-D. "epipolar" is for two views of a rigid scene, needs descriptors
+        and gives no warp.
     allow_reflection : bool, default=False
         Whether the target may be a mirror image.
     max_rotation : float, optional
         The degrees by which the target may be turned as a whole. By default, any. A mirror image counts as
         flipped along a coordinate axis and then turned.
+    initial : array-like of shape (d + 1, d + 1) or Warp, optional
+        A rough map from source to target. It is tried first and settles ties, but the data may overrule it.
+    max_shift : float, optional
+        No partner is further than this, in the target's units, from where ``initial``, or no map at all, puts its
+        point.
+    noise : float, optional
+        Roughly the standard deviation of a coordinate's error, in the target's units. The data may overrule it.
+    max_parts : int, None or "auto", default="auto"
+        How many parts to return, largest first; None for any number. A part is a group of matches that one map of the
+        chosen ``deformation`` explains. "auto" is one part, but with descriptors any local motions.
     min_confidence : float, default=0.5
         Matches below it become -1. At 0, every row that can have a partner gets its best one.
     n_coords : int, optional
         The first ``n_coords`` columns, two or three, are coordinates and the rest a descriptor. By default all are
-        coordinates. With descriptors, matches are verified locally and no warp is fitted, so ``triangles``,
-        ``features`` and ``deformation`` play no part.
+        coordinates. With descriptors, ``triangles`` and ``features`` play no part, and "rigid", "similarity" and
+        "affine" hold only if ``max_parts`` is not "auto".
     metric : {"auto", "euclidean", "cosine", "hamming"}, default="auto"
         The distance between descriptors. "auto" is Euclidean here, which ranks columns of 0 and 1 as Hamming does.
         "hamming" also takes bits packed into bytes.
@@ -71,7 +79,7 @@ class HypergraphMatcher(BaseEstimator):
         With descriptors, a point's partner is one of this many nearest.
     n_jobs : int, optional
         Threads within one pair, or joblib workers across a list of pairs. The matches do not depend on it.
-    random_state : int, RandomState or None, default=0
+    random_state : int, RandomState, Generator or None, default=0
         Seeds the sampling of triangles.
     verbose : int, default=0
         Whether to show a progress bar on long work.
@@ -109,12 +117,16 @@ class HypergraphMatcher(BaseEstimator):
         deformation: str = "smooth",
         allow_reflection: bool = False,
         max_rotation: float | None = None,
+        initial: Any = None,
+        max_shift: float | None = None,
+        noise: float | None = None,
+        max_parts: int | str | None = "auto",
         min_confidence: float = 0.5,
         n_coords: int | None = None,
         metric: str = "auto",
         n_candidates: int = 10,
         n_jobs: int | None = None,
-        random_state: int | np.random.RandomState | None = 0,
+        random_state: int | np.random.RandomState | np.random.Generator | None = 0,
         verbose: int = 0,
     ) -> None:
         self.sigma0 = sigma0
@@ -130,6 +142,10 @@ class HypergraphMatcher(BaseEstimator):
         self.deformation = deformation
         self.allow_reflection = allow_reflection
         self.max_rotation = max_rotation
+        self.initial = initial
+        self.max_shift = max_shift
+        self.noise = noise
+        self.max_parts = max_parts
         self.min_confidence = min_confidence
         self.n_coords = n_coords
         self.metric = metric
@@ -152,31 +168,39 @@ class HypergraphMatcher(BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Validate and index the target ``X``, or validate a list of pairs. ``y`` is ignored."""
-        settings = self._settings()
+        settings = settings_of(self)
         if is_pair_list(X):
             for number, pair in enumerate(X):
                 with naming_pair(number):
-                    source, target = split_pair(pair)
-                    check_same_width(self._check_points(source, "source"), self._check_points(target, "target"))
-            self.target_ = self._catalogue = None
+                    read_sides(*split_pair(pair), settings)
+            self.target_ = self._described = self._side = None
             for name in "n_features_in_", "feature_names_in_":
                 self.__dict__.pop(name, None)
         else:
-            target = self._check_points(X, "target").copy()
-            catalogue = _index(target, settings)
+            target = read_side(X, "target", settings).points.coordinates.copy()
+            side = index_target(Side.of(described_as(X, target)), settings)
             validate_data(self, X, skip_check_array=True)
-            self.target_, self._catalogue = target, catalogue
+            self.target_, self._described, self._side = target, X if isinstance(X, Points) else None, side
         return self
 
-    def predict(self, X: Any) -> Any:
-        """The target row, or -1, of each row of the source ``X``. For a list of pairs, a list of such arrays."""
-        if is_pair_list(X):
-            return self._each_pair("predict", X)
-        return self._run(predict_pair, lambda *pair: columns.match_pair(*pair).indices.copy(), X)
+    def predict(self, X: Any, *, known: Any = None) -> Any:
+        """The target row, or -1, of each row of the source ``X``. For a list of pairs, a list of such arrays.
 
-    def match(self, X: Any) -> Any:
-        """The `Matching` of the source ``X``. For a list of pairs, a list of them."""
-        return self._each_pair("match", X) if is_pair_list(X) else self._match(X)
+        ``known`` is as for `match`.
+        """
+        if is_pair_list(X):
+            return self._each_pair("predict", X, "known", known)
+        return predict_pair(*self._sides(X), settings_of(self), known)
+
+    def match(self, X: Any, *, known: Any = None) -> Any:
+        """The `Matching` of the source ``X``. For a list of pairs, a list of them.
+
+        ``known`` has (k, 2) pairs of a source row and a target row that are known to match. For a list of pairs, it is
+        a list with such an array, or None, for each.
+        """
+        if is_pair_list(X):
+            return self._each_pair("match", X, "known", known)
+        return match_pair(*self._sides(X), settings_of(self), known)
 
     def score(self, X: Any, y: Any = None) -> float:
         """Rate the matches of the source ``X`` from 0 to 1. For a list of pairs, the mean.
@@ -185,126 +209,71 @@ class HypergraphMatcher(BaseEstimator):
         geometric consistency of the matches, by a rule that no parameter changes.
         """
         if is_pair_list(X):
-            if y is not None and (not np.iterable(y) or len(y := list(y)) != len(X)):
-                raise ValueError(f"y (the truth) must be a list of length {len(X)}, one array per pair.")
-            return float(np.mean(self._each_pair("score", X, [None] * len(X) if y is None else y)))
+            return float(np.mean(self._each_pair("score", X, "y", y)))
         if y is None:
             return self.match(X).score
-        truth = check_truth(y, len(self._check_source(X)), len(self._target()))
+        truth = check_truth(y, *(len(side.points) for side in self._sides(X)))
         return float(np.mean(self.predict(X) == truth))
 
     def __getstate__(self) -> dict[str, Any]:
         """Parameters and plain arrays only. The index is built again on loading."""
-        state = {name: value for name, value in vars(self).items() if name != "_catalogue"}
+        state = {name: value for name, value in vars(self).items() if name != "_side"}
         return state | {"_format_version": FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
-        if (version := state.pop("_format_version", None)) != FORMAT_VERSION:
-            raise ValueError(f"This hgmatch reads format {FORMAT_VERSION}, not format {version}. Try a newer hgmatch.")
+        if (version := state.pop("_format_version", None)) not in range(1, FORMAT_VERSION + 1):
+            raise ValueError(
+                f"This hgmatch reads formats 1 to {FORMAT_VERSION}, not format {version}. Try a newer hgmatch."
+            )
         # A parameter that is newer than the stored matcher takes its default.
         self.__dict__.update(vars(HypergraphMatcher()) | state)
         if "target_" in state:
-            self._catalogue = None
-            # Parameters that were spoilt after fitting must not lose the matcher: its next call will name them.
-            with suppress(ValueError):
-                self._catalogue = _index(self.target_, self._settings())
+            self._described, self._side = state.get("_described"), None
+            if self.target_ is not None:
+                self._side = Side.of(described_as(self._described, self.target_))
+                # Parameters that were spoilt after fitting must not lose the matcher: its next call will name them.
+                with suppress(ValueError):
+                    index_target(self._side, settings_of(self))
 
-    def _settings(self) -> Settings:
-        params = self.get_params(deep=False).items()  # a small NumPy integer would overflow in a product
-        return Settings(**{name: value.item() if isinstance(value, np.generic) else value for name, value in params})
-
-    def _check_points(self, X: Any, name: str) -> Floats:
-        return columns.check_columns(X, name, self._settings())
-
-    def _target(self) -> Floats:
+    def _sides(self, X: Any) -> tuple[Side, Side]:
         check_is_fitted(self)
-        if self.target_ is None:
+        if self._side is None:
             raise ValueError(NO_TARGET.format(type(self).__name__))
-        return self.target_
-
-    def _check_source(self, X: Any) -> Floats:
-        target = self._target()
         if (shape := getattr(X, "shape", ())) and shape[1:] == (1,):  # scikit-learn has its own words for this
             validate_data(self, X, reset=False, skip_check_array=True)
-        source = self._check_points(X, "source")
+        settings = settings_of(self)
+        source = read_side(X, "source", settings)
+        read_side(self._side.points, "target", settings)  # the parameters may have changed since ``fit``
         try:
             validate_data(self, X, reset=False, skip_check_array=True)
         except ValueError as error:
-            if source.shape[1] != target.shape[1]:
+            if source.points.shape[1] != self.n_features_in_:
                 error.args = (f"source and target have different dimensions. {error}",)
             raise
-        return source
+        return source, self._side
 
-    def _match(self, X: Any) -> Matching:
-        return self._run(match_pair, columns.match_pair, X)
-
-    def _run(
-        self,
-        stages: Callable[[Floats, Catalogue, Settings], Any],
-        with_descriptors: Callable[[Floats, Floats, Settings], Any],
-        X: Any,
-    ) -> Any:
-        source, settings = self._check_source(X), self._settings()
-        if columns.has_descriptors(source, settings):
-            return with_descriptors(source, self._target(), settings)
-        return stages(source, self._catalogue or index_target(self._target(), settings), settings)
-
-    def _each_pair(self, method: str, pairs: Any, *extras: Any) -> list[Any]:
+    def _each_pair(self, method: str, pairs: Any, name: str, extras: Any) -> list[Any]:
+        """``extras`` has the method's argument ``name`` for each pair."""
         check_is_fitted(self)
-        self._settings()
-        alone = len(pairs) == 1  # then its threads and its own progress are of more use
-        worker = clone(self) if alone else clone(self).set_params(n_jobs=1, verbose=0)
-        call = partial(_on_pair, worker, method)
-        return map_pairs(call, pairs, *extras, n_jobs=1 if alone else self.n_jobs, verbose=0 if alone else self.verbose)
+        settings_of(self)
+        if extras is not None and (not np.iterable(extras) or len(extras := list(extras)) != len(pairs)):
+            what = "y (the truth)" if name == "y" else name
+            raise ValueError(f"{what} must be a list of length {len(pairs)}, one array per pair.")
+        named = [{} if extra is None else {name: extra} for extra in extras or [None] * len(pairs)]
+        if len(pairs) == 1:  # then its threads and its own progress are of more use
+            return map_pairs(partial(_on_pair, self, method), pairs, named, n_jobs=1)
+        call = partial(_on_pair, clone(self).set_params(n_jobs=1, verbose=0), method)
+        return map_pairs(call, pairs, named, n_jobs=self.n_jobs, verbose=self.verbose)
 
 
-def _index(target: Floats | None, settings: Settings) -> Catalogue | None:
-    return None if target is None or columns.has_descriptors(target, settings) else index_target(target, settings)
+def settings_of(matcher: HypergraphMatcher) -> Settings:
+    """Its parameters, validated. A subclass may have others of its own."""
+    return settings_from({name: getattr(matcher, name) for name in PARAMETERS if hasattr(matcher, name)})
 
 
-def _on_pair(matcher: HypergraphMatcher, method: str, source: Any, target: Any, *extra: Any) -> Any:
-    return getattr(_fitted(clone(matcher), source, target), method)(source, *extra)
-
-
-def _fitted(matcher: HypergraphMatcher, source: Any, target: Any) -> HypergraphMatcher:
-    """Fit on the target, having made sure that both are lone point sets."""
-    matcher._settings()
-    check_same_width(matcher._check_points(source, "source"), matcher._check_points(target, "target"))
-    return matcher.fit(target)
-
-
-def match(source: ArrayLike, target: ArrayLike, **params: Any) -> Matching:
-    """Match two point sets in one call.
-
-    Parameters
-    ----------
-    source, target : array-like of shape (n_points, n_features)
-        Either may be the larger.
-    **params
-        Those of `HypergraphMatcher`.
-
-    Returns
-    -------
-    Matching
-        With an empty ``pairs`` if the sets are unrelated.
-    """
-    return _fitted(HypergraphMatcher(**params), source, target).match(source)
-
-
-def affinity_tensor(source: ArrayLike, target: ArrayLike, **params: Any) -> SparseSymmetricTensor:
-    """The first tensor that `HypergraphMatcher` builds for two point sets.
-
-    Parameters
-    ----------
-    source, target : array-like of shape (n_points, n_features)
-        The point sets.
-    **params
-        Those of `HypergraphMatcher`. ``triangles="random", features="sines", refine=False`` gives the paper's tensor.
-
-    Returns
-    -------
-    SparseSymmetricTensor
-        Of shape ``(n_source, n_target)``, for `solve`.
-    """
-    return _fitted(HypergraphMatcher(**params), source, target)._run(first_tensor, columns.first_tensor, source)
+def _on_pair(matcher: HypergraphMatcher, method: str, source: Any, target: Any, named: dict[str, Any]) -> Any:
+    read_sides(source, target, settings_of(matcher))
+    if hasattr(source, "columns") and hasattr(target, "columns"):  # within a pair, the names may differ
+        source, target = np.asarray(source), np.asarray(target)
+    return getattr(clone(matcher).fit(target), method)(source, **named)

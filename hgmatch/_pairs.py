@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
+from ._inputs.points import Points
 from ._support.progress import progress
 
 Result = TypeVar("Result")
@@ -82,7 +83,7 @@ class PairTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
     """Let any scikit-learn transformer take a list of pairs.
 
     Each pair gets a clone that is fitted on its target and then transforms both sets. A lone point set goes to
-    the transformer as usual.
+    the transformer as usual. Of a `Points`, only the coordinates are transformed.
 
     Parameters
     ----------
@@ -115,7 +116,7 @@ class PairTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
                     split_pair(pair)
             self.transformer_ = None
         else:
-            self.transformer_ = clone(self.transformer).fit(X)
+            self.transformer_ = clone(self.transformer).fit(_bare(X))
         return self
 
     def transform(self, X: Any) -> Any:
@@ -125,8 +126,21 @@ class PairTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
             return map_pairs(self._transform_pair, X, n_jobs=1)
         if self.transformer_ is None:
             raise ValueError(NO_TARGET.format(type(self).__name__))
-        return self.transformer_.transform(X)
+        return _transform(self.transformer_, X)
 
     def _transform_pair(self, source: Any, target: Any) -> tuple[Any, Any]:
-        fitted = clone(self.transformer).fit(target)
-        return fitted.transform(source), fitted.transform(target)
+        fitted = clone(self.transformer).fit(_bare(target))
+        return _transform(fitted, source), _transform(fitted, target)
+
+
+def _bare(X: Any) -> Any:
+    if isinstance(X, Points) and X.is_on_sky:
+        raise ValueError("Points on the sky cannot be transformed, since they would no longer be on it.")
+    return X.coordinates if isinstance(X, Points) else X
+
+
+def _transform(fitted: Any, X: Any) -> Any:
+    moved = fitted.transform(_bare(X))
+    return (
+        Points(moved, brightness=X.brightness, labels=X.labels, features=X.features) if isinstance(X, Points) else moved
+    )

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, issparse
 
 from ._inputs.checks import check_n_jobs
-from ._solvers import check_options, relax, round_to_indices
-from ._solvers.problem import Options, Problem
+from ._inputs.options import Options, check_options
+from ._solvers import relax, round_to_indices
+from ._solvers.problem import Problem
 from ._support.resources import thread_count
 from ._support.types import Floats, Ints
 from ._tensor.packed import Tensor

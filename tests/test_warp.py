@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import special_ortho_group
 
 import hgmatch
-from hgmatch._warp import BATCH, fit_warp
+from hgmatch._models.smooth import BATCH
+from hgmatch._warp import fit_warp
 
 LINEAR = ["rigid", "similarity", "affine"]
 ALL = [*LINEAR, "smooth"]

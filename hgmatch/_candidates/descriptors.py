@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._core import byte_search
 from .._core.descriptors import merge_products, nearest_bits
+from .._inputs.checks import is_bytes
 from .._support.batches import map_batches
 from .._support.types import Floats, Ints
 
@@ -24,11 +25,6 @@ def choose_metric(metric: str, first: NDArray[Any], second: NDArray[Any]) -> str
         return metric
     packed = first.dtype == second.dtype == np.uint8 and first.shape[1] <= LONGEST_PACKED
     return "hamming" if packed or first.dtype == second.dtype == bool else "euclidean"
-
-
-def check_bits(descriptors: NDArray[Any], name: str) -> None:
-    if not _is_bytes(descriptors):
-        raise ValueError(f'metric="hamming" needs bits or bytes, but {name} has values other than integers 0 to 255.')
 
 
 def nearest_descriptors(
@@ -48,7 +44,7 @@ def nearest_descriptors(
         in_batches(lambda rows: nearest_bits(queries[rows], words, distances[rows], nearest[rows]))
         return distances, nearest
 
-    if byte_search.available() and first.shape[1] <= LONGEST_EXACT and _is_bytes(first) and _is_bytes(second):
+    if byte_search.available() and first.shape[1] <= LONGEST_EXACT and is_bytes(first) and is_bytes(second):
         screen = byte_search.ByteSearch(*(np.ascontiguousarray(side, np.uint8) for side in (first, second)))
         in_batches(lambda rows: screen.search(rows.start, rows.stop, distances, nearest))
         return np.sqrt(distances), nearest
@@ -98,13 +94,3 @@ def _single_precision(first: NDArray[Any], second: NDArray[Any]) -> list[Floats]
     sample = sides[1][:: len(second) // 64 + 1]
     middle = np.sort(sample, axis=0)[len(sample) // 2]
     return [np.subtract(side, middle, out=side).astype(np.float32, copy=False) for side in sides]
-
-
-def _is_bytes(descriptors: NDArray[Any]) -> bool:
-    if descriptors.dtype in (bool, np.uint8):
-        return True
-    return (
-        descriptors.min() >= 0
-        and descriptors.max() <= 255
-        and np.array_equal(descriptors, descriptors.astype(np.uint8))
-    )

@@ -8,9 +8,16 @@ from .. import __version__
 
 # The estimator's parameters, by type or choices. It keeps the defaults and does the checking.
 PARAMETERS: dict[str, tuple[Any, str]] = {
-    "deformation": (("smooth", "affine", "similarity", "rigid"), "what the warp may be (default: smooth)"),
+    "deformation": (
+        ("smooth", "projective", "affine", "similarity", "rigid", "translation"),
+        "what the warp may be (default: smooth)",
+    ),
     "allow_reflection": (bool, "whether B may be a mirror image of A (default: no)"),
     "max_rotation": (float, "the degrees by which B may be turned (default: any)"),
+    "initial": (str, "a file with a rough matrix from A to B"),
+    "max_shift": (float, "how far a partner may be from where --initial, or no map, puts its point (default: any)"),
+    "noise": (float, "roughly the standard deviation of a coordinate's error (default: learned)"),
+    "max_parts": (int, "how many separately moving parts to return (default: auto)"),
     "min_confidence": (float, "leave out matches below it (default: 0.5)"),
     "one_to_one": (bool, "whether each point of B is used at most once (default: yes)"),
     "refine": (bool, "whether to verify and grow the matches with a warp (default: yes)"),

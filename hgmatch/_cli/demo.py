@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._estimator import match
+from .._functions import match
 from .._matching import Matching
 from .._support.extras import require
 from .._support.types import Floats, Ints

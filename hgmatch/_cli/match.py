@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._estimator import HypergraphMatcher
+from .._estimator import HypergraphMatcher, settings_of
 from .._inputs.checks import check_matrix, check_points
 from .._support.extras import require
 from .._support.types import Floats, Ints
@@ -82,7 +82,7 @@ def _matcher(arguments: Namespace) -> HypergraphMatcher:
     make = HypergraphMatcher.paper if arguments.paper else HypergraphMatcher
     matcher = make(verbose=sys.stderr.isatty()).set_params(**_given_parameters(arguments))
     try:
-        matcher._settings()
+        settings_of(matcher)
     except ValueError as error:
         name, _, rest = str(error).partition(" ")
         raise ValueError(f"{option(name) if name in PARAMETERS else name} {rest}") from None

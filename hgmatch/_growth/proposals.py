@@ -65,10 +65,13 @@ class Proposal(NamedTuple):
 
 
 def first_index(target: PointSet, settings: Settings) -> TriangleIndex:
-    if settings.triangles == "random":
-        return _index(target, all_triangles(len(target)), settings)
-    k = NARROW_TARGET if len(target) <= LARGE_TARGET else LARGE_TARGET_NEIGHBOURS
-    return _index(target, local_triangles(target, k, settings.n_threads), settings)
+    recipe = settings.triangles, settings.features, settings.allow_reflection
+    if recipe not in target.derived:
+        k = NARROW_TARGET if len(target) <= LARGE_TARGET else LARGE_TARGET_NEIGHBOURS
+        everything = settings.triangles == "random"
+        triangles = all_triangles(len(target)) if everything else local_triangles(target, k, settings.n_threads)
+        target.derived[recipe] = _index(target, triangles, settings)
+    return target.derived[recipe]
 
 
 def comparisons(scene: Scene, index: TriangleIndex) -> Iterator[Comparison]:

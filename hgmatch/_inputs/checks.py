@@ -1,11 +1,11 @@
 """Checks of single arguments, shared by every public entry."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from sklearn.utils import check_array
 
 from .._support.types import Floats, Ints
 
@@ -52,6 +52,24 @@ def as_array(value: Any, name: str) -> np.ndarray:
         raise ValueError(f"{name} must be an array, but its rows differ in length.") from None
 
 
+def check_values(values: Any, name: str) -> Floats:
+    """A finite float64 copy, of any shape."""
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked values. Remove those rows first.")
+    array = as_array(values, name)
+    try:
+        if array.dtype.kind not in "biufO":
+            raise TypeError
+        with np.errstate(over="ignore"):
+            array = array.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{name} must hold real numbers, not {array.dtype}.") from None
+    if not np.isfinite(array).all():
+        row = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0, 0]
+        raise ValueError(f"{name} contains NaN or infinity, first in row {row}.")
+    return array
+
+
 def check_matrix(array: Any, name: str) -> Floats:
     """A finite float64 matrix with a row for each of at least three points."""
     matrix = _as_matrix(array, name)
@@ -65,8 +83,13 @@ def check_matrix(array: Any, name: str) -> Floats:
 
 
 def _as_matrix(array: Any, name: str) -> Floats:
-    if type(array) is np.ndarray and array.dtype == np.float64 and array.ndim == 2 and array.size:
-        return array  # check_array's tenth of a millisecond shows in a video loop
+    with suppress(ValueError, TypeError):
+        is_plain = type(array) in (np.ndarray, list, tuple) or hasattr(array, "is_on_sky")
+        plain = np.asarray(array if is_plain else ())
+        if plain.dtype.kind in "iuf" and plain.dtype.itemsize <= 8 and plain.ndim == 2 and plain.size:
+            return plain.astype(float, copy=False)
+    from sklearn.utils import check_array  # for its errors, and data frames; it takes a second to import
+
     if np.ma.is_masked(array):
         raise ValueError(f"{name} has masked values. Remove those rows first.")
     try:
@@ -100,6 +123,32 @@ def check_same_width(source: Floats, target: Floats) -> None:
         )
 
 
+def check_same_order(source: Any, target: Any) -> None:
+    """Refuse two data frames that have the same columns in another order: the sets would be mirror images."""
+    first, second = (list(map(str, getattr(frame, "columns", ()))) for frame in (source, target))
+    if first != second and sorted(first) == sorted(second):
+        raise ValueError(f"source and target have the same columns in another order: {first} and {second}.")
+
+
+def check_known(known: Any, n_source: int, n_target: int, one_to_one: bool) -> Ints:
+    """Different (k, 2) pairs of rows."""
+    pairs = check_values(() if known is None else known, "known")
+    if not pairs.size:
+        return np.empty((0, 2), np.intp)
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or np.asarray(known).dtype == bool:
+        raise ValueError(f"known must be pairs of a source row and a target row, shape (k, 2), not {pairs.shape}.")
+    if (bad := ((pairs < 0) | (pairs >= [n_source, n_target]) | (pairs % 1 != 0)).any(axis=1)).any():
+        raise ValueError(
+            f"known[{np.argmax(bad)}] is ({', '.join(f'{row:g}' for row in pairs[np.argmax(bad)])}), but must be a "
+            f"source row below {n_source} and a target row below {n_target}."
+        )
+    rows = np.unique(pairs.astype(np.intp), axis=0)
+    for side, name in enumerate(["source", "target"][: 1 + one_to_one]):
+        if (counts := np.bincount(rows[:, side])).max() > 1:
+            raise ValueError(f"known gives {name} row {np.argmax(counts)} more than one partner.")
+    return rows
+
+
 def check_truth(truth: Any, n_source: int, n_target: int) -> Ints:
     """One target row, or -1, for each source row."""
     if np.ma.is_masked(truth):
@@ -118,3 +167,18 @@ def check_truth(truth: Any, n_source: int, n_target: int) -> Ints:
         row = np.argmin(valid)
         raise ValueError(f"y (the truth) must hold -1 or a target row below {n_target}, but y[{row}] is {array[row]}.")
     return numbers.astype(np.intp)
+
+
+def check_bits(descriptors: np.ndarray, name: str) -> None:
+    if not is_bytes(descriptors):
+        raise ValueError(f'metric="hamming" needs bits or bytes, but {name} has values other than integers 0 to 255.')
+
+
+def is_bytes(descriptors: np.ndarray) -> bool:
+    if descriptors.dtype in (bool, np.uint8):
+        return True
+    return (
+        descriptors.min() >= 0
+        and descriptors.max() <= 255
+        and np.array_equal(descriptors, descriptors.astype(np.uint8))
+    )

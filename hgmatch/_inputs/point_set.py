@@ -1,6 +1,7 @@
 """A point set in a frame and an order of its own, so that no later stage can depend on the user's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -25,6 +26,7 @@ class PointSet:
     neighbours: Ints  # the nearest others of each point, nearest first
     distances: Floats  # to them
     widths: Floats  # the standard deviation along each axis
+    derived: dict[object, Any] = field(default_factory=dict)  # what later stages have built from this set alone
 
     def __len__(self) -> int:
         return len(self.xy)

@@ -1,51 +1,70 @@
-"""The estimator's parameters, validated, as the stages read them."""
+"""The parameters of every entry, validated, as the stages read them."""
 
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from sklearn.utils import check_random_state
 
-from .._solvers import check_options
-from .._solvers.problem import Options
+from .._models import MODELS
+from .._models.model import MatrixMap, Model
 from .._support.resources import thread_count
-from .checks import check_choice, check_flag, check_integer, check_n_jobs, check_number
+from .._support.types import Floats
+from .checks import check_choice, check_flag, check_integer, check_n_jobs, check_number, check_values
+from .options import Options, check_options
 
-DEFORMATIONS = ("smooth", "affine", "similarity", "rigid")
+SINGULAR = 1e-12  # the ratio of a matrix's singular values at which it flattens space
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Settings:
-    sigma0: float
-    M: float
-    s: int
-    tol: float
-    max_steps: int
-    solver: str
-    one_to_one: bool
-    triangles: str
-    features: str
-    refine: bool
-    deformation: str
-    allow_reflection: bool
-    max_rotation: float | None
-    min_confidence: float
-    n_coords: int | None
-    metric: str
-    n_candidates: int
-    n_jobs: int | None
-    random_state: Any
-    verbose: int
+    """`HypergraphMatcher` documents the fields, and has the same defaults."""
+
+    sigma0: float = 10.0
+    M: float = 1e4
+    s: int = 100
+    tol: float = 1e-5
+    max_steps: int = 1000
+    solver: str = "qppg"
+    one_to_one: bool = True
+    triangles: str = "local"
+    features: str = "shape"
+    refine: bool = True
+    deformation: str = "smooth"
+    allow_reflection: bool = False
+    max_rotation: float | None = None
+    initial: Any = None
+    max_shift: float | None = None
+    noise: float | None = None
+    max_parts: int | str | None = "auto"
+    min_confidence: float = 0.5
+    n_coords: int | None = None
+    metric: str = "auto"
+    n_candidates: int = 10
+    n_jobs: int | None = None
+    random_state: Any = 0
+    verbose: int = 0
 
     def __post_init__(self) -> None:
         check_integer(self.s, "s", 1)
         check_choice(self.triangles, "triangles", ("local", "random"))
         check_choice(self.features, "features", ("shape", "sines"))
         check_flag(self.refine, "refine")
-        check_choice(self.deformation, "deformation", DEFORMATIONS)
+        check_choice(self.deformation, "deformation", MODELS)
         check_flag(self.allow_reflection, "allow_reflection")
         if self.max_rotation is not None:
             check_number(self.max_rotation, "max_rotation", 0, 180)
+        if self.initial is not None and not hasattr(self.initial, "inverse"):
+            _check_matrix(self.initial)
+        if self.max_shift is not None:
+            check_number(self.max_shift, "max_shift", 0)
+        if self.noise is not None:
+            check_number(self.noise, "noise", 0, open_low=True)
+        if isinstance(self.max_parts, str) and self.max_parts != "auto":
+            raise ValueError(f"max_parts must be 'auto', None or an integer of at least 1, not {self.max_parts!r}.")
+        if not isinstance(self.max_parts, str | None):
+            check_integer(self.max_parts, "max_parts", 1)
         check_number(self.min_confidence, "min_confidence", 0, 1)
         if self.n_coords is not None:
             check_integer(self.n_coords, "n_coords", 2)
@@ -54,7 +73,7 @@ class Settings:
         check_n_jobs(self.n_jobs)
         if not isinstance(self.verbose, bool):
             check_integer(self.verbose, "verbose", 0)
-        if self.random_state is not None and not isinstance(self.random_state, np.random.RandomState):
+        if not isinstance(self.random_state, np.random.RandomState | np.random.Generator | None):
             check_integer(self.random_state, "random_state", 0)
         check_options(self.options)
 
@@ -64,10 +83,19 @@ class Settings:
         return self.triangles == "random" and self.features == "sines" and not self.refine
 
     @property
+    def model(self) -> Model:
+        return MODELS[self.deformation]
+
+    @property
+    def n_parts(self) -> float:
+        """How many parts may be returned."""
+        return np.inf if self.max_parts is None else 1 if isinstance(self.max_parts, str) else self.max_parts
+
+    @cached_property
     def n_threads(self) -> int:
         return thread_count(self.n_jobs)
 
-    @property
+    @cached_property
     def options(self) -> Options:
         return Options(
             solver=self.solver,
@@ -82,10 +110,62 @@ class Settings:
         )
 
     def rng(self) -> np.random.Generator:
-        """A new generator. A ``RandomState`` parameter is read, not advanced: only ``fit`` may change an estimator."""
-        if isinstance(self.random_state, np.random.RandomState):
-            state = self.random_state.get_state(legacy=False)["state"]
-            return np.random.default_rng(np.hstack(list(state.values())).astype(np.uint64))
+        """A new generator. One that is a parameter is read, not advanced: only ``fit`` may change an estimator."""
+        if isinstance(self.random_state, np.random.RandomState | np.random.Generator):
+            return np.random.default_rng(list(deepcopy(self.random_state).bytes(16)))
         if self.random_state is None:
-            return np.random.default_rng(check_random_state(None).randint(2**31))
+            return np.random.default_rng(np.random.randint(2**31))  # noqa: NPY002  # so np.random.seed holds
         return np.random.default_rng(self.random_state)
+
+    def check_dimensions(self, d: int) -> None:
+        """Refuse what does not suit points of d coordinates."""
+        if self.model.dimensions not in (None, d):
+            raise ValueError(f"deformation={self.deformation!r} needs {self.model.dimensions}-D points, not {d}-D.")
+        if self.initial is not None:
+            try:
+                self._guess(np.zeros((0, d)))
+            except ValueError:
+                raise ValueError(
+                    f"initial must be a ({d + 1}, {d + 1}) matrix or a warp of {d}-D points, as the sets are {d}-D."
+                ) from None
+
+    def guess(self, coordinates: Floats) -> Floats | None:
+        """Where ``initial``, or no map at all, puts source points. None if neither it nor ``max_shift`` is given."""
+        if self.initial is None:
+            return None if self.max_shift is None else coordinates
+        with np.errstate(over="ignore", invalid="ignore"):
+            guess = self._guess(coordinates)
+        if not (finite := np.isfinite(guess).all(axis=1)).all():
+            raise ValueError(f"initial takes source row {np.argmin(finite)} to infinity.")
+        return guess
+
+    def _guess(self, coordinates: Floats) -> Floats:
+        is_warp = hasattr(self.initial, "inverse") and callable(self.initial)
+        return np.asarray((self.initial if is_warp else MatrixMap(_check_matrix(self.initial)))(coordinates))
+
+
+PARAMETERS = frozenset(field.name for field in fields(Settings))
+
+
+def settings_from(params: dict[str, Any], allowed: frozenset[str] = PARAMETERS) -> Settings:
+    """From a user's keyword arguments."""
+    if unknown := sorted(params.keys() - allowed):
+        raise TypeError(f"{unknown[0]!r} is not a parameter of this function.")
+    # A small NumPy integer would overflow in a product.
+    return Settings(
+        **{name: value.item() if isinstance(value, np.generic) else value for name, value in params.items()}
+    )
+
+
+def _check_matrix(initial: Any) -> Floats:
+    matrix = check_values(initial, "initial")
+    if matrix.ndim != 2 or not 3 <= len(matrix) == matrix.shape[1]:
+        hint = " Add the row [0, 0, 1] to OpenCV's 2 x 3 matrices." if matrix.shape == (2, 3) else ""
+        raise ValueError(f"initial must be a (d + 1, d + 1) matrix or a warp, not of shape {matrix.shape}.{hint}")
+    # Scaled, since the columns and the rows are in different units.
+    scaled = matrix / np.maximum(np.abs(matrix).max(axis=0), 1e-300)
+    scaled /= np.maximum(np.abs(scaled).max(axis=1, keepdims=True), 1e-300)
+    strengths = np.linalg.svd(scaled if matrix[-1, :-1].any() else matrix[:-1, :-1], compute_uv=False)
+    if strengths[-1] <= SINGULAR * strengths[0] or not matrix[-1].any():
+        raise ValueError("initial is singular: it would put all points on one line or plane.")
+    return matrix

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._candidates.listed import from_descriptors, from_pairs
-from .._estimator import HypergraphMatcher
 from .._inputs.checks import check_flag
 from .._inputs.layout import Keypoints
-from .._inputs.settings import Settings
+from .._inputs.settings import PARAMETERS, Settings, settings_from
 from .._support.types import Floats, Ints, Mask
 from .inputs import read_descriptors, read_keypoints
 from .stages import choose
@@ -162,10 +161,7 @@ def filter_matches(
 
 
 def _settings(params: dict[str, Any], **named: Any) -> Settings:
-    allowed = set(HypergraphMatcher().get_params()) - {"n_coords", "one_to_one", "metric", "n_candidates"}
-    if unknown := sorted(set(params) - allowed):
-        raise TypeError(f"{unknown[0]!r} is not a parameter of this function.")
-    return HypergraphMatcher(**params, **named)._settings()
+    return settings_from(params | named, PARAMETERS - {"n_coords", "one_to_one", "metric", "n_candidates"} | set(named))
 
 
 def _distinct(keypoints: Keypoints) -> tuple[Keypoints, Ints]:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._candidates.descriptors import check_bits, choose_metric
+from .._candidates.descriptors import choose_metric
+from .._inputs.checks import check_bits
 from .._inputs.layout import Keypoints
 
 

@@ -14,9 +14,10 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from .._core.pooling import max_pool
+from .._inputs.options import Options
 from .._support.types import Floats
 from .iteration import Constraints, Objective
-from .problem import Options, Problem, Relaxed, Report
+from .problem import Problem, Relaxed, Report
 from .rounding import best_one_to_one, best_per_row
 
 Triple = tuple[Floats, Floats, Floats]

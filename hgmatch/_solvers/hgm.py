@@ -9,8 +9,9 @@ are exactly 1, so they are projected on directly.
 
 import numpy as np
 
+from .._inputs.options import Options
 from .iteration import Constraints, Objective
-from .problem import Options, Problem, Relaxed, Report
+from .problem import Problem, Relaxed, Report
 
 SWEEPS_PER_STEP = 20  # a sweep is so cheap that fewer would be outweighed by the Python around them
 

@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .._core.balance import balance
+from .._inputs.options import Options
 from .._support.types import Floats
-from .problem import Options, Problem, Relaxed, Report
+from .problem import Problem, Relaxed, Report
 
 LONGEST_CYCLE = 6  # covers swings among two points and among three, at once
 

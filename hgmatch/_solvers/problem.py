@@ -1,28 +1,10 @@
 """What every solver takes and gives."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from .._support.types import Floats, Ints
 from .._tensor.packed import Tensor
-
-
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """The arguments of `hgmatch.solve`, validated."""
-
-    solver: str = "qppg"
-    one_to_one: bool = True
-    sigma0: float = 10.0
-    M: float = 1e4
-    tol: float = 1e-5
-    max_steps: int = 1000
-    inner_steps: int = 1
-    rescale: bool = True
-    brief: bool = False  # QPPG ends before x is feasible: for callers that verify its answer anyway
-    max_pooling: bool = False
-    n_threads: int = 1
 
 
 class Problem(NamedTuple):

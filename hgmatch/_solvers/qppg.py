@@ -11,8 +11,9 @@ from collections import deque
 import numpy as np
 
 from .._core.qppg import PenaltyProblem
+from .._inputs.options import Options
 from .._support.types import Floats, Mask
-from .problem import Options, Problem, Relaxed, Report
+from .problem import Problem, Relaxed, Report
 
 # Section 5.1 of the paper.
 SIGMA_CAP = 1e5

@@ -8,9 +8,10 @@ Recognition (2011). Here x sums to the number of matches instead of 1, so that t
 
 import numpy as np
 
+from .._inputs.options import Options
 from .._support.types import Floats
 from .iteration import Constraints, Objective, to_fixed_point
-from .problem import Options, Problem, Relaxed, Report
+from .problem import Problem, Relaxed, Report
 
 ALPHA, BETA = 0.2, 30.0  # the authors' values
 # Weights that span e^30 take very long to balance exactly, and a jump only needs their drift.

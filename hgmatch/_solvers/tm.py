@@ -8,9 +8,10 @@ Mach. Intell. (2011). Only one side is constrained, so it is the rounding that m
 
 import numpy as np
 
+from .._inputs.options import Options
 from .._support.types import Floats
 from .iteration import Constraints, Objective, to_fixed_point
-from .problem import Options, Problem, Relaxed, Report
+from .problem import Problem, Relaxed, Report
 
 NEGLIGIBLE = 1e-20  # below the rounding error of a row's sum; such entries become 0, and a 0 stays 0
 

@@ -5,9 +5,6 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from joblib import cpu_count
-
-_cores = cache(cpu_count)  # it respects the affinity mask and a container's quota
 _forked = False
 
 
@@ -19,6 +16,13 @@ def _note_fork() -> None:
 # GNU OpenMP's threads do not survive a fork, and a child that waits for them hangs.
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_note_fork)
+
+
+@cache
+def _cores() -> int:
+    from joblib import cpu_count  # it respects the affinity mask and a container's quota, but is slow to import
+
+    return cpu_count()
 
 
 def thread_count(n_jobs: int | None) -> int:

@@ -11,8 +11,9 @@ from sklearn.exceptions import ConvergenceWarning
 from hgmatch import HypergraphMatcher, SparseSymmetricTensor, affinity_tensor, solve
 from hgmatch._core.assignment import heaviest_matching
 from hgmatch._core.pooling import max_pool
+from hgmatch._inputs.options import Options
 from hgmatch._solvers.bcagm import Form
-from hgmatch._solvers.problem import Options, Problem
+from hgmatch._solvers.problem import Problem
 from hgmatch._tensor.sparse import unwrap
 from hgmatch.datasets import make_shape, make_synthetic
 from hgmatch.metrics import accuracy, matching_score

@@ -43,9 +43,9 @@ def test_joblib_workers_share_the_cores(monkeypatch):
 def test_each_pair_of_a_list_gets_one_thread(monkeypatch):
     threads, predict_pair = [], _estimator.predict_pair
 
-    def spy(source, target, settings):
+    def spy(source, target, settings, known):
         threads.append(settings.n_threads)
-        return predict_pair(source, target, settings)
+        return predict_pair(source, target, settings, known)
 
     monkeypatch.setattr(_estimator, "predict_pair", spy)
     pairs = [similar_sets(8)[:2]] * 3

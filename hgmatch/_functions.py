@@ -1,0 +1,51 @@
+"""The one-call forms for point sets. They go straight to the driver, and so do not import scikit-learn."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ._driver import first_tensor, match_pair
+from ._inputs.pair import read_sides
+from ._inputs.settings import settings_from
+from ._matching import Matching
+from ._tensor.sparse import SparseSymmetricTensor
+
+
+def match(source: ArrayLike, target: ArrayLike, *, known: ArrayLike | None = None, **params: Any) -> Matching:
+    """Match two point sets in one call.
+
+    Parameters
+    ----------
+    source, target : array-like of shape (n_points, n_features), or Points
+        Either may be the larger.
+    known : array-like of shape (k, 2), optional
+        Pairs of a source row and a target row that are known to match.
+    **params
+        Those of `HypergraphMatcher`.
+
+    Returns
+    -------
+    Matching
+        With an empty ``pairs``, and a ``reason``, if the sets are unrelated.
+    """
+    settings = settings_from(params)
+    return match_pair(*read_sides(source, target, settings), settings, known)
+
+
+def affinity_tensor(source: ArrayLike, target: ArrayLike, **params: Any) -> SparseSymmetricTensor:
+    """The first tensor that `HypergraphMatcher` builds for two point sets.
+
+    Parameters
+    ----------
+    source, target : array-like of shape (n_points, n_features)
+        The point sets.
+    **params
+        Those of `HypergraphMatcher`. ``triangles="random", features="sines", refine=False`` gives the paper's tensor.
+
+    Returns
+    -------
+    SparseSymmetricTensor
+        Of shape ``(n_source, n_target)``, for `solve`.
+    """
+    settings = settings_from(params)
+    return first_tensor(*read_sides(source, target, settings), settings)

@@ -1,0 +1,12 @@
+"""A turn, a change of scale and a shift."""
+
+from .._support.procrustes import fit_similarity
+from .model import Matches, MatrixMap, Model
+
+
+def fit(matches: Matches) -> MatrixMap:
+    similarity = fit_similarity(matches.points, matches.partners, may_mirror=matches.may_mirror)
+    return MatrixMap.linear(similarity.scale * similarity.turn)
+
+
+MODEL = Model(fit=fit, min_matches=lambda d: max(d, 3))

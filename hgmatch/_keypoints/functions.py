@@ -161,7 +161,7 @@ def filter_matches(
 
 
 def _settings(params: dict[str, Any], **named: Any) -> Settings:
-    return settings_from(params | named, PARAMETERS - {"n_coords", "one_to_one", "metric", "n_candidates"} | set(named))
+    return settings_from(params | named, PARAMETERS - {"n_coords", "metric", "n_candidates"} | set(named))
 
 
 def _distinct(keypoints: Keypoints) -> tuple[Keypoints, Ints]:

@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 from . import _core  # noqa: F401  # fails at once, and says why, in a checkout that is not built
+from ._support import resources as _resources  # noqa: F401  # notes any fork from now on
 
 __version__ = "0.1.0"
 

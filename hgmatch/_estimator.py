@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._driver import index_target, match_pair, predict_pair
+from ._functions import advising
 from ._inputs.checks import check_truth
 from ._inputs.pair import Side, read_side, read_sides
 from ._inputs.points import Points, described_as
@@ -79,6 +80,7 @@ class HypergraphMatcher(BaseEstimator):
         With descriptors, a point's partner is one of this many nearest.
     n_jobs : int, optional
         Threads within one pair, or joblib workers across a list of pairs. The matches do not depend on it.
+        By default one, or as ``joblib.parallel_config`` says.
     random_state : int, RandomState, Generator or None, default=0
         Seeds the sampling of triangles.
     verbose : int, default=0
@@ -178,7 +180,8 @@ class HypergraphMatcher(BaseEstimator):
                 self.__dict__.pop(name, None)
         else:
             target = read_side(X, "target", settings).points.coordinates.copy()
-            side = index_target(Side.of(described_as(X, target)), settings)
+            with advising(settings):
+                side = index_target(Side.of(described_as(X, target)), settings)
             validate_data(self, X, skip_check_array=True)
             self.target_, self._described, self._side = target, X if isinstance(X, Points) else None, side
         return self
@@ -190,7 +193,8 @@ class HypergraphMatcher(BaseEstimator):
         """
         if is_pair_list(X):
             return self._each_pair("predict", X, "known", known)
-        return predict_pair(*self._sides(X), settings_of(self), known)
+        with advising(settings := settings_of(self)):
+            return predict_pair(*self._sides(X, settings), settings, known)
 
     def match(self, X: Any, *, known: Any = None) -> Any:
         """The `Matching` of the source ``X``. For a list of pairs, a list of them.
@@ -200,7 +204,8 @@ class HypergraphMatcher(BaseEstimator):
         """
         if is_pair_list(X):
             return self._each_pair("match", X, "known", known)
-        return match_pair(*self._sides(X), settings_of(self), known)
+        with advising(settings := settings_of(self)):
+            return match_pair(*self._sides(X, settings), settings, known)
 
     def score(self, X: Any, y: Any = None) -> float:
         """Rate the matches of the source ``X`` from 0 to 1. For a list of pairs, the mean.
@@ -212,7 +217,7 @@ class HypergraphMatcher(BaseEstimator):
             return float(np.mean(self._each_pair("score", X, "y", y)))
         if y is None:
             return self.match(X).score
-        truth = check_truth(y, *(len(side.points) for side in self._sides(X)))
+        truth = check_truth(y, *(len(side.points) for side in self._sides(X, settings_of(self))))
         return float(np.mean(self.predict(X) == truth))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -236,13 +241,12 @@ class HypergraphMatcher(BaseEstimator):
                 with suppress(ValueError):
                     index_target(self._side, settings_of(self))
 
-    def _sides(self, X: Any) -> tuple[Side, Side]:
+    def _sides(self, X: Any, settings: Settings) -> tuple[Side, Side]:
         check_is_fitted(self)
         if self._side is None:
             raise ValueError(NO_TARGET.format(type(self).__name__))
         if (shape := getattr(X, "shape", ())) and shape[1:] == (1,):  # scikit-learn has its own words for this
             validate_data(self, X, reset=False, skip_check_array=True)
-        settings = settings_of(self)
         source = read_side(X, "source", settings)
         read_side(self._side.points, "target", settings)  # the parameters may have changed since ``fit``
         try:

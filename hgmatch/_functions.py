@@ -1,13 +1,16 @@
 """The one-call forms for point sets. They go straight to the driver, and so do not import scikit-learn."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ._driver import first_tensor, match_pair
 from ._inputs.pair import read_sides
-from ._inputs.settings import settings_from
+from ._inputs.settings import Settings, settings_from
 from ._matching import Matching
+from ._support.resources import TooLargeError
 from ._tensor.sparse import SparseSymmetricTensor
 
 
@@ -29,7 +32,8 @@ def match(source: ArrayLike, target: ArrayLike, *, known: ArrayLike | None = Non
         With an empty ``pairs``, and a ``reason``, if the sets are unrelated.
     """
     settings = settings_from(params)
-    return match_pair(*read_sides(source, target, settings), settings, known)
+    with advising(settings):
+        return match_pair(*read_sides(source, target, settings), settings, known)
 
 
 def affinity_tensor(source: ArrayLike, target: ArrayLike, **params: Any) -> SparseSymmetricTensor:
@@ -48,4 +52,21 @@ def affinity_tensor(source: ArrayLike, target: ArrayLike, **params: Any) -> Spar
         Of shape ``(n_source, n_target)``, for `solve`.
     """
     settings = settings_from(params)
-    return first_tensor(*read_sides(source, target, settings), settings)
+    with advising(settings):
+        return first_tensor(*read_sides(source, target, settings), settings)
+
+
+@contextmanager
+def advising(settings: Settings) -> Iterator[None]:
+    """Add to a refusal for size those choices of the user's that made the work larger."""
+    try:
+        yield
+    except TooLargeError as error:
+        advice = ""
+        if "s" in error.grows_with and settings.s > Settings.s:
+            advice += f" Or lower s from {settings.s:,}."
+        if "triangles" in error.grows_with and settings.triangles != Settings.triangles:
+            choice = "the published method" if settings.published else f"triangles={settings.triangles!r}"
+            advice += f" The defaults need far less than {choice}."
+        error.args = (f"{error}{advice}",)
+        raise

@@ -8,7 +8,7 @@ import numpy as np
 from .._core import assembly, triangles
 from .._core.feature_tree import FeatureTree
 from .._inputs.point_set import PointSet
-from .._support.resources import require_memory
+from .._support.resources import TooLargeError, require_memory
 from .._support.types import Floats, Ints
 
 BYTES_PER_TRIANGLE = 48  # vertices, features, and the tree's copy and boxes
@@ -21,11 +21,10 @@ VERTEX_ORDERS = np.array(sorted(permutations(range(3)), key=lambda p: -sum(i == 
 
 def all_triangles(n: int) -> Ints:
     count = comb(n, 3)
-    require_memory(
-        BYTES_PER_TRIANGLE * count if count < MAX_TRIANGLES else max(BYTES_PER_TRIANGLE * count, 2**50),
-        f"An index of all {count:,} triangles of {n:,} target points",
-        'Use triangles="local", or fewer points.',
-    )
+    what = f"An index of all {count:,} triangles of {n:,} target points"
+    require_memory(BYTES_PER_TRIANGLE * count, what, "Use fewer points.", grows_with=("triangles",))
+    if count >= MAX_TRIANGLES:
+        raise TooLargeError(f"{what} is past the limit of {MAX_TRIANGLES:,}. Use fewer points.", ("triangles",))
     return triangles.all_triangles(n)
 
 

@@ -27,8 +27,9 @@ def require_entries(n_triangles: int, s: int) -> None:
     count = n_triangles * s
     require_memory(
         BYTES_PER_ENTRY * count,
-        f"A tensor of {count:,} entries ({n_triangles:,} triangles times s={s:,})",
-        'Lower s, or use triangles="local" or fewer points.',
+        f"A tensor of {count:,} entries ({n_triangles:,} source triangles, each with {s:,} of the target)",
+        "Use fewer points.",
+        grows_with=("s", "triangles"),
     )
 
 

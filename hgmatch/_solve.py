@@ -113,7 +113,8 @@ def solve(
     inner_steps : int, default=1
         QPPG's projected gradient steps for each value of sigma.
     rescale : bool, default=True
-        Whether to make QPPG independent of the tensor's scale and size. False is the published method.
+        Whether to make QPPG independent of the tensor's scale and size. False is the published method, which
+        crawls on a tensor that is weak beside `sigma0`.
     max_pooling : bool, default=False
         With ``solver="bcagm"``: update two of the three blocks together, by max-pooling.
     n_jobs : int, optional
@@ -159,7 +160,7 @@ def solve(
         indices = round_to_indices(problem, x, np.zeros_like(x), one_to_one)
         callback(Step(step, _as_matrix(problem.tensor, x), sigma, problem.score(indices)))
 
-    relaxed = relax(problem, options, None if callback is None else report)
+    relaxed = relax(problem, options, None if callback is None else report, restart=False)
     indices = round_to_indices(problem, relaxed.x, relaxed.pull, one_to_one)
     if problem.unary.any():
         # A relaxation can lose sight of the unary term: in QPPG, x grows until the cubic one drowns it.

@@ -10,10 +10,7 @@ from cython.parallel cimport prange
 
 from .common cimport index_t, offset_t, slot_t
 
-# Each chunk of entries sums into a vector of its own. Their number depends on the tensor alone,
-# so that the order of every sum, and with it the result, is the same on any number of threads.
-cdef Py_ssize_t MAX_CHUNKS = 8
-# Below these, starting a thread or adding up one more vector costs more than the chunk saves.
+# In a smaller chunk, starting a thread or adding up one more vector costs more than the chunk saves.
 cdef Py_ssize_t MIN_CHUNK_ENTRIES = 20000
 cdef Py_ssize_t MIN_CHUNK_ENTRIES_PER_VARIABLE = 16
 
@@ -23,13 +20,16 @@ cdef class Entries:
 
     def __init__(self, block_start, rows, first, slots, values):
         self._block_start, self._rows, self._first, self._slots, self._values = block_start, rows, first, slots, values
-        self.n_variables, self.n_entries = block_start[len(block_start) - 1], len(values)
+        self.n_variables, self.n_entries = self._block_start[len(self._block_start) - 1], len(self._values)
         smallest = max(MIN_CHUNK_ENTRIES, MIN_CHUNK_ENTRIES_PER_VARIABLE * self.n_variables)
         self.n_chunks = 1
         while self.n_chunks < MAX_CHUNKS and 2 * self.n_chunks * smallest <= self.n_entries:
             self.n_chunks *= 2
-        cuts = np.arange(self.n_chunks + 1) * self.n_entries // self.n_chunks
-        self._chunk_start = np.searchsorted(first, cuts).astype(np.int32)
+        cdef Py_ssize_t chunk, t = 0
+        for chunk in range(self.n_chunks + 1):
+            while self._first[t] < chunk * self.n_entries // self.n_chunks:
+                t += 1
+            self._chunk_start[chunk] = t
 
     cdef void add_gradient(self, Py_ssize_t chunk, const double[::1] x, double[::1] out) noexcept nogil:
         cdef const slot_t[:, ::1] slots = self._slots

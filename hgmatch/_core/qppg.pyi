@@ -1,4 +1,5 @@
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Literal
 
 from numpy.typing import NDArray
 
@@ -7,9 +8,7 @@ from .products import Entries
 class PenaltyProblem:
     x: NDArray[Any]
     pull: NDArray[Any]
-    support: int
-    violation: float
-    has_empty_block: bool
+    n_steps: int
     def __init__(
         self,
         entries: Entries,
@@ -22,5 +21,16 @@ class PenaltyProblem:
         reach: float,
         n_threads: int,
     ) -> None: ...
-    def theta(self, sigma: float) -> float: ...
-    def step(self, sigma: float, tol: float) -> float: ...
+    def run(
+        self,
+        sigma: float,
+        tol: float,
+        max_steps: int,
+        inner_steps: int,
+        n_matches: int,
+        report: Callable[[int, NDArray[Any], float], None] | None,
+        *,
+        rescaled: bool,
+        brief: bool,
+        may_stall: bool,
+    ) -> Literal["converged", "stalled", "max_steps"]: ...

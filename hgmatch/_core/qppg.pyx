@@ -1,4 +1,4 @@
-"""Algorithm 3 of Cui, Li, Qi and Yan (2017): projected gradient steps on the penalty problem
+"""Algorithms 2 and 3 of Cui, Li, Qi and Yan (2017): for a rising sigma, projected gradient steps on
 
     min  theta(x) = -(scale A x^3 / 6 + unary . x) + sigma |h(x)|^2 / 2   over 0 <= x <= M,
 
@@ -7,6 +7,7 @@ where h holds the excess of each row sum over 1 and, if asked, of each column su
 
 import numpy as np
 
+cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, fabs, sqrt
 
@@ -17,10 +18,23 @@ from .products cimport Entries
 cdef double RHO = 1e-6
 cdef double EPSILON = 1e-2
 cdef double BETA = 0.5
+cdef double SIGMA_CAP = 1e5
+cdef double FAST_GROWTH = 1.3, SLOW_GROWTH = 1.2
+cdef double NEARLY_FEASIBLE = 0.1
+cdef double SPARSE_ENOUGH = 1.2
+cdef enum:
+    PATIENCE = 10
+    VIOLATION_MEMORY = 5
+
+cdef double GROWN = 2.0  # x has left its start behind once an entry has doubled
+cdef double ROUNDING = 1e-12  # no tolerance below this can be told from 0 in a sum of x
 # After this many halvings a step is below the rounding error of x.
 cdef int MAX_HALVINGS = 60
+# Entries and variables between two looks for Ctrl-C, which need the GIL: some hundredths of a second.
+cdef Py_ssize_t WORK_PER_SIGNAL_CHECK = 5_000_000
 
 
+@cython.final
 cdef class Iterate:
     """A point x with all that does not depend on sigma, so that a step costs one pass over the tensor."""
 
@@ -33,7 +47,16 @@ cdef class Iterate:
         self.pull = np.empty((entries.n_chunks, entries.n_variables))
         self.row_excess, self.column_excess = np.zeros(n_rows), np.zeros(n_columns)
 
+    cdef void swap(self, Iterate other) noexcept nogil:
+        self.x, other.x = other.x, self.x
+        self.pull, other.pull = other.pull, self.pull
+        self.row_excess, other.row_excess = other.row_excess, self.row_excess
+        self.column_excess, other.column_excess = other.column_excess, self.column_excess
+        self.objective, other.objective = other.objective, self.objective
+        self.penalty, other.penalty = other.penalty, self.penalty
 
+
+@cython.final
 cdef class PenaltyProblem:
     """The state of a run that starts at all ones.
 
@@ -50,8 +73,8 @@ cdef class PenaltyProblem:
     cdef Iterate current, trial
     cdef double[::1] gradient, direction
     cdef unsigned char[::1] active, covered
-    cdef Py_ssize_t n_covered
-    cdef readonly Py_ssize_t support
+    cdef Py_ssize_t support, n_covered, work
+    cdef readonly Py_ssize_t n_steps
 
     def __init__(
         self, Entries entries, column, unary, row_floor, column_floor,
@@ -79,40 +102,94 @@ cdef class PenaltyProblem:
         """The gradient of the objective at x."""
         return self.scale * np.asarray(self.current.pull[0]) + np.asarray(self.unary)
 
-    @property
-    def violation(self):
+    def run(
+        self, double sigma, double tol, Py_ssize_t max_steps, Py_ssize_t inner_steps, Py_ssize_t n_matches, report,
+        *, bint rescaled, bint brief, bint may_stall,
+    ):
+        """Algorithm 2. Return why it ended: "converged", "stalled" or "max_steps".
+
+        A run has stalled if x has become feasible with nothing pruned, so that it can only crawl from there.
+        ``report`` is None, or is called with the step's number, x and sigma.
+        """
+        # With the paper's cap, x can outgrow the penalty and keep its full support for ever.
+        cdef double cap = INFINITY if rescaled else max(SIGMA_CAP, sigma)
+        cdef double change, violation, largest, peak = 0
+        cdef double[VIOLATION_MEMORY] recent_violations = [0, 0, 0, 0, 0]
+        cdef Py_ssize_t _, before, unchanged = 0, idle = 0
+        cdef bint pruning, sparse, still, past_peak
+        with nogil:
+            while self.n_steps < max_steps:
+                before, change = self.support, 0
+                for _ in range(inner_steps):
+                    change = max(change, self.step(sigma, tol))
+                self.n_steps += 1
+                if report is not None:
+                    with gil:
+                        report(self.n_steps, self.x, sigma)
+
+                violation, largest = self.violation(), maximum(self.current.x)
+                peak = max(peak, largest)
+                pruning = self.support < self.entries.n_variables or sigma >= cap
+                unchanged = unchanged + 1 if pruning and self.support == before else 0
+                idle = idle + 1 if not pruning and violation < NEARLY_FEASIBLE else 0
+
+                sparse = self.support < SPARSE_ENOUGH * n_matches
+                still = rescaled and ((change <= tol and violation < NEARLY_FEASIBLE) or self.is_pinned(sigma, tol))
+                past_peak = brief and peak > GROWN and largest < peak
+                if ((sparse or still) and not self.has_empty_block()) or past_peak or unchanged >= PATIENCE:
+                    with gil:
+                        return "converged"
+                if may_stall and idle >= PATIENCE:
+                    with gil:
+                        return "stalled"
+                recent_violations[self.n_steps % VIOLATION_MEMORY] = violation
+                sigma = min(cap, sigma * growth(violation, recent_violations))
+        return "max_steps"
+
+    cdef double violation(self) noexcept nogil:
         """The sum of |h|."""
         return absolute_sum(self.current.row_excess) + absolute_sum(self.current.column_excess)
 
-    @property
-    def has_empty_block(self):
+    cdef bint has_empty_block(self) noexcept nogil:
         """Whether a row or column that must sum to 1 is all zero."""
         return has_empty(self.current.row_excess) or has_empty(self.current.column_excess)
 
-    def theta(self, double sigma):
-        return sigma * self.current.penalty - self.current.objective
+    cdef bint is_pinned(self, double sigma, double tol) noexcept nogil:
+        """Whether the penalty is so heavy that the tensor can no longer move x by ``tol``."""
+        cdef Py_ssize_t v
+        for v in range(self.unary.shape[0]):
+            if not self.scale * self.current.pull[0, v] + self.unary[v] <= max(tol, ROUNDING) * sigma:
+                return False
+        return True
 
-    def step(self, double sigma, double tol):
-        """Take one step and return the largest change in x: 0 if x is stationary within ``tol``."""
-        cdef double slope, change = 0, alpha = 1
-        cdef Entries entries
-        with nogil:
-            slope = self.find_direction(sigma, tol)
+    cdef double step(self, double sigma, double tol) except -1 nogil:
+        """Algorithm 3, once. Return the largest change in x: 0 if x is stationary within ``tol``."""
+        cdef double change, alpha = 1, slope = self.find_direction(sigma, tol)
+        cdef int _
+        self.heed_signals(self.entries.n_variables)
         if slope > 0:
-            return 0.0
+            return 0
         for _ in range(MAX_HALVINGS):
-            with nogil:
-                change = self.project(alpha)
-            entries = self.entries_for_trial()
-            with nogil:
-                self.evaluate(self.trial, entries)
+            change = self.project(alpha)
+            if self.wakes(self.trial):
+                self.evaluate(self.trial, self.entries)
+            else:
+                self.evaluate(self.trial, self.live)
+            self.heed_signals(self.entries.n_entries + self.entries.n_variables)
             if self.descends(sigma, alpha * slope):
-                self.current, self.trial = self.trial, self.current
+                self.current.swap(self.trial)
                 self.shrink()
                 return change
             alpha *= BETA
-            PyErr_CheckSignals()
-        return 0.0
+        return 0
+
+    cdef int heed_signals(self, Py_ssize_t work) except -1 nogil:
+        self.work += work
+        if self.work > WORK_PER_SIGNAL_CHECK:
+            self.work = 0
+            with gil:
+                PyErr_CheckSignals()
+        return 0
 
     cdef void evaluate(self, Iterate point, Entries entries) noexcept nogil:
         cdef Py_ssize_t i, v
@@ -185,29 +262,41 @@ cdef class PenaltyProblem:
             <= RHO * expected
         )
 
-    cdef Entries entries_for_trial(self):
-        """The live entries, unless the trial point has woken an entry of x that they do not cover."""
+    cdef bint wakes(self, Iterate point) noexcept nogil:
+        """Whether a point has a positive entry of x that the live entries of the tensor do not cover."""
         cdef Py_ssize_t v
         cdef bint woken = False
-        with nogil:
-            for v in range(self.covered.shape[0]):
-                woken |= (self.trial.x[v] > 0) & (self.covered[v] == 0)
-        return self.entries if woken else self.live
+        for v in range(self.covered.shape[0]):
+            woken |= (point.x[v] > 0) & (self.covered[v] == 0)
+        return woken
 
-    cdef void shrink(self) except *:
+    cdef int shrink(self) except -1 nogil:
         """Count the support, and drop the entries that it has left whenever it has halved."""
-        cdef Py_ssize_t v, support = 0, woken = 0
-        with nogil:
-            for v in range(self.covered.shape[0]):
-                support += self.current.x[v] > 0
-                woken += (self.current.x[v] > 0) & (self.covered[v] == 0)
+        cdef Py_ssize_t v, support = 0
+        for v in range(self.covered.shape[0]):
+            support += self.current.x[v] > 0
         self.support = support
-        if woken:
-            self.live, self.n_covered = self.entries, self.covered.shape[0]
-            self.covered[:] = 1
+        if self.wakes(self.current):
+            with gil:
+                self.live, self.n_covered = self.entries, self.covered.shape[0]
+                self.covered[:] = 1
         if 0 < 2 * support <= self.n_covered:
-            self.covered = (np.asarray(self.current.x) > 0).view(np.uint8)
-            self.live, self.n_covered = self.live.within(self.covered), support
+            for v in range(self.covered.shape[0]):
+                self.covered[v] = self.current.x[v] > 0
+            with gil:
+                self.live, self.n_covered = self.live.within(self.covered), support
+        return 0
+
+
+cdef double growth(double violation, const double *recent_violations) noexcept nogil:
+    """Equation 5.1: the factor on sigma."""
+    cdef int k
+    if violation >= NEARLY_FEASIBLE:
+        return FAST_GROWTH
+    for k in range(VIOLATION_MEMORY):
+        if violation < recent_violations[k]:
+            return 1
+    return SLOW_GROWTH
 
 
 cdef inline double clip(double value, double upper) noexcept nogil:
@@ -222,6 +311,14 @@ cdef double sums_to_excess(double[::1] sums, const double[::1] floor) noexcept n
         sums[i] = max(sums[i] - 1, floor[i])
         squares += sums[i] * sums[i]
     return squares / 2
+
+
+cdef double maximum(const double[::1] values) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double largest = -INFINITY
+    for i in range(values.shape[0]):
+        largest = max(largest, values[i])
+    return largest
 
 
 cdef double absolute_sum(const double[::1] values) noexcept nogil:

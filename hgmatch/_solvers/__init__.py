@@ -14,16 +14,19 @@ from .rounding import best_one_to_one, best_per_row
 from .rrwhm import rrwhm
 from .tm import tm
 
-SOLVERS = {"qppg": qppg, "tm": tm, "rrwhm": rrwhm, "hgm": hgm, "bcagm": bcagm}
+RIVALS = {"tm": tm, "rrwhm": rrwhm, "hgm": hgm, "bcagm": bcagm}
 
 TIE_BREAK = 1e-6  # the gradient's weight beside x in rounding: it only decides ties
 
 
-def relax(problem: Problem, options: Options, report: Report | None = None) -> Relaxed:
-    """Run the chosen solver."""
+def relax(problem: Problem, options: Options, report: Report | None = None, *, restart: bool = True) -> Relaxed:
+    """Run the chosen solver. ``restart`` is QPPG's."""
     if not len(problem.unary):
         return Relaxed(np.zeros(0), np.zeros(0), 0, converged=True)
-    relaxed = SOLVERS[options.solver](problem, options, report)
+    if options.solver in RIVALS:
+        relaxed = RIVALS[options.solver](problem, options, report)
+    else:
+        relaxed = qppg(problem, options, report, restart)
     if not relaxed.converged:
         from sklearn.exceptions import ConvergenceWarning  # it takes a second to import
 

@@ -3,15 +3,15 @@
     max  F(x, y, z) = A x y z / 6 + unary . (x + y + z) / 3 - alpha D(x, y, z),   where F(u, u, u) is the score of u.
 
 Nguyen, Tudisco, Gautier and Hein, "An efficient multilinear optimization framework for hypergraph matching", IEEE
-Trans. Pattern Anal. Mach. Intell. (2017): the third-order scheme, with the homotopy on alpha. Each block is a linear
-assignment. With max-pooling y = z, and that block is a quadratic assignment that is solved approximately.
+Trans. Pattern Anal. Mach. Intell. (2017): the third-order scheme, in its adaptive variant, which raises alpha only as
+far as it must. Each block is a linear assignment. With max-pooling y = z, and that block is a quadratic assignment
+that is solved approximately.
 
 D is the paper's convexifying term up to a factor and a constant, written as a disagreement: it is 0 when x = y = z,
 also for the partial assignments that candidate lists bring.
 """
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from .._core.pooling import max_pool
 from .._inputs.options import Options
@@ -104,6 +104,8 @@ class Form:
 
     def _pool(self, x: Floats) -> Floats:
         """Weights for the y that makes F(x, y, y) large. Since y is binary, its linear terms are a diagonal."""
+        from scipy.sparse import coo_array  # slow to import
+
         rows, columns, values = self.objective.entries.matrix(x)
         matrix = coo_array((self.objective.weight / 6 * values, (rows, columns)), shape=(len(x), len(x))).tocsr()
         diagonal = 2 * self.objective.unary / 3 + self.alpha * (2 + self.triple_weight) * x

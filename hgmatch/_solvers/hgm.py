@@ -4,7 +4,7 @@
 
 Zass and Shashua, "Probabilistic graph and hypergraph matching", IEEE Conf. Computer Vision and Pattern Recognition
 (2008). The problem is convex, and successive projections reach its optimum. With that total the smaller side's sums
-are exactly 1, so they are projected on directly.
+are exactly 1, so they are projected on directly. Their code minimises the divergence in the other direction.
 """
 
 import numpy as np

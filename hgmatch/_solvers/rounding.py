@@ -1,7 +1,6 @@
 """From weights on candidate pairs to a correspondence."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from .._core.assignment import heaviest_matching
 from .._support.types import Floats, Ints
@@ -34,6 +33,8 @@ def best_one_to_one(sources: Ints, targets: Ints, weights: Floats, shape: tuple[
         order = np.argsort(sources, kind="stable")
         first = np.searchsorted(sources[order], np.arange(n1 + 1)).astype(np.int64)
         return heaviest_matching(first, targets[order].astype(np.int32), worth[order].astype(float), n2)
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
     table = np.zeros(shape)
     table[sources, targets] = worth
     rows, columns = linear_sum_assignment(table, maximize=True)

@@ -71,3 +71,11 @@ def test_a_first_step_onto_zero_does_not_end_the_run(rng):
     solution = solve(tensor, one_to_one=False, rescale=False, callback=steps.append)
     assert steps[0].x.nnz == 0
     assert solution.indices.tolist() == truth.tolist()
+
+
+@PROBLEMS
+@pytest.mark.parametrize("rescale", [True, False])
+def test_a_callback_changes_nothing(rng, shape, one_to_one, rescale):
+    tensor, options = problem(shape, rng), {"one_to_one": one_to_one, "rescale": rescale, "max_steps": 10**30}
+    alone, watched = solve(tensor, **options), solve(tensor, callback=lambda step: None, **options)
+    assert (alone.x.toarray().tolist(), alone.n_iter) == (watched.x.toarray().tolist(), watched.n_iter)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import oracles
 from common import accuracy, similar_sets
-from hgmatch import HypergraphMatcher, affinity_tensor
+from hgmatch import HypergraphMatcher, affinity_tensor, solve
 
 PUBLISHED = {"triangles": "random", "features": "sines", "refine": False}
 
@@ -53,7 +53,29 @@ def test_accuracy_on_100_gaussian_points():
     assert HypergraphMatcher.paper().fit(target).score(source, truth) >= 0.99
 
 
-@pytest.mark.parametrize(("name", "least"), [("house_30v30", 0.96), ("house_20v30", 0.95)])
+@pytest.mark.parametrize(("name", "least"), [("house_30v30", 0.96), ("house_20v30", 0.95), ("house_10v30", 0.75)])
 def test_accuracy_on_cmu_house(suite, name, least):
     matcher = HypergraphMatcher.paper()
     assert np.mean([accuracy(matcher.fit(c.target).predict(c.source), c.truth) for c in suite(name)]) >= least
+
+
+@pytest.mark.parametrize("params", [{}, {"one_to_one": True}, {"M": 2}, {"sigma0": 1000}], ids=str)
+@pytest.mark.parametrize(("n_source", "n_target"), [(4, 4), (5, 30), (10, 60), (20, 10)])
+def test_unrelated_sets_do_not_crawl(rng, n_source, n_target, params):
+    matching = HypergraphMatcher.paper(**params).fit(rng.random((n_target, 2))).match(rng.random((n_source, 2)))
+    assert matching.n_iter < 150
+
+
+def test_a_stalled_run_begins_again_on_the_rescaled_tensor():
+    source, target, truth, _ = similar_sets(6, noise=0.001, n_clutter=24)
+    matching = HypergraphMatcher.paper().fit(target).match(source)
+    rescaled = solve(affinity_tensor(source, target, **PUBLISHED), one_to_one=False)
+    assert matching.indices.tolist() == rescaled.indices.tolist() == truth.tolist()
+    assert 10 <= matching.n_iter - rescaled.n_iter < 30
+
+
+def test_a_run_that_grows_is_the_published_one():
+    source, target, *_ = similar_sets(25, noise=0.03)
+    matching = HypergraphMatcher.paper().fit(target).match(source)
+    published = solve(affinity_tensor(source, target, **PUBLISHED), one_to_one=False, rescale=False)
+    assert (matching.indices.tolist(), matching.n_iter) == (published.indices.tolist(), published.n_iter)

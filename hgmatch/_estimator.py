@@ -267,8 +267,9 @@ class HypergraphMatcher(BaseEstimator):
         named = [{} if extra is None else {name: extra} for extra in extras or [None] * len(pairs)]
         if len(pairs) == 1:  # then its threads and its own progress are of more use
             return map_pairs(partial(_on_pair, self, method), pairs, named, n_jobs=1)
-        call = partial(_on_pair, clone(self).set_params(n_jobs=1, verbose=0), method)
-        return map_pairs(call, pairs, named, n_jobs=self.n_jobs, verbose=self.verbose)
+        alone = _unfitted(self)
+        alone.n_jobs, alone.verbose = 1, 0
+        return map_pairs(partial(_on_pair, alone, method), pairs, named, n_jobs=self.n_jobs, verbose=self.verbose)
 
 
 def settings_of(matcher: HypergraphMatcher) -> Settings:
@@ -276,8 +277,16 @@ def settings_of(matcher: HypergraphMatcher) -> Settings:
     return settings_from({name: getattr(matcher, name) for name in PARAMETERS if hasattr(matcher, name)})
 
 
+def _unfitted(matcher: HypergraphMatcher) -> HypergraphMatcher:
+    """A clone, which also keeps the values of the parameters that a subclass's ``__init__`` does not take."""
+    fresh = clone(matcher)
+    for name in PARAMETERS - matcher.get_params(deep=False).keys():
+        setattr(fresh, name, getattr(matcher, name, getattr(Settings, name)))
+    return fresh
+
+
 def _on_pair(matcher: HypergraphMatcher, method: str, source: Any, target: Any, named: dict[str, Any]) -> Any:
     read_sides(source, target, settings_of(matcher))
     if hasattr(source, "columns") and hasattr(target, "columns"):  # within a pair, the names may differ
         source, target = np.asarray(source), np.asarray(target)
-    return getattr(clone(matcher).fit(target), method)(source, **named)
+    return getattr(_unfitted(matcher).fit(target), method)(source, **named)

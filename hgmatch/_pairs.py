@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
+from copy import copy
 from itertools import islice
 from typing import Any, Self, TypeVar
 
 import numpy as np
 from joblib.parallel import get_active_backend
 from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.parallel import Parallel, delayed
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ._inputs.checks import check_same_order
 from ._inputs.points import Points
 from ._support.progress import progress
 
@@ -94,6 +97,10 @@ class PairTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
     ----------
     transformer_ : estimator or None
         The clone fitted on a lone target. None after fitting on pairs.
+    n_features_in_ : int
+        The number of columns of a lone target.
+    feature_names_in_ : ndarray of str
+        Their names, if it was a data frame.
 
     Examples
     --------
@@ -114,23 +121,63 @@ class PairTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
             for number, pair in enumerate(X):
                 with naming_pair(number):
                     split_pair(pair)
-            self.transformer_ = None
+            self.transformer_: Any = None
+            for name in "n_features_in_", "feature_names_in_":
+                self.__dict__.pop(name, None)
         else:
-            self.transformer_ = clone(self.transformer).fit(_bare(X))
+            self.transformer_ = self._fitted_on(X)
+            validate_data(self, _bare(X), skip_check_array=True)
         return self
 
     def transform(self, X: Any) -> Any:
         """Transform a point set, or both sets of each pair."""
-        check_is_fitted(self)
         if is_pair_list(X):
+            check_is_fitted(self)
             return map_pairs(self._transform_pair, X, n_jobs=1)
+        return _transform(self._fitted(), X)
+
+    @available_if(lambda self: hasattr(self.transformer, "get_feature_names_out"))
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """The names of the columns that `transform` gives, after fitting on a lone target."""
+        return self._fitted().get_feature_names_out(input_features)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Choose "default", "pandas" or "polars" as the container of each transformed set. A `Points` stays one."""
+        if transform is not None:
+            if not hasattr(self.transformer, "set_output"):
+                raise ValueError(f"set_output needs a transformer that has it, and {self.transformer!r} does not.")
+            self._sklearn_output_config = {"transform": transform}  # the attribute that ``clone`` carries over
+            if getattr(self, "transformer_", None) is not None:
+                self.transformer_.set_output(transform=transform)
+        return self
+
+    def _fitted(self) -> Any:
+        check_is_fitted(self)
         if self.transformer_ is None:
             raise ValueError(NO_TARGET.format(type(self).__name__))
-        return _transform(self.transformer_, X)
+        return self.transformer_
+
+    def _fitted_on(self, target: Any) -> Any:
+        transformer = clone(self.transformer)
+        if output := getattr(self, "_sklearn_output_config", None):
+            transformer.set_output(**output)
+        return transformer.fit(_bare(target))
 
     def _transform_pair(self, source: Any, target: Any) -> tuple[Any, Any]:
-        fitted = clone(self.transformer).fit(_bare(target))
+        check_same_order(source, target)
+        fitted = self._fitted_on(target)
+        if hasattr(source, "columns") and hasattr(target, "columns"):
+            source = _named_as(source, target)
         return _transform(fitted, source), _transform(fitted, target)
+
+
+def _named_as(frame: Any, model: Any) -> Any:
+    """Within a pair the columns' names may differ, but a fitted transformer insists on its own."""
+    if len(frame.columns) != len(model.columns):
+        return frame
+    renamed = copy(frame)
+    renamed.columns = model.columns
+    return renamed
 
 
 def _bare(X: Any) -> Any:

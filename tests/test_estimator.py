@@ -35,10 +35,9 @@ def read_only(points):
 
 
 @parametrize_with_checks(
-    [HypergraphMatcher(), HypergraphMatcher.paper(max_steps=100)],
+    [HypergraphMatcher(), HypergraphMatcher.paper()],
     expected_failed_checks=lambda _: {"check_methods_subset_invariance": "a partner depends on the other points"},
 )
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")  # paper() crawls on unrelated sets
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
 
@@ -83,6 +82,33 @@ def test_columns_in_another_order_are_refused():
     matcher = HypergraphMatcher().fit(pd.DataFrame(TARGET, columns=["x", "y"]))
     with pytest.raises(ValueError, match="same order"):
         matcher.predict(pd.DataFrame(SOURCE, columns=["y", "x"]))
+
+
+def test_within_a_pair_only_the_same_columns_in_another_order_are_refused():
+    source, target = pd.DataFrame(SOURCE, columns=["x", "y"]), pd.DataFrame(TARGET, columns=["east", "north"])
+    assert_array_equal(hgmatch.match(source, target).indices, TRUTH)
+    assert_array_equal(HypergraphMatcher().fit([(source, target)]).predict([(source, target)]), [TRUTH])
+    for call in hgmatch.match, hgmatch.affinity_tensor, lambda *pair: HypergraphMatcher().fit([pair]):
+        with pytest.raises(ValueError, match=r"same columns in another order: \['x', 'y'\] and \['y', 'x'\]"):
+            call(source, source[["y", "x"]])
+
+
+class Rounding(HypergraphMatcher):
+    def __init__(self, *, decimals=3, s=50):
+        super().__init__(s=s)
+        self.decimals = decimals
+
+    def fit(self, X, y=None):
+        return super().fit(X if isinstance(X, list) else np.round(X, self.decimals))
+
+
+def test_a_subclass_may_have_parameters_of_its_own():
+    matcher = clone(Rounding(decimals=2)).fit(TARGET)
+    assert_array_equal(matcher.target_, TARGET.round(2))
+    assert outcome(matcher.match(SOURCE)) == outcome(hgmatch.match(SOURCE, TARGET.round(2), s=50))
+    assert outcome(pickle.loads(pickle.dumps(matcher)).match(SOURCE)) == outcome(matcher.match(SOURCE))
+    for count in 1, 2:
+        assert list(map(outcome, matcher.match([(SOURCE, TARGET)] * count))) == [outcome(matcher.match(SOURCE))] * count
 
 
 def test_the_fitted_target_is_a_copy(make):
@@ -131,15 +157,20 @@ def test_a_matching_is_frozen_even_after_pickling():
             copy.indices[0] = 0
 
 
-@pytest.mark.parametrize("seed", [int, np.random.RandomState])
+def on_another_bit_generator(seed):
+    return np.random.RandomState(np.random.PCG64(seed))
+
+
+@pytest.mark.parametrize("seed", [int, np.random.RandomState, np.random.default_rng, on_another_bit_generator])
 def test_the_same_random_state_gives_the_same_answer(make, seed):
     matcher = make(random_state=seed(3)).fit(TARGET)
     again = make(random_state=seed(3), n_jobs=2).fit(TARGET)
     assert outcome(matcher.match(SOURCE)) == outcome(matcher.match(SOURCE)) == outcome(again.match(SOURCE))
 
 
-def test_another_random_state_draws_other_triangles():
-    one, other = (HypergraphMatcher.paper(random_state=seed).fit(TARGET).match(SOURCE) for seed in (0, 1))
+@pytest.mark.parametrize("seed", [int, np.random.default_rng, on_another_bit_generator])
+def test_another_random_state_draws_other_triangles(seed):
+    one, other = (HypergraphMatcher.paper(random_state=seed(number)).fit(TARGET).match(SOURCE) for number in (0, 1))
     assert one.objective != other.objective
 
 
@@ -150,10 +181,9 @@ def test_one_fitted_matcher_serves_several_threads(make):
 
 
 @pytest.mark.parametrize(("name", "value"), [("sigma0", 1), ("M", 2), ("s", 30), ("tol", 1e4)])
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")  # paper() crawls under a low M
 def test_each_hyperparameter_takes_effect(make, name, value):
     source, target, *_ = similar_sets(30, noise=0.03)
-    usual, changed = (make(max_steps=100, **params).fit(target).match(source) for params in ({}, {name: value}))
+    usual, changed = (make(**params).fit(target).match(source) for params in ({}, {name: value}))
     assert changed.n_iter != usual.n_iter or (changed.indices != usual.indices).any()
 
 

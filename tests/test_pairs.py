@@ -3,15 +3,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 from sklearn.decomposition import PCA
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.utils import estimator_checks
 
 import hgmatch
 from common import similar_sets
-from hgmatch import HypergraphMatcher, PairTransformer
+from hgmatch import HypergraphMatcher, PairTransformer, Points
 from hgmatch._support import progress as _progress
 
 CASES = [similar_sets(n, seed=n, noise=0.001, n_clutter=n % 3) for n in (12, 13, 14, 15)]
@@ -163,3 +165,52 @@ def test_pair_transformer_needs_a_transformer_and_a_fit():
         PairTransformer(HypergraphMatcher()).fit(PAIRS)
     with pytest.raises(NotFittedError):
         PairTransformer(PCA(2)).transform(PAIRS)
+
+
+@pytest.mark.filterwarnings("ignore:X .* feature names")
+@pytest.mark.parametrize(
+    "check",
+    [
+        "check_set_output_transform",
+        "check_set_output_transform_pandas",
+        "check_global_output_transform_pandas",
+        "check_transformer_get_feature_names_out",
+        "check_transformer_get_feature_names_out_pandas",
+        "check_get_feature_names_out_error",
+        "check_dataframe_column_names_consistency",
+    ],
+)
+def test_pair_transformer_has_scikit_learns_output_and_names(check):
+    getattr(estimator_checks, check)("PairTransformer", PairTransformer(StandardScaler()))
+
+
+def test_set_output_holds_for_each_set_of_a_list_and_survives_a_clone():
+    inner = PCA(2)
+    pipeline = make_pipeline(PairTransformer(inner), HypergraphMatcher()).set_output(transform="pandas")
+    pipeline = clone(pipeline).fit(PAIRS)
+    assert [list(frame.columns) for frame in pipeline[0].transform(PAIRS)[1]] == [["pca0", "pca1"]] * 2
+    assert_all_right(pipeline.predict(PAIRS))
+    assert isinstance(inner.fit_transform(PAIRS[0][0]), np.ndarray)
+    with pytest.raises(ValueError, match="no target"):
+        pipeline[0].get_feature_names_out()
+
+
+def test_pair_transformer_takes_other_column_names_but_no_other_order():
+    source, target = pd.DataFrame(PAIRS[0][0], columns=["x", "y"]), pd.DataFrame(PAIRS[0][1], columns=["u", "v"])
+    transformer = PairTransformer(StandardScaler())
+    assert_allclose(transformer.fit_transform([(source, target)])[0][0], transformer.transform(PAIRS[:1])[0][0])
+    assert list(source.columns) == ["x", "y"]
+    with pytest.raises(ValueError, match=r"^pair 0: .*another order"):
+        transformer.transform([(source, source[["y", "x"]])])
+
+
+@pytest.mark.parametrize("output", ["default", "pandas"])
+def test_pair_transformer_moves_only_the_coordinates_of_points(output):
+    source, target = (Points(xy, brightness=xy[:, 0], labels=["a"] * len(xy), features=xy) for xy in PAIRS[0])
+    transformer = PairTransformer(StandardScaler(with_std=False)).set_output(transform=output)
+    for moved in transformer.fit_transform([(source, target)])[0][0], transformer.fit(target).transform(source):
+        assert_allclose(moved.coordinates, PAIRS[0][0] - PAIRS[0][1].mean(axis=0))
+        for name in "brightness", "labels", "features":
+            assert_array_equal(getattr(moved, name), getattr(source, name))
+    with pytest.raises(ValueError, match="on the sky cannot be transformed"):
+        PairTransformer(FunctionTransformer()).fit(Points.on_sky([1, 2, 3], [1, 0, 1]))

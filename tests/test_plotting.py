@@ -5,6 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hgmatch
+from hgmatch._inputs.sky import Plane, arcs
+from hgmatch._warp import fit_warp
 from hgmatch.plotting import plot_matches, plot_overlay, plot_trace
 
 matplotlib = pytest.importorskip("matplotlib")
@@ -137,3 +139,113 @@ def test_missing_matplotlib_names_the_extra(monkeypatch):
         patch.setitem(sys.modules, "matplotlib", None)
         with pytest.raises(ImportError, match=r'pip install "\.\[plot\]"'):
             plot_matches(SOURCE, TARGET, INDICES)
+
+
+def segments(ax):
+    """The ends of the lines between partners, which are drawn last, in two or three dimensions."""
+    drawn = [c for c in ax.collections if isinstance(c, matplotlib.collections.LineCollection)][-1]
+    return np.array(drawn._segments3d if ax.name == "3d" else drawn.get_segments())
+
+
+@pytest.mark.parametrize("plot", [plot_matches, plot_overlay])
+def test_points_are_drawn_as_their_coordinates(plot):
+    source, target = hgmatch.Points(SOURCE, labels=list("abcdef")), hgmatch.Points(TARGET, brightness=TRUTH)
+    found = matching(lambda points: 10 * points + 3)
+    assert_array_equal(segments(plot(source, target, found)), segments(plot(SOURCE, TARGET, found)))
+
+
+def star_field(ra, dec):
+    """Degrees to the east and north about a point of the sky, and the same stars on it."""
+    xy = np.random.default_rng(1).uniform(-1, 1, (10, 2))
+    xy = np.r_[xy, -xy]
+    return xy, hgmatch.Points.on_sky(*Plane(ra, dec).lift(xy).T)
+
+
+def distances(points):
+    return np.linalg.norm(points[:, None] - points, axis=2)
+
+
+PLACES = pytest.mark.parametrize("place", [(120, 60), (0, 10), (0, 90), (200, -89.8)], ids=str)
+
+
+@PLACES
+def test_the_sky_keeps_its_shape_side_by_side(place):
+    xy, stars = star_field(*place)
+    drawn = distances(segments(plot_matches(xy, stars, np.arange(20)))[:, 1])
+    assert_allclose(drawn / drawn.max(), distances(xy) / distances(xy).max(), atol=1e-9)
+
+
+def test_east_is_left_and_north_is_up():
+    stars = hgmatch.Points.on_sky([359.5, 0.5, 0], [0, 0, 1])
+    west, east, north = segments(plot_matches(stars, stars, np.arange(3)))[:, 0]
+    assert east[0] < north[0] < west[0]
+    assert north[1] > east[1]
+
+
+def test_two_catalogues_about_a_pole_are_turned_the_same_way():
+    xy, _ = star_field(0, 90)
+    first, second = (hgmatch.Points.on_sky(*Plane(0, 90).lift(np.r_[xy, [[x, 0]]]).T) for x in (-0.5, 0.5))
+    ends = segments(plot_matches(first, second, np.r_[np.arange(20), -1]))
+    assert_allclose(np.ptp(ends[:, 1] - ends[:, 0], axis=0), 0, atol=1e-9)
+
+
+@PLACES
+def test_an_overlay_on_the_sky_is_in_degrees_of_arc(place):
+    xy, stars = star_field(*place)
+    pixels = 500 * xy[:, ::-1] + 1000
+    warp = fit_warp(pixels, stars.coordinates, "similarity", True, (None, place))
+    ends = segments(plot_overlay(pixels, stars, np.roll(np.arange(20), 1), warp=warp))
+    apart = arcs(stars.coordinates, np.roll(stars.coordinates, 1, axis=0))
+    assert_allclose(np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1), apart, rtol=1e-3)
+    back = plot_overlay(stars, pixels, np.arange(20), warp=warp.inverse, image=np.zeros((9, 9)))
+    assert_allclose(segments(back)[:, 0], pixels)
+
+
+def test_the_sky_has_no_pixels_for_an_image():
+    xy, stars = star_field(0, 0)
+    with pytest.raises(ValueError, match=r"^images can only .* on the sky"):
+        plot_matches(stars, xy, np.arange(20), images=np.zeros((2, 5, 5)))
+    with pytest.raises(ValueError, match=r"^image can only .* on the sky"):
+        plot_overlay(xy, stars, np.arange(20), warp=np.copy, image=np.zeros((5, 5)))
+
+
+def torn(d):
+    """Two pieces that move apart. Each has a point without a partner, and row 1 is matched outside every part."""
+    piece = np.repeat([0, 1], [12, 8])
+    source = np.random.default_rng(2).random((20, d)) + 3 * piece[:, None]
+    target = source + np.where(piece, 5, -5)[:, None]
+    indices, parts = np.arange(20), piece.copy()
+    indices[[0, 19]] = parts[[0, 1, 19]] = -1
+    warps = tuple(fit_warp(source[parts == part], target[parts == part], "rigid", False) for part in (0, 1))
+    return source, target, hgmatch.Matching(indices, np.ones(20), 1.0, 1.0, 1, warps[0], parts, warps)
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_the_overlay_moves_each_point_by_its_own_parts_warp(d):
+    source, target, found = torn(d)
+    ax = plot_overlay(source, target, found)
+    assert_allclose(segments(ax)[:, 0], target[1:19])
+    assert_allclose(ax.collections[-1].get_offsets(), target[[0, 19], :2])
+    assert_allclose(segments(plot_overlay(source, target, found, warp=np.copy))[:, 0], source[1:19])
+
+
+@pytest.mark.parametrize("plot", [plot_matches, plot_overlay])
+@pytest.mark.parametrize("d", [2, 3])
+def test_parts_have_their_own_colours(plot, d):
+    ax = plot(*torn(d))
+    drawn = [c for c in ax.collections if isinstance(c, matplotlib.collections.LineCollection)][-1]
+    assert sorted(np.unique(drawn.get_colors(), axis=0, return_counts=True)[1]) == [1, 7, 10]
+    assert [text.get_text() for text in ax.get_legend().get_texts()][-3:] == [
+        "part 0 (10)",
+        "part 1 (7)",
+        "in no part (1)",
+    ]
+    ax.figure.set_dpi(30)
+    ax.figure.canvas.draw()
+
+
+def test_confidence_can_still_colour_several_parts():
+    source, target, found = torn(2)
+    ax = plot_matches(source, target, found, confidence=found.confidence)
+    assert len(np.unique(lines(ax).get_colors(), axis=0)) == 1
+    assert ax.get_title() == "18 matches in 2 parts"

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._inputs.checks import check_integer, check_truth
 from .._matching import Matching
 from .._support.types import Floats
-from . import _ink, _inputs, _layout
+from . import _ink, _inputs, _layout, _parts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,10 +35,12 @@ def plot_matches(
 
     Parameters
     ----------
-    source, target : array-like of shape (n_points, 2) or (n_points, 3)
-        The points as x, y and perhaps z. The target is scaled to the size of the source.
+    source, target : array-like of shape (n_points, 2) or (n_points, 3), or Points
+        The points as x, y and perhaps z. The target is scaled to the size of the source. Points on the sky are drawn
+        on their tangent plane, with east to the left.
     matches : Matching or array-like
-        A `Matching`, the target row or -1 of each source row, or (k, 2) pairs of rows.
+        A `Matching`, the target row or -1 of each source row, or (k, 2) pairs of rows. One with several ``warps`` is
+        coloured by part, unless `confidence`, `truth` or `cmap` is given.
     images : pair of array-like, optional
         Pictures to draw the points on, with x along the columns and y down the rows.
     confidence : array-like, optional
@@ -61,10 +63,11 @@ def plot_matches(
     >>> source = np.random.default_rng(0).random((20, 2))
     >>> ax = plot_matches(source, 2 * source[::-1], np.arange(20)[::-1])
     """
-    source, target = _inputs.check_sets(source, target)
+    planes, by_part = _inputs.planes(source, target), confidence is None and truth is None and cmap is None
+    source, target = map(_layout.as_seen, _inputs.check_sets(source, target), planes)
     pairs, confidence = _inputs.check_matches(matches, confidence, len(source), len(target))
     truth = None if truth is None else check_truth(truth, len(source), len(target))
-    pictures = None if images is None else _inputs.check_images(images, source.shape[1])
+    pictures = None if images is None else _inputs.check_images(images, source.shape[1], planes[0] or planes[1])
     check_integer(max_lines, "max_lines", 0)
     ax = _layout.axes_for(ax, source.shape[1], (10, 5))
     left, right = (
@@ -77,13 +80,18 @@ def plot_matches(
     _ink.draw_marks(ax, alone, area / 2, _ink.UNMATCHED, hollow=bool(pictures))
 
     ends = np.stack([left[pairs[:, 0]], right[pairs[:, 1]]], axis=1)
-    colours = _ink.match_colours(ax, pairs, confidence, truth, cmap or ("viridis" if pictures else "viridis_r"))
+    if (parts := _parts.of_pairs(matches, pairs)) is not None and by_part:
+        colours = _ink.part_colours(parts)
+        _ink.draw_legend(ax, _ink.part_keys(parts), offset=0)
+    else:
+        colours = _ink.match_colours(ax, pairs, confidence, truth, cmap or ("viridis" if pictures else "viridis_r"))
     joined = _layout.spread(ends[:, 0], max_lines)
     _ink.draw_lines(ax, ends[joined], colors=colours[joined], linewidths=0.7, alpha=0.6)
     _ink.draw_marks(ax, ends.reshape(-1, ends.shape[2]), area, colours.repeat(2, axis=0), hollow=bool(pictures))
     if truth is not None:
         _ink.mark_faults(ax, left, pairs, truth, area)
     title = f"{len(pairs):,} {'match' if len(pairs) == 1 else 'matches'}"
+    title += "" if parts is None else f" in {parts.max(initial=0) + 1:,} parts"
     ax.set_title(title + (f", {len(joined):,} joined by lines" if len(joined) < len(pairs) else ""))
     ax.set_axis_off()
     _layout.equalise_scales(ax, np.vstack([left, right]))
@@ -103,12 +111,13 @@ def plot_overlay(
 
     Parameters
     ----------
-    source, target : array-like of shape (n_points, 2) or (n_points, 3)
-        The points as x, y and perhaps z.
+    source, target : array-like of shape (n_points, 2) or (n_points, 3), or Points
+        The points as x, y and perhaps z. A target on the sky is drawn on its tangent plane, with east to the left.
     matches : Matching or array-like
         A `Matching`, the target row or -1 of each source row, or (k, 2) pairs of rows.
     warp : callable, optional
-        Maps source points into the target's frame. By default, that of the `Matching`.
+        Maps source points into the target's frame. By default, each point moves by the `Matching`'s warp of its own
+        part, or of the nearest match's if it has no partner.
     image : array-like, optional
         The target's picture, to draw on.
     ax : Axes, optional
@@ -123,16 +132,17 @@ def plot_overlay(
     >>> source = np.random.default_rng(0).random((20, 2))
     >>> ax = plot_overlay(source, source + 5, np.arange(20), warp=lambda points: points + 5)
     """
+    source_plane, plane = _inputs.planes(source, target)
     source, target = _inputs.check_sets(source, target)
     pairs, _ = _inputs.check_matches(matches, None, len(source), len(target))
-    if warp is None and (warp := getattr(matches, "warp", None)) is None:
+    warps, parts = (getattr(matches, "warps", ()), _parts.of_pairs(matches, pairs)) if warp is None else ([warp], None)
+    if not warps:
         raise ValueError("matches has no warp (too few matches, refine=False or descriptors). Pass one as warp=.")
-    if not callable(warp):
-        raise TypeError(f"warp must be callable, not {warp!r}.")
-    warped = _inputs.check_points(warp(source.copy()), "warp(source)")
-    if warped.shape != source.shape:
-        raise ValueError(f"warp(source) must have the shape of source, {source.shape}, not {warped.shape}.")
-    picture = None if image is None else _inputs.check_image(image, "image", source.shape[1])
+    if not callable(warps[0]):
+        raise TypeError(f"warp must be callable, not {warps[0]!r}.")
+    carriers = _parts.of_points(_layout.as_seen(source, source_plane), pairs, parts)
+    warped, target = _layout.as_seen(_parts.move(source, carriers, warps), plane), _layout.as_seen(target, plane)
+    picture = None if image is None else _inputs.check_image(image, "image", source.shape[1], plane)
     ax = _layout.axes_for(ax, source.shape[1], (6.5, 6))
     if picture is not None:
         ax.imshow(picture, cmap="gray")
@@ -140,13 +150,15 @@ def plot_overlay(
     _ink.draw_dots(
         ax, target, 3 * area, facecolors="none", edgecolors=_ink.TARGET, linewidths=area**0.5 / 5, label="target"
     )
-    _ink.draw_lines(
-        ax, np.stack([warped[pairs[:, 0]], target[pairs[:, 1]]], axis=1), colors=_ink.SOURCE, linewidths=0.7
-    )
-    _ink.draw_dots(ax, warped[pairs[:, 0]], area / 1.5, color=_ink.SOURCE, label="source, warped")
+    colours, label = (_ink.SOURCE, "source, warped") if parts is None else (_ink.part_colours(parts), None)
+    _ink.draw_lines(ax, np.stack([warped[pairs[:, 0]], target[pairs[:, 1]]], axis=1), colors=colours, linewidths=0.7)
+    _ink.draw_dots(ax, warped[pairs[:, 0]], area / 1.5, color=colours, label=label)
     if len(alone := np.delete(warped, pairs[:, 0], axis=0)):
         _ink.draw_dots(ax, alone, area / 1.5, color=_ink.UNMATCHED, label="source without a partner")
-    _ink.draw_legend(ax, ax.get_legend_handles_labels()[0], offset=0.06, markerscale=max(1, 4 / area**0.5))
+    keys = ax.get_legend_handles_labels()[0] + ([] if parts is None else _ink.part_keys(parts))
+    _ink.draw_legend(ax, keys, offset=0.12 if plane else 0.06)
+    if plane:
+        _layout.label_sky(ax, plane)
     _layout.equalise_scales(ax, np.vstack([warped, target]))
     return ax
 

@@ -9,6 +9,8 @@ from .._support.types import Floats, Ints
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
 SOURCE, TARGET, UNMATCHED = "#D55E00", "#0072B2", "#A0A0A0"
 RIGHT, WRONG, MISSED = "#56B4E9", "#D55E00", "#E69F00"
+PARTS = SOURCE, "#009E73", "#CC79A7", MISSED, RIGHT  # in turn
+NO_PART = "#000000"
 
 
 def dot_area(n_points: int) -> float:
@@ -61,6 +63,24 @@ def match_colours(ax: Any, pairs: Ints, confidence: Floats | None, truth: Ints |
     return scale.to_rgba(confidence)
 
 
+def part_colours(parts: Ints) -> Floats:
+    from matplotlib.colors import to_rgba_array
+
+    return to_rgba_array([*PARTS, NO_PART])[np.where(parts < 0, -1, parts % len(PARTS))]
+
+
+def part_keys(parts: Ints) -> list[Any]:
+    """For the legend: the largest parts, as many as there are colours, and the matches outside every part."""
+    from matplotlib.lines import Line2D
+
+    kinds = [(part, colour, f"part {part}") for part, colour in enumerate(PARTS)] + [(-1, NO_PART, "in no part")]
+    return [
+        Line2D([], [], color=colour, marker="o", markersize=4, linestyle="", label=f"{name} ({count:,})")
+        for part, colour, name in kinds
+        if (count := np.count_nonzero(parts == part))
+    ]
+
+
 def mark_faults(ax: Any, source: Floats, pairs: Ints, truth: Ints, area: float) -> None:
     """Make the source points of wrong and missed matches stand out, and add a key that counts each kind."""
     from matplotlib.lines import Line2D
@@ -77,5 +97,8 @@ def mark_faults(ax: Any, source: Floats, pairs: Ints, truth: Ints, area: float) 
     draw_legend(ax, keys, offset=0)
 
 
-def draw_legend(ax: Any, keys: list[Any], offset: float, **style: Any) -> None:
-    ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, -offset), ncols=3, frameon=False, **style)
+def draw_legend(ax: Any, keys: list[Any], offset: float) -> None:
+    legend = ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, -offset), ncols=3, frameon=False)
+    for key in legend.legend_handles:
+        if hasattr(key, "set_sizes"):  # the dots of a large set are too small for a key
+            key.set_sizes(np.maximum(key.get_sizes(), 16))

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inputs.checks import as_array, check_same_width
+from .._inputs.points import Points
+from .._inputs.sky import MAX_FIELD, Plane, field_width
 from .._matching import Matching
 from .._support.types import Floats, Ints
 
@@ -34,6 +36,15 @@ def check_sets(source: ArrayLike, target: ArrayLike) -> tuple[Floats, Floats]:
     return source, target
 
 
+def planes(source: Any, target: Any) -> list[Plane | None]:
+    """The tangent plane of each set that is on the sky. Two of one field share it, so that north is the same way."""
+    fields = [each.coordinates if isinstance(each, Points) and each.is_on_sky else None for each in (source, target)]
+    first, second = fields
+    if first is not None and second is not None and len(second) and field_width(np.r_[first, second]) <= MAX_FIELD:
+        fields = [second, second]
+    return [None if field is None else Plane.amid(field) for field in fields]
+
+
 def check_matches(
     matches: Matching | ArrayLike, confidence: ArrayLike | None, n_source: int, n_target: int
 ) -> tuple[Ints, Floats | None]:
@@ -58,10 +69,12 @@ def check_matches(
     return pairs[kept], values[kept]
 
 
-def check_image(image: ArrayLike, name: str, n_dimensions: int) -> np.ndarray:
+def check_image(image: ArrayLike, name: str, n_dimensions: int, plane: Plane | None) -> np.ndarray:
     picture = as_array(image, name)
     if n_dimensions != 2:
         raise ValueError(f"{name} can only be drawn under 2-D points.")
+    if plane:
+        raise ValueError(f"{name} can only be drawn under points in pixels, not under points on the sky.")
     if picture.dtype.kind not in "biuf":
         raise ValueError(f"{name} must hold real numbers, not {picture.dtype}.")
     if picture.ndim < 2 or picture.shape[2:] not in ((), (3,), (4,)) or not picture.size:
@@ -69,7 +82,7 @@ def check_image(image: ArrayLike, name: str, n_dimensions: int) -> np.ndarray:
     return picture
 
 
-def check_images(images: Any, n_dimensions: int) -> list[np.ndarray]:
+def check_images(images: Any, n_dimensions: int, plane: Plane | None) -> list[np.ndarray]:
     if not np.iterable(images) or len(images := list(images)) != 2:
         raise ValueError("images must be a pair: the source's picture and the target's.")
-    return [check_image(image, "images", n_dimensions) for image in images]
+    return [check_image(image, "images", n_dimensions, plane) for image in images]

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs.sky import Plane
 from .._support.extras import require
 from .._support.types import Floats, Ints
 from ._ink import UNMATCHED, draw_box
@@ -24,6 +25,16 @@ def axes_for(ax: Any, n_dimensions: int, size: tuple[float, float]) -> Any:
     if (ax.name == "3d") != (n_dimensions == 3):
         raise ValueError(f"ax must be made {'with' if n_dimensions == 3 else 'without'} projection='3d' for this plot.")
     return ax
+
+
+def as_seen(points: Floats, plane: Plane | None) -> Floats:
+    """Points on the sky as they look from the ground: north up, and east to the left."""
+    return plane.project(points) * [-1, 1] if plane else points
+
+
+def label_sky(ax: Any, plane: Plane) -> None:
+    ax.set_xlabel(f"degrees west of RA {round(plane.ra, 4) % 360:.4f}")
+    ax.set_ylabel(f"degrees north of Dec {plane.dec:.4f}")
 
 
 def side_by_side(ax: Any, source: Floats, target: Floats) -> tuple[Floats, Floats]:

@@ -84,6 +84,8 @@ class Warp:
         (origin, unit), (image, image_unit) = frames[::way]
         before, after = self._planes[::way]
         array = array.astype(float, copy=False)
+        if before and (beyond := np.abs(array[:, 1]) > 90).any():
+            raise ValueError(f"points must be on the sky, but the declination in row {np.argmax(beyond)} is past 90.")
         moved = ((before.project(array) if before else array) - origin) / unit
         mapped = (fitted.undo(moved) if self._inverted else fitted(moved)) * image_unit + image
         return after.lift(mapped) if after else mapped

@@ -139,6 +139,30 @@ def test_grid_search_over_the_four_hyperparameters(truths):
     assert_all_right(search.predict(PAIRS))
 
 
+def test_each_pair_has_its_own_known_pairs():
+    square = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
+    pairs, known = [(square, square)] * 3, [[[0, 1], [1, 2]], None, np.array([[0, 3], [1, 0]])]
+    matcher = HypergraphMatcher(deformation="rigid", min_confidence=0).fit(pairs)
+    found = matcher.predict(pairs, known=known)
+    assert_all_right(found, [matcher.fit(square).predict(square, known=each) for each in known])
+    assert_all_right([matching.indices for matching in matcher.match(pairs, known=known)], found)
+    for wrong in known[:2], 7:
+        with pytest.raises(ValueError, match=r"^known must be a list of length 3"):
+            matcher.predict(pairs, known=wrong)
+
+
+def test_a_grid_search_over_what_the_user_knows(rng):
+    sources = rng.uniform(0, 100, (2, 15, 2))
+    pairs = [(Points(xy, brightness=xy[:, 0]), Points(xy[::-1] + 30, labels=[None] * 15)) for xy in sources]
+    shift = np.array([[1, 0, 30], [0, 1, 30], [0, 0, 1]])
+    grid = [
+        {"initial": [shift, hgmatch.match(*pairs[0]).warp], "max_shift": [None, 1]},
+        {"deformation": ["translation", "projective"], "noise": [0.1], "max_parts": [1, None]},
+    ]
+    search = GridSearchCV(HypergraphMatcher(), grid, cv=2, error_score="raise").fit(pairs, [np.arange(15)[::-1]] * 2)
+    assert search.cv_results_["mean_test_score"].tolist() == [1] * 8
+
+
 def test_cross_val_score():
     truths = [np.full(12, -1), *TRUTHS[1:]]
     assert cross_val_score(HypergraphMatcher.paper(), PAIRS, truths, cv=2).tolist() == [0.5, 1]

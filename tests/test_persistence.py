@@ -8,7 +8,8 @@ from numpy.testing import assert_array_equal
 from sklearn.exceptions import NotFittedError
 
 import hgmatch
-from hgmatch import HypergraphMatcher, datasets
+from hgmatch import HypergraphMatcher, Points, datasets
+from hgmatch._warp import fit_warp
 
 SOURCE, TARGET, TRUTH = datasets.make_shape(20, shape="cloud", deformation=0.01)
 
@@ -153,3 +154,51 @@ def test_a_tensor_survives(stored):
     before, after = (sorted(zip(each.indices.tolist(), each.values, strict=True)) for each in (tensor, copy))
     assert after == before
     assert_array_equal(hgmatch.solve(copy).indices, TRUTH)
+
+
+def described(xy, rows, on_sky):
+    """Points whose brightness, label and feature follow from ``rows``."""
+    known = {"brightness": rows, "labels": [[None, "a", 2][row % 3] for row in rows], "features": rows % 5}
+    return Points.on_sky(*xy.T, **known) if on_sky else Points(xy, **known)
+
+
+@pytest.mark.parametrize("on_sky", [False, True])
+def test_points_survive_and_stay_frozen(stored, on_sky):
+    points = described(SOURCE, TRUTH, on_sky)
+    copy = stored(points)
+    assert copy.is_on_sky == on_sky
+    for name in "coordinates", "brightness", "labels", "features":
+        assert_array_equal(getattr(copy, name), getattr(points, name))
+        assert not getattr(copy, name).flags.writeable
+
+
+@pytest.mark.parametrize("on_sky", [False, True])
+@pytest.mark.parametrize("form", ["matrix", "warp"])
+def test_a_matcher_survives_with_all_that_it_was_told(stored, on_sky, form):
+    source, target = described(SOURCE, TRUTH, False), described(TARGET, np.arange(20), on_sky)
+    warp = fit_warp(SOURCE, TARGET[TRUTH], "affine", False)
+    initial = warp.matrix if form == "matrix" else warp
+    matcher = HypergraphMatcher(initial=initial, max_shift=0.5, noise=0.01, max_parts=None).fit(target)
+    copy, found = stored(matcher), matcher.match(source)
+    assert (copy.max_shift, copy.noise, copy.max_parts) == (0.5, 0.01, None)
+    assert_same_matching(copy.match(source), found)
+    assert_array_equal(found.indices, TRUTH)
+    assert_array_equal(stored(found).residuals, found.residuals)
+
+
+def test_a_matching_survives_with_its_parts_and_residuals(stored):
+    parts, indices = np.repeat([0, 1, -1], [10, 8, 2]), np.r_[np.arange(19), -1]
+    warps = tuple(fit_warp(SOURCE, SOURCE + shift, "translation", False) for shift in ([0, 0], [3, 4]))
+    found = hgmatch.Matching(indices, np.ones(20), 1.0, 1.0, 1, warps[0], parts, warps, "why", (SOURCE[:19],) * 2)
+    copy = stored(found)
+    assert_array_equal(copy.parts, parts)
+    assert_array_equal(copy.residuals.round(9), [0] * 10 + [5] * 8 + [0, np.nan])
+    assert (len(copy.warps), copy.reason) == (2, "why")
+    assert not (copy.parts.flags.writeable or copy.residuals.flags.writeable)
+
+
+def test_a_matching_of_the_first_release_has_one_part_and_no_residuals():
+    warp = fit_warp(SOURCE, SOURCE, "rigid", False)
+    old = hgmatch.Matching(np.array([2, -1, 0]), np.ones(3), 1.0, 1.0, 1, warp)  # all that it stored
+    assert (old.parts.tolist(), old.warps, old.reason) == ([0, -1, 0], (warp,), None)
+    assert np.isnan(old.residuals).all()

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import special_ortho_group
 
 import hgmatch
+from hgmatch._inputs.sky import Plane, arcs
 from hgmatch._models.smooth import BATCH
 from hgmatch._warp import fit_warp
 
@@ -172,3 +173,75 @@ def test_a_warp_pickles_before_and_after_use(warp, rng):
     expected = warp(points)
     for stored in unused, pickle.dumps(warp):
         assert_array_equal(pickle.loads(stored)(points), expected)
+
+
+HOMOGRAPHY = np.array([[2, 0.3, 5], [-0.2, 1.5, 1], [0.4, -0.25, 1]])
+
+
+def project(matrix, points):
+    return apply(matrix, points) / (points @ matrix[-1, :-1] + matrix[-1, -1])[:, None]
+
+
+@pytest.mark.parametrize("d", [2, 3])
+@pytest.mark.parametrize("n", [1, 2, 30])
+def test_a_translation_is_the_mean_shift(rng, n, d):
+    points, expected = rng.random((n, d)), np.eye(d + 1)
+    partners = rng.normal(points + 7, 0.1)
+    expected[:d, d] = (partners - points).mean(axis=0)
+    warp = fit_warp(points, partners, "translation", False)
+    assert_allclose(warp.matrix, expected, atol=1e-12)
+    assert_allclose(warp.inverse(points + expected[:d, d]), points)
+
+
+@pytest.mark.parametrize("n", [4, 30])
+@pytest.mark.parametrize(("unit", "offset"), [(1, 0), (1e-6, 0), (1000, 5e5)])
+def test_a_homography_is_recovered_in_any_frame(rng, n, unit, offset):
+    inner, unseen = np.r_[[[0, 0], [1, 0], [0, 1], [1, 1]], rng.random((n - 4, 2))], rng.random((9, 2))
+    warp = fit_warp(unit * inner + offset, project(HOMOGRAPHY, inner), "projective", False)
+    for mapped in warp(unit * unseen + offset), project(warp.matrix, unit * unseen + offset):
+        assert_allclose(mapped, project(HOMOGRAPHY, unseen), atol=1e-7)
+    assert warp.matrix[2, 2] == 1
+    assert fit_warp(inner[:3], inner[:3], "projective", False) is None
+
+
+@pytest.mark.parametrize("tilt", [0.5, 5, 20])
+def test_the_projective_fit_is_least_squares_at_a_steep_slant(rng, tilt):
+    points, matrix = rng.random((40, 2)), np.array([[1, 0, 0], [0, 1, 0], [tilt, 0, 1]])
+    partners = rng.normal(exact := project(matrix, points), 1e-4)
+    assert rms(fit_warp(points, partners, "projective", False)(points) - partners) <= rms(exact - partners)
+
+
+def test_a_homography_of_points_on_a_line_stays_finite(rng):
+    line = rng.random((10, 1)) * [1, 2]
+    warp = fit_warp(line, 3 * line + 1, "projective", False)
+    assert_allclose(warp([[1, 0]]), [[4, 1]], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("deformation", "d"), [("projective", 2), *((name, d) for name in ["translation", *ALL] for d in (2, 3))]
+)
+def test_the_inverse_undoes_the_warp(rng, deformation, d):
+    points, unseen = rng.random((60, d)), rng.uniform(0.1, 0.9, (20, d))
+    warp = fit_warp(points, rng.normal(bend(points), 0.01) + 9, deformation, False)
+    assert type(warp.inverse) is type(warp)
+    assert_allclose(warp.inverse(warp(unseen)), unseen, atol=1e-8)
+    assert_array_equal(warp.inverse.inverse(unseen), warp(unseen))
+    assert_array_equal(pickle.loads(pickle.dumps(warp.inverse))(warp(unseen)), warp.inverse(warp(unseen)))
+    assert warp.inverse(np.empty((0, d))).shape == (0, d)
+    if deformation == "smooth":
+        assert warp.inverse.matrix is None
+    else:
+        assert_allclose(project(warp.inverse.matrix, warp(unseen)), unseen, atol=1e-8)
+
+
+@pytest.mark.parametrize("deformation", ["similarity", "projective", "smooth"])
+@pytest.mark.parametrize("place", [(0, 20), (100, 90)], ids=["across RA 0", "at a pole"])
+def test_a_warp_onto_the_sky_gives_degrees_and_its_inverse_takes_them(rng, deformation, place):
+    xy = rng.uniform(-5, 5, (40, 2))
+    pixels, stars = 100 * xy[:, ::-1] + 600, Plane(*place).lift(xy)
+    warp = pickle.loads(pickle.dumps(fit_warp(pixels[:30], stars[:30], deformation, True, (None, place))))
+    assert arcs(warp(pixels), stars).max() < 1e-7
+    assert_allclose(warp.inverse(hgmatch.Points.on_sky(*stars.T)), pixels, atol=1e-5)
+    assert warp.matrix is warp.inverse.matrix is None
+    with pytest.raises(ValueError, match=r"^points .*declination .*row 0"):
+        warp.inverse(pixels)

@@ -56,6 +56,8 @@ class Points:
         labels: Any = None,
         features: ArrayLike | None = None,
     ) -> None:
+        if isinstance(coordinates, Points) and coordinates.is_on_sky:
+            raise ValueError("coordinates are on the sky, and would be taken for a plane. Use Points.on_sky(ra, dec).")
         xy = check_values(coordinates, "coordinates")
         if xy.ndim != 2:
             raise ValueError(f"coordinates must have one row per point, shape (n, d), not {xy.shape}.")
@@ -98,7 +100,7 @@ class Points:
         brightness, labels, features : array-like, optional
             As for `Points`.
         """
-        ra, dec = check_values(_in_degrees(ra), "ra"), check_values(_in_degrees(dec), "dec")
+        ra, dec = _in_degrees(ra, "ra"), _in_degrees(dec, "dec")
         if ra.ndim != 1 or ra.shape != dec.shape:
             raise ValueError(f"ra and dec must have one value per point each, not shapes {ra.shape} and {dec.shape}.")
         if (outside := np.abs(dec) > 90).any():
@@ -149,10 +151,15 @@ def _restore(state: dict[str, Any]) -> Points:
     return points
 
 
-def _in_degrees(angles: Any) -> Any:
+def _in_degrees(angles: Any, name: str) -> Floats:
     """Astropy's angles, and its table columns, know their unit."""
-    angles = angles.quantity if getattr(angles, "unit", None) and hasattr(angles, "quantity") else angles
-    return angles.to_value("deg") if hasattr(angles, "to_value") else angles
+    values, unit = check_values(angles, name), getattr(angles, "unit", None)
+    if not (hasattr(unit, "to") and str(unit)):
+        return values
+    try:
+        return unit.to("deg", values)
+    except ValueError:
+        raise ValueError(f"{name} must be an angle, but its unit is {str(unit)!r}. Pass plain degrees.") from None
 
 
 def _one_each(values: NDArray[Any], name: str, count: int) -> NDArray[Any]:
@@ -171,4 +178,6 @@ def _check_labels(labels: Any, count: int) -> NDArray[np.object_]:
             raise ValueError(
                 f"labels must be numbers or text, or None for a point of any kind, but labels[{row}] is {kind!r}."
             )
+        if isinstance(kind, bytes):  # as FITS and HDF5 files give text; it must equal the other set's
+            kinds[row] = kind.decode(errors="surrogateescape")
     return kinds

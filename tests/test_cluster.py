@@ -1,8 +1,12 @@
 """Lists of pairs and grid searches on a Dask cluster of two worker processes."""
 
 import os
+import re
+import socket
+from pathlib import Path
 
 import joblib
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_worker
 from sklearn.model_selection import GridSearchCV
@@ -24,6 +28,22 @@ def client():
     }
     with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
         yield client
+
+
+def test_the_manuals_example_listens_on_loopback_only(monkeypatch):
+    hosts, bind = [], socket.socket.bind
+
+    def bind_to_loopback(self, address):
+        hosts.append(address[0])
+        assert address[0] == "127.0.0.1"
+        bind(self, address)
+
+    monkeypatch.setattr(socket.socket, "bind", bind_to_loopback)
+    page = (Path(__file__).parents[1] / "doc" / "large-sets.md").read_text("utf-8")
+    (example,) = (block for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL) if "distributed" in block)
+    pairs = PAIRS[:1] * 2
+    exec(example, {"np": np, "matcher": HypergraphMatcher().fit(pairs), "pairs": pairs, "results": TRUTHS[:1] * 2})
+    assert set(hosts) == {"127.0.0.1"}
 
 
 def on_cluster():

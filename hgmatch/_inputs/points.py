@@ -153,7 +153,7 @@ def _restore(state: dict[str, Any]) -> Points:
 
 def _in_degrees(angles: Any, name: str) -> Floats:
     """Astropy's angles, and its table columns, know their unit."""
-    values, unit = check_values(angles, name), getattr(angles, "unit", None)
+    values, unit = check_values(angles, name), getattr(angles, "unit", "")
     if not (hasattr(unit, "to") and str(unit)):
         return values
     try:

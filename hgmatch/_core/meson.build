@@ -10,6 +10,7 @@ kernels = [
   'feature_tree',
   'greedy',
   'local_motion',
+  'plain_table',
   'pooling',
   'products',
   'qppg',

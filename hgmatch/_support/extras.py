@@ -7,6 +7,8 @@ _PACKAGES = {  # extra: its module, and the name that people know
     "images": ("skimage", "scikit-image"),
     "opencv": ("cv2", "OpenCV"),
     "dask": ("distributed", "Dask"),
+    "astro": ("astropy", "Astropy"),
+    "excel": ("openpyxl", "openpyxl"),
 }
 
 

@@ -8,11 +8,11 @@ from .._support.types import Floats
 from . import _names
 from ._file import FileFault
 from ._numbers import shown
-
-Column = int | str
+from ._request import Column
 
 MIN_ROWS_FOR_PATTERN = 5  # fewer values can count up, or be whole, by chance
 MIN_ROWS_FOR_TAIL = 20
+MAX_ROWS_FOR_PATTERN = 50_000  # of a longer table, rows at even steps show as much
 SCALE_RATIO = 10  # between the extents of columns that are hardly in the same unit
 TAIL_RATIO = 4  # of the extent above the median to that below it: brightness has such a tail, positions seldom do
 
@@ -25,7 +25,7 @@ def ambiguous(why: str, line: int | None = None) -> FileFault:
     return FileFault(f"{why}. Choose the coordinates with --columns (columns= in Python), by name or from 0.", line)
 
 
-def _listed(columns: Sequence[int], names: Sequence[str]) -> str:
+def listed(columns: Sequence[int], names: Sequence[str]) -> str:
     labels = [label(column, names).removeprefix("column ") for column in columns[:12]]
     return ", ".join(labels + ["..."] * (len(columns) > len(labels)))
 
@@ -36,10 +36,10 @@ def find_column(wanted: Column, names: Sequence[str], width: int) -> int:
         for form in str, _names.folded, _names.bare:
             found = [column for column, name in enumerate(names) if form(name) == form(wanted) != ""]
             if len(found) > 1:
-                raise FileFault(f"columns {_listed(found, [])} are all named {shown(wanted)}. Give a number instead.")
+                raise FileFault(f"columns {listed(found, [])} are all named {shown(wanted)}. Give a number instead.")
             if found:
                 return found[0]
-        known = f"The columns are {_listed(range(width), names)}" if names else "Without a header, count them from 0"
+        known = f"The columns are {listed(range(width), names)}" if names else "Without a header, count them from 0"
         raise FileFault(f"no column is named {shown(wanted)}. {known}.")
     if not 0 <= wanted < width:
         raise FileFault(f"there is no column {wanted}: the {width} columns are counted from 0.")
@@ -55,12 +55,23 @@ def named_coordinates(names: Sequence[str], line: int | None) -> list[int]:
     places = [axes[column] for column in sets[0]]
     if len(sets) > 1 or len(set(places)) < len(places):
         columns = sorted(column for members in sets for column in members)
-        raise ambiguous(f"there is more than one set of coordinates: {_listed(columns, names)}", line)
-    if strays := [column for column, place in axes.items() if place not in places]:
-        raise ambiguous(f"{label(strays[0], names)} may or may not belong with {_listed(sets[0], names)}", line)
+        raise ambiguous(f"there is more than one set of coordinates: {listed(columns, names)}", line)
+    if strays := [
+        column for column, place in axes.items() if place not in places and _names.is_sure_axis(names[column])
+    ]:
+        raise ambiguous(f"{label(strays[0], names)} may or may not belong with {listed(sets[0], names)}", line)
     if places != list(range(len(places))):
-        raise ambiguous(f"an axis is missing among {_listed(sets[0], names)}", line)
+        raise ambiguous(f"an axis is missing among {listed(sets[0], names)}", line)
     return sets[0]
+
+
+def refuse_rivals(chosen: Sequence[int], numeric: Sequence[int], names: Sequence[str], line: int | None) -> None:
+    """Names such as ``px`` are taken for positions only if no two other columns could be the positions instead."""
+    rivals = [column for column in numeric if column not in chosen and not _names.is_explained(names[column])]
+    colour = {column for column in rivals if _names.bare(names[column]) in ("r", "g", "b")}
+    rivals = [column for column in rivals if len(colour) < 3 or column not in colour]
+    if len(rivals) > 1 and _names.is_doubtful(names[chosen[0]]):
+        raise ambiguous(f"the positions may be {listed(chosen, names)}, or among {listed(rivals, names)}", line)
 
 
 def remaining_coordinates(numeric: Sequence[int], names: Sequence[str], line: int | None) -> list[int]:
@@ -72,14 +83,15 @@ def remaining_coordinates(numeric: Sequence[int], names: Sequence[str], line: in
         if len(columns) > 3:
             raise ambiguous(f"there are {len(columns)} columns of numbers, and no header names them", line)
     elif len(columns) > 2 or any(_names.is_measurement(names[c]) or _names.axis(names[c]) for c in columns):
-        raise ambiguous(f"the names {_listed(columns, names)} do not say which are coordinates", line)
+        raise ambiguous(f"the names {listed(columns, names)} do not say which are coordinates", line)
     return columns
 
 
 def refuse_counters(points: Floats, columns: Sequence[int], names: Sequence[str]) -> None:
     if len(points) >= (MIN_ROWS_FOR_PATTERN if len(columns) == 2 else 3):
         for column, values in zip(columns, points.T, strict=True):
-            if values.min() in (0, 1) and np.array_equal(np.sort(values), values.min() + np.arange(len(values))):
+            low, n = values.min(), len(values)
+            if low in (0, 1) and values.max() == low + n - 1 and np.array_equal(np.sort(values), low + np.arange(n)):
                 raise ambiguous(f"{label(column, names)} counts the rows, so it is hardly a coordinate")
 
 
@@ -87,11 +99,13 @@ def refuse_odd_column(points: Floats, columns: Sequence[int], names: Sequence[st
     """Three unnamed columns are 3-D points only if none of them stands out as an identifier or a flux does."""
     if len(columns) != 3 or len(points) < MIN_ROWS_FOR_PATTERN:
         return
+    step = 1 + len(points) // MAX_ROWS_FOR_PATTERN
+    points = points[::step]
     low, middle, high = np.quantile(points / (np.abs(points).max() or 1), [0, 0.5, 1], axis=0)
     extent = high - low
     is_whole = (points == np.round(points)).all(axis=0)
     has_tail = (low > 0) & (high - middle > TAIL_RATIO * (middle - low)) & (len(points) >= MIN_ROWS_FOR_TAIL)
-    counts_up = is_whole & (points[1:] == points[:-1] + 1).all(axis=0)
+    counts_up = is_whole & (points[1:] == points[:-1] + step).all(axis=0)
     for place in np.flatnonzero(extent).tolist():
         others = np.delete(extent, place)
         is_off_scale = extent[place] > SCALE_RATIO * others.max() or SCALE_RATIO * extent[place] < others.min()

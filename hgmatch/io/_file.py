@@ -3,11 +3,16 @@
 import codecs
 import io
 import os
+import warnings
 from collections.abc import Iterator
-from functools import partial
+from contextlib import contextmanager
+from functools import cached_property, partial
+from typing import BinaryIO
 
 MAX_BYTES = 10**9  # twenty million points at full precision, or a million rows of a wide catalogue
 MAX_LINE = 10**6  # characters
+MAX_QUOTE = 120  # characters of a library's message
+OPENING_BYTES = 2**14  # in which a format shows
 
 _BYTE_ORDER_MARKS = {  # UTF-32's begins with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
@@ -16,43 +21,64 @@ _BYTE_ORDER_MARKS = {  # UTF-32's begins with UTF-16's, so it comes first
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a workbook or an archive (.xlsx, .ods, .npz, .zip)",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"\x1f\x8b": "a compressed file",
-    b"MATLAB 5": "a MATLAB file",
-    b"\x89HDF": "an HDF5 file",
-    b"SIMPLE  =": "a FITS file",
-}
 
 
 class FileFault(ValueError):
-    """What is wrong with a file, and on which line. `read_points` adds the file's name."""
+    """What is wrong with a file, and on which line. `naming` adds the file's name."""
 
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause)
         self.line = line
 
 
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Put a file's name to its faults."""
+    try:
+        yield
+    except FileFault as fault:
+        place = f", line {fault.line}" if fault.line else ""
+        raise ValueError(f"{name}{place}: {fault}") from None
+    except ImportError as error:
+        raise ImportError(f"{name}: {error}") from None
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Around a library's parser, which may raise anything on a damaged file, and warns of what is no concern here."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except FileFault:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:MAX_QUOTE].rstrip(".") or type(error).__name__
+        raise FileFault(f"this {kind} is damaged or cut short: {cause}.") from None
+
+
+def check_size(n_bytes: int, what: str = "the file") -> None:
+    if n_bytes > MAX_BYTES:
+        raise FileFault(f"{what} is larger than the limit of {MAX_BYTES / 1e6:,g} MB.")
+
+
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    content = io.BytesIO()
     with open(path, "rb") as file:
-        size = os.fstat(file.fileno()).st_size
-        while size <= MAX_BYTES and (block := file.read(2**24)):  # a pipe has no size beforehand
-            content.write(block)
-            size = content.tell()
-    if size > MAX_BYTES:
-        raise FileFault(f"the file is larger than the limit of {MAX_BYTES / 1e6:,g} MB.")
-    return content.getvalue()
+        check_size(size := os.fstat(file.fileno()).st_size)
+        return read_stream(file, size)
+
+
+def read_stream(file: BinaryIO, expected: int = 0) -> bytes:
+    blocks = [file.read(expected)]
+    while block := file.read(2**24):  # a pipe has no size beforehand
+        blocks.append(block)
+        check_size(sum(map(len, blocks)))
+    return b"".join(blocks)
 
 
 class Text:
     """Bytes with their encoding, which can be gone through line by line more than once."""
 
     def __init__(self, data: bytes, encoding: str | None) -> None:
-        for start, kind in _OTHER_FORMATS.items():
-            if data.startswith(start):
-                raise FileFault(f"this is {kind}. Save the points as CSV or .npy.")
         self.data = data
         self.encoding = _marked_encoding(data) or encoding or ""
         self.is_guessed = False
@@ -63,11 +89,21 @@ class Text:
             self.encoding = next(e for e in ("utf-8", "cp1252", "latin-1") if not _undecodable_line(data, e))
             self.is_guessed = self.encoding != "utf-8"
 
+    @cached_property
+    def opening(self) -> str:
+        """The first lines, with plain line ends and no leading space."""
+        start = self.data[:OPENING_BYTES].decode(self.encoding, "ignore").lstrip("\ufeff").lstrip()
+        start = start.replace("\r\n", "\n").replace("\r", "\n")
+        return (len(self.data) > OPENING_BYTES and start.rpartition("\n")[0]) or start
+
+    def whole(self) -> str:
+        return self.data.decode(self.encoding).strip("\ufeff\x1a")
+
     def lines(self) -> Iterator[tuple[int, str]]:
         stream = io.TextIOWrapper(io.BytesIO(self.data), self.encoding, newline="")
         for number, line in enumerate(iter(partial(stream.readline, MAX_LINE), ""), 1):
             if "\0" in line:
-                raise FileFault("this is binary data, not text or .npy.", number)
+                raise FileFault("this is binary data, in no format that is known here.", number)
             if len(line) == MAX_LINE:
                 raise FileFault(f"the line is longer than the limit of {MAX_LINE:,} characters.", number)
             yield number, line.strip("\ufeff\x1a")  # the marks of a file's start and, under DOS, its end
@@ -86,6 +122,8 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _undecodable_line(data: bytes, encoding: str) -> int | None:
+    if encoding == "utf-8" and data.isascii():
+        return None
     try:
         data.decode(encoding)
     except UnicodeDecodeError as error:

@@ -10,16 +10,19 @@ from itertools import islice, takewhile
 from . import _names
 from ._file import FileFault, Text
 from ._numbers import is_missing, is_number
+from ._request import Request
 
 DELIMITERS = "\t;|, "  # by preference: the later ones also occur inside cells
 SAMPLE_ROWS = 200  # far more than a title and a header take
 SAMPLE_CELLS = 20_000
 MAX_SETTINGS_ROWS = 2  # such as "Scale,0.5,0.5" above the header; more rows with the shape of points are points
+MIN_COUNTED = 3  # fewer rows equal a number in the first by chance
 
 Row = tuple[int, list[str]]  # a line number and the cells there
 
 # A spreadsheet's errors, such as #DIV/0!, #NAME?, #N/A and ####, also start with a hash sign, but stand for a value.
 _COMMENT = re.compile(r'\s*(?:#(?![A-ZÜ/0]+[!?]|N/?[AV]\b|#+[,;\t]-?[\d#])|%|//|"# |```)')
+_COUNT = re.compile(r"[0-9]{1,9}")
 _HASH_NAME = re.compile(r"#[^\s#,;|]")
 _SOURCE_EXTRACTOR = re.compile(r"#\s*(\d+)\s+([A-Z][A-Z0-9_]*)\b")
 _RUN_TOGETHER = re.compile(r"[\d.eE+-]*\d[\s,;|]+[\d.+-][\d\s,;|.eE+-]*")
@@ -95,20 +98,23 @@ def filled_width(cells: Sequence[str]) -> int:
     return next((column + 1 for column in reversed(range(len(cells))) if cells[column].strip()), 0)
 
 
-def find_layout(text: Text, wanted: Sequence[str], hash_names: bool) -> Layout:
-    """Try each delimiter, and keep the one that makes the best table. `wanted` are names that the user gave."""
+def find_layout(text: Text, request: Request, delimiters: str) -> Layout:
+    """Try each delimiter, and keep the one that makes the best table."""
+    wanted, hash_names = request.names, request.id_column is not None
     layouts, faults = [], []
-    for delimiter in DELIMITERS:
+    for delimiter in delimiters:
         try:
             sample = _opening(rows(text, delimiter, hash_names=hash_names))
             if not sample:
                 raise FileFault("there are no points in it.")
-            if layout := _layout(text, sample, delimiter, wanted):
+            if layout := _layout(text, sample, delimiter, request):
                 layouts.append(layout)
         except FileFault as fault:
             faults.append(fault)
     if layouts:
-        return max(layouts, key=lambda layout: _merit(layout, wanted))
+        best = max(layouts, key=lambda layout: _merit(layout, wanted))
+        _take_counts(best, text)
+        return best
     if faults:
         raise faults[-1]
     cause = "found no points: no row has two numbers between commas, semicolons, tabs or spaces."
@@ -130,23 +136,27 @@ def _merit(layout: Layout, wanted: Sequence[str]) -> tuple[bool, bool, bool]:
     is_even = len({len(row) for _, row in layout.sample}) == 1
     # A missing cell is no reason to fall back on spaces, but tabs that only align the columns are.
     is_aligned = layout.delimiter == "\t" and not is_even and "" in cells
-    return _names_coordinates(layout.names, wanted), n_unsplit <= len(layout.sample) / 2, not is_aligned
+    return _names_coordinates(layout.names, wanted, layout.sample), n_unsplit <= len(layout.sample) / 2, not is_aligned
 
 
-def _names_coordinates(cells: Sequence[str], wanted: Sequence[str]) -> bool:
+def _names_coordinates(cells: Sequence[str], wanted: Sequence[str], sample: list[Row]) -> bool:
     asked = {_names.folded(name) for name in wanted}
-    return bool(_names.coordinate_sets(cells)) or any(_names.folded(cell) in asked for cell in cells)
+    if _names.coordinate_sets(cells) or any(_names.folded(cell) in asked for cell in cells):
+        return True
+    last = sample[-1][1]  # words such as "north" and "east" also occur in titles, which have another width
+    fits = filled_width(last) <= filled_width(cells) <= len(last)
+    return fits and bool(_names.worded_set(cells) or _names.sky_sets(cells))
 
 
-def _layout(text: Text, sample: list[Row], delimiter: str, wanted: Sequence[str]) -> Layout | None:
+def _layout(text: Text, sample: list[Row], delimiter: str, request: Request) -> Layout | None:
     numbers = [{column for column, cell in enumerate(cells) if is_number(cell)} for _, cells in sample]
-    start = _first_row(sample, numbers, delimiter, wanted)
+    start = _first_row(sample, numbers, delimiter, request.names)
     if start is None:
         return None
     above, body = sample[:start], sample[start:]
     width = Counter(filled_width(cells) for _, cells in body).most_common(1)[0][0]
     layout = Layout(delimiter, body, [], width)
-    _take_header(layout, above, text, wanted)
+    _take_header(layout, above, text, request)
     if not layout.names and delimiter != " ":  # a last column of remarks may be mostly empty
         layout.width = max(width, Counter(len(cells) for _, cells in body).most_common(1)[0][0])
     for column in range(layout.width):
@@ -162,14 +172,16 @@ def _first_row(sample: list[Row], numbers: list[set[int]], delimiter: str, wante
     usual = patterns.most_common(1)[0][0] if patterns else frozenset()
     header, n_usual = None, 0
     for row, (_, cells) in enumerate(sample):
-        if not numbers[row] and _names_coordinates(_header_cells(cells, delimiter), wanted):
+        if not numbers[row] and _names_coordinates(_header_cells(cells, delimiter), wanted, sample):
             header = row
         elif usual and usual <= numbers[row]:
             n_usual += 1
             if header is not None or len(numbers[row]) == filled_width(cells) or n_usual > MAX_SETTINGS_ROWS:
                 break
     if header is not None and (usual or filled_width(sample[header][1]) > 1):
-        below = range(header + 1, len(sample))
+        # VizieR puts a row of units, of any kind, between the names and a rule.
+        has_units = header + 2 < len(sample) and not numbers[header + 1] and _is_rule(sample[header + 2][1])
+        below = range(header + 1 + has_units, len(sample))
         return next((row for row in below if not all(map(_names.is_decoration, sample[row][1]))), None)
     if not usual:
         return None
@@ -184,6 +196,10 @@ def _first_row(sample: list[Row], numbers: list[set[int]], delimiter: str, wante
     return start
 
 
+def _is_rule(cells: list[str]) -> bool:
+    return set("".join(cells)) - set(" \r\n") == {"-"}
+
+
 def _header_cells(cells: list[str], delimiter: str) -> list[str]:
     if delimiter != " ":
         return [cell.strip() for cell in cells]
@@ -196,10 +212,12 @@ def _header_cells(cells: list[str], delimiter: str) -> list[str]:
     return names
 
 
-def _take_header(layout: Layout, above: list[Row], text: Text, wanted: Sequence[str]) -> None:
+def _take_header(layout: Layout, above: list[Row], text: Text, request: Request) -> None:
     """Name the columns from a row above the data, from a comment, or from the numbers that pandas gives them."""
+    wanted, asked = request.names, set(map(_names.folded, request.all_names))
     headers = [(line, _header_cells(cells, layout.delimiter)) for line, cells in reversed(above)]
-    named = [header for header in headers if _names_coordinates(header[1], wanted)]
+    named = [header for header in headers if _names_coordinates(header[1], wanted, layout.sample)]
+    named.sort(key=lambda header: -len(asked & set(map(_names.folded, header[1]))))  # TrackMate has three
     widest = max(len(cells) for _, cells in layout.sample)
     fitting = [header for header in headers[:1] if layout.width <= filled_width(header[1]) <= widest]
     if found := named or _commented_headers(text, layout, wanted) or fitting or _numbered_header(layout):
@@ -225,21 +243,45 @@ def _commented_headers(text: Text, layout: Layout, wanted: Sequence[str]) -> lis
         content = re.sub(r"^\s*(?:[#%]+|//) *(?i:(?:columns|fields):)?", "", line).replace('"', "")
         splits = [_header_cells(content.split(None if d == " " else d), d) for d in (layout.delimiter, ",", " ")]
         for names in splits:
-            is_telling = _names_coordinates(names, wanted) or any(map(_names.is_measurement, names))
+            is_telling = _names_coordinates(names, wanted, layout.sample) or any(map(_names.is_measurement, names))
             if is_telling and filled_width(names) == layout.width:
                 headers.append((number, names))
     return headers
 
 
 def _numbered_header(layout: Layout) -> list[Row]:
-    """Take a first row of 0,1 or ,0,1 out of the data, if it is how pandas names the columns of a bare array."""
+    """Take a first row of 0,1 or ,0,1 or 0 1 out of the data, if it is how pandas names the columns of a bare array."""
     (line, first), *rest = layout.sample
     names = [cell.strip() for cell in first[: filled_width(first)]]
+    if layout.delimiter == " " and len(names) == layout.width - 1 > 1:  # the index has no cell in the header
+        names = ["", *names]
     has_index = not names[0]
-    if layout.delimiter == " " or not rest or names[has_index:] != [str(n) for n in range(len(names) - has_index)]:
+    if not rest or names[has_index:] != [str(n) for n in range(len(names) - has_index)]:
         return []
     if not has_index and any(cell.strip().lstrip("-").isdigit() for _, cells in rest for cell in cells):
         layout.notes.append(f"line {line} was read as a point. If it numbers the columns, delete it.")
         return []
     layout.sample = rest
     return [(line, names)]
+
+
+def _take_counts(layout: Layout, text: Text) -> None:
+    """Take an opening such as ``12`` or ``12 2`` out of the data, if it gives the number of rows that follow."""
+    n_short = len(list(takewhile(lambda row: filled_width(row[1]) < layout.width, layout.sample[:2])))
+    above, rest = layout.sample[: n_short or 1], layout.sample[n_short or 1 :]
+    cells = [cell.strip() for _, row in above for cell in row[: filled_width(row)]]
+    if layout.names or len(rest) < MIN_COUNTED or not all(map(_COUNT.fullmatch, cells)):
+        return
+    counts = [int(cell) for cell in cells]
+    are_whole = [cell.strip().lstrip("-").isdigit() for _, row in rest for cell in row if is_number(cell)]
+    is_shape = sum(count not in (0, layout.width) for count in counts) <= 1
+    if max(counts) < len(rest) or not (n_short or is_shape or not any(are_whole)):
+        return
+    n_lines = max(text.data.count(b"\n"), text.data.count(b"\r")) + 1
+    if not any(n_lines / 3 - rest[0][0] <= count <= n_lines for count in counts):  # spares most files the pass below
+        return
+    if sum(1 for _ in rows(text, layout.delimiter, first_line=rest[0][0])) in counts:
+        if n_short or not all(are_whole):
+            layout.sample = rest
+        else:
+            layout.notes.append(f"line {above[0][0]} was read as a point. If it counts the rows, delete it.")

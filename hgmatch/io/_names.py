@@ -9,13 +9,39 @@ _POSITION = (
     "centroid|image|win|world|pos|position|location|loc|coord|coordinates?|koordinate|cent(?:er|re)|cen|point|pt"
     r"|peak|fit|init|[cmp]|\d"
 )
-_QUALIFIER = f"(?:{_POSITION}){{0,3}}?"
+_RARE_POSITION = "psf|model|mid|pix|pixel|ccd|stage|global|weighted"  # used only for want of the above
+_QUALIFIER = f"(?:{_POSITION}|{_RARE_POSITION}){{0,3}}?"
 _LETTERED = re.compile(f"({_QUALIFIER})([xyz])({_QUALIFIER})(?:{_UNIT})?")  # x, X_IMAGE, xcentroid, pos_x_mm
-_NUMBERED = re.compile(r"(axis|centroid|dim)(\d{1,2})")  # napari, and scikit-image's regionprops
+_NUMBERED = re.compile(
+    r"(axis|centroid|centroidweighted|weightedcentroid|dim)(\d{1,2})"
+)  # napari, and scikit-image's regionprops
+_SECOND_MOMENT = r"[xy]2(?:win|psf|model)?(?:image|world)"  # Source Extractor's
+_DOUBTFUL = re.compile(r"[pm][xyz]|[xyz]2|row|col|column")  # also momenta, moments, and the wells of a plate
+_HEIGHT = "z|h|up|height|elev|elevation|alt|altitude|depth|level|rl"
+_WORDED = [  # the names of x, y and perhaps z; the earlier set wins
+    ("east|easting", "north|northing", _HEIGHT),
+    ("lon|long|lng|longitude", "lat|latitude"),
+    ("cols?|columns?", "rows?", "z|pln|plane"),
+]
+_INITIALS = ("ras", "lps", "enz", "enh")  # single letters tell only as a set of three
+_EPOCH = r"(?:win|psf|peak|mean|stack|obj|icrs|fk5|[jb]?(?:2000|1950)|m?deg|degrees?|rad|h|hours?|hms|dms){0,3}"
+_SKY = [
+    re.compile(rf"(?:coord|sky|skycentroid|obj|s)?(?:{names}){_EPOCH}")
+    for names in ("ra|rightascension|alpha(?=.*[jb]\\d)", "de|decl?|declination|delta(?=.*[jb]\\d)")
+]
+_NOT_BRIGHTNESS = re.compile(
+    r"^e_|err|sig|unc|ivar|std|flag|radius|ratio|snr|lim|zero|bkg|back|sky|image|magn[ei][tf]i"
+)
+_MAGNITUDE = re.compile(r"mag(?:nitude|auto|aper)?(?![a-z])")
 _COUNTER = re.compile(r"|unnamed\d+|id|idx|index|level\d|n|no|nr|num|number|label|name|(?:point|object|source|row)id")
 _MEASUREMENT = re.compile(
     r".*(?:flux|intensity|brightness|area|radius|sigma|err|weight|score).*|.?mag.*|mean|size|peak|value|counts?|snr"
-    r"|fwhm|time|t|frame|slice"
+    rf"|fwhm|time|t|frame|slice|{_SECOND_MOMENT}"
+)
+_ATTRIBUTE = re.compile(r"red|green|blue|colou?r|class|type|width|height|angle|conf(?:idence)?|.*id")
+_FRAME = re.compile(
+    r"(?:first|metadata)?(?:frame|slice|time|timepoint|timestep)(?:id|no|nr|number|index|idx|s|sec|ms|min)?"
+    r"|t|positiont|imagenumber|imageid"
 )
 # Among several sets of coordinates, the plain one wins, and then each tool's main one.
 _RANKS = {"": 0, "axis": 0, "image": 1, "centroid": 1}
@@ -41,12 +67,14 @@ def is_measurement(name: str) -> bool:
 
 def is_decoration(cell: str) -> bool:
     """Whether a cell below the header holds just a unit or a rule."""
-    return bool(re.fullmatch(rf"|m|adu|mag|ct|{_UNIT}|\(\D*\)|\[\D*\]|[-=:]+", folded(cell)))
+    return bool(re.fullmatch(rf"|m|adu|mag|ct|mas|arcmin|{_UNIT}|\(\D*\)|\[\D*\]|[-=:]+", folded(cell)))
 
 
 def axis(name: str) -> tuple[str, int] | None:
     """The set of coordinates that a name belongs to, and its place there: ``("image", 1)`` for Y_IMAGE."""
     name = bare(name)
+    if re.fullmatch(_SECOND_MOMENT, name):
+        return None
     if found := _NUMBERED.fullmatch(name):
         return found[1], int(found[2])
     if found := _LETTERED.fullmatch(name):
@@ -60,5 +88,72 @@ def coordinate_sets(names: Sequence[str]) -> list[list[int]]:
     for column, name in enumerate(names):
         if found := axis(name):
             sets.setdefault(found[0], []).append((found[1], column))
-    ranks = {key: _RANKS.get(key, 2) for key, members in sets.items() if len({place for place, _ in members}) > 1}
+    ranks = {key: _rank(key) for key, members in sets.items() if len({place for place, _ in members}) > 1}
     return [[column for _, column in sorted(sets[key])] for key in ranks if ranks[key] == min(ranks.values())]
+
+
+def _rank(key: str) -> int:
+    return 3 if re.search(_RARE_POSITION, key) else _RANKS.get(key, 2)
+
+
+def is_sure_axis(name: str) -> bool:
+    """Whether a name could hardly be anything but a coordinate."""
+    found = axis(name)
+    return found is not None and _rank(found[0]) < 3 and not is_doubtful(name)
+
+
+def is_doubtful(name: str) -> bool:
+    return bool(_DOUBTFUL.fullmatch(bare(name)))
+
+
+def is_explained(name: str) -> bool:
+    """Whether a name says that its column is no position in a plane or in space."""
+    is_attribute = _ATTRIBUTE.fullmatch(bare(name)) or any(part.fullmatch(bare(name)) for part in _SKY)
+    return bool(is_attribute) or is_counter(name) or is_measurement(name) or is_frame(name)
+
+
+def is_frame(name: str) -> bool:
+    return bool(_FRAME.fullmatch(bare(name)))
+
+
+def worded_set(names: Sequence[str]) -> list[int]:
+    """The columns of x, y and perhaps z where they have words for names, such as easting and northing."""
+    plain = [bare(name) for name in names]
+    for initials in _INITIALS:
+        if all(plain.count(letter) == 1 for letter in initials):
+            return [plain.index(letter) for letter in initials]
+    for words in _WORDED:
+        found = [[c for c, name in enumerate(plain) if re.fullmatch(f"(?:{w})(?:{_UNIT}|m)?", name)] for w in words]
+        if len(found[0]) == len(found[1]) == 1:
+            return [columns[0] for columns in found if len(columns) == 1]
+    return []
+
+
+def sky_sets(names: Sequence[str]) -> list[list[int]]:
+    """Each pair of columns of right ascension and declination, the most plainly named first."""
+    ra, dec = ([c for c, name in enumerate(names) if part.fullmatch(bare(name))] for part in _SKY)
+    return sorted(map(list, zip(ra, dec, strict=False)), key=lambda pair: bare(names[pair[0]]) != "ra")
+
+
+def places(names: Sequence[str]) -> list[int] | None:
+    """Which of x, y and z each of a file's coordinates is, if their names tell."""
+    axes = [found for name in names if (found := axis(name))]
+    if len(axes) == len(names) and axes[0][0] != "dim":
+        is_of_image = bool(_NUMBERED.fullmatch(bare(names[0])))  # whose last axis is x
+        return [len(names) - 1 - place if is_of_image else place for _, place in axes]
+    columns = worded_set(names) or next(iter(sky_sets(names)), [])
+    return [columns.index(column) for column in range(len(names))] if len(columns) == len(names) else None
+
+
+def unit(name: str) -> str:
+    """What follows a name in brackets or after an underscore."""
+    found = re.search(r"[(\[_]\s*(\w+)\s*[)\]]?$", folded(name))
+    return found[1] if found else ""
+
+
+def brightness_sign(name: str) -> int:
+    """1 for a flux, -1 for a magnitude, and otherwise 0."""
+    name = folded(name)
+    if _NOT_BRIGHTNESS.search(name):
+        return 0
+    return 1 if "flux" in name or bare(name) == "brightness" else -bool(_MAGNITUDE.search(name))

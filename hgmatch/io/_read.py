@@ -1,4 +1,4 @@
-"""`read_points`: check the arguments, pick the format, and put the file's name to every fault."""
+"""`read_points`: check the arguments, and put the file's name to every fault and note."""
 
 import os
 import warnings
@@ -7,10 +7,11 @@ from numbers import Integral
 from typing import overload
 
 from .._support.types import Floats
-from ._columns import Column
-from ._file import FileFault, Text, read_bytes
-from ._npy import MAGIC, read_npy
-from ._table import read_table
+from ._content import extract
+from ._file import naming, read_bytes
+from ._formats import open_tables
+from ._formats.refused import naming_format
+from ._request import Column, Content, Request
 
 
 @overload
@@ -21,6 +22,7 @@ def read_points(
     id_column: None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    table: Column | None = None,
 ) -> Floats: ...
 
 
@@ -32,6 +34,7 @@ def read_points(
     id_column: Column,
     decimal: str | None = None,
     encoding: str | None = None,
+    table: Column | None = None,
 ) -> tuple[Floats, list[str]]: ...
 
 
@@ -42,11 +45,12 @@ def read_points(
     id_column: Column | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    table: Column | None = None,
 ) -> Floats | tuple[Floats, list[str]]:
-    r"""Read points from delimited text or a ``.npy`` file.
+    r"""Read points from delimited text, an array, a workbook, a catalogue, a mesh or a file of landmarks.
 
-    The delimiter, decimal mark, encoding and header are detected, and the coordinates are found by their names, such
-    as ``x``, ``X_IMAGE``, ``xcentroid`` or ``axis-0``. A file that could be read in two ways is refused.
+    The format, delimiter, decimal mark, encoding and header are detected, and the coordinates are found by their names,
+    such as ``x``, ``X_IMAGE``, ``xcentroid`` or ``axis-0``. A file that could be read in two ways is refused.
 
     Parameters
     ----------
@@ -60,6 +64,8 @@ def read_points(
         The decimal mark, for numbers such as ``1,234`` that do not show it.
     encoding : str, optional
         The encoding of text without a byte-order mark. By default UTF-8, or failing that Windows-1252.
+    table : str or int, optional
+        Which sheet, array or table to read of a file that has several, by name or counted from 0.
 
     Returns
     -------
@@ -74,6 +80,8 @@ def read_points(
         If the content is faulty or ambiguous. The message names the file, the line and the cause.
     OSError
         If the file cannot be opened.
+    ImportError
+        If the format needs an extra that is not installed.
 
     Examples
     --------
@@ -90,21 +98,24 @@ def read_points(
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a string or a path, not {type(path).__name__}.")
-    wanted = _check_columns(columns)
-    _check_options(id_column, decimal, encoding)
-    notes: list[str] = []
-    try:
+    request = Request(
+        columns=_check_columns(columns), id_column=id_column, table=table, decimal=decimal, encoding=encoding
+    )
+    check_request(request)
+    name = os.fspath(path)
+    with naming(name):
         data = read_bytes(path)
-        if data.startswith(MAGIC):
-            points, ids = read_npy(data, wanted, id_column)
-        else:
-            points, ids = read_table(Text(data, encoding), wanted, id_column, decimal, notes)
-    except FileFault as fault:
-        place = f", line {fault.line}" if fault.line else ""
-        raise ValueError(f"{os.fspath(path)}{place}: {fault}") from None
-    for note in notes:
-        warnings.warn(f"{os.fspath(path)}: {note}", stacklevel=2)
-    return points if id_column is None else (points, ids)
+    content = read_content(name, data, request)
+    return content.points if content.ids is None else (content.points, content.ids)
+
+
+def read_content(name: str, data: bytes, request: Request) -> Content:
+    """What is asked for, from the bytes of the file that messages call `name`."""
+    with naming(name), naming_format(data):
+        content = extract(open_tables(data, request), request)
+    for note in content.notes:
+        warnings.warn(f"{name}: {note}", stacklevel=3)
+    return content
 
 
 def _is_column(value: object) -> bool:
@@ -120,9 +131,11 @@ def _check_columns(columns: Iterable[Column] | None) -> list[Column] | None:
     return wanted
 
 
-def _check_options(id_column: Column | None, decimal: str | None, encoding: str | None) -> None:
-    if id_column is not None and not _is_column(id_column):
-        raise ValueError(f"id_column must be a name or a number, not {id_column!r}.")
+def check_request(request: Request) -> None:
+    for name, value in ("id_column", request.id_column), ("table", request.table):
+        if value is not None and not _is_column(value):
+            raise ValueError(f"{name} must be a name or a number, not {value!r}.")
+    decimal, encoding = request.decimal, request.encoding
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
     if encoding is not None:

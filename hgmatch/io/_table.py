@@ -1,102 +1,125 @@
-"""Points from delimited text."""
+"""What every format is turned into: columns, which may have names."""
 
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .._support.types import Floats
-from . import _columns
-from ._columns import Column
-from ._file import FileFault, Text
-from ._layout import Layout, Row, filled_width, find_layout, rows
-from ._numbers import decimal_mark, is_number, shown, to_floats, why_not_a_coordinate
+from ._columns import label
+from ._file import FileFault
+from ._numbers import is_missing, is_number, shown, to_floats
 
-BATCH_ROWS = 500  # enough for NumPy to pay, and few enough that the garbage collector has nothing old to go through
-_SUMMARIES = {"total", "sum", "mean", "average"}
-_SUMMARY_ROWS = 4  # ImageJ ends with Mean, SD, Min and Max
+SAMPLE_ROWS = 200  # that tell whether a column of text holds numbers
 
 
-def read_table(
-    text: Text, columns: Sequence[Column] | None, id_column: Column | None, decimal: str | None, notes: list[str]
-) -> tuple[Floats, list[str]]:
-    wanted = [column for column in columns or () if isinstance(column, str)]
-    layout = find_layout(text, wanted, hash_names=id_column is not None)
-    notes += layout.notes
-    names = layout.names
-    id_number = None if id_column is None else _columns.find_column(id_column, names, layout.width)
-    if columns is not None:
-        chosen = [_columns.find_column(column, names, layout.width) for column in columns]
-    else:
-        chosen = _named_coordinates(layout)
-    if is_guess := not chosen:
-        numeric = [column for column in layout.numeric if column != id_number]
-        chosen = _columns.remaining_coordinates(numeric, names, layout.header_line or layout.sample[0][0])
-    if len(set(chosen)) < len(chosen):
-        raise _columns.ambiguous("the same column is given twice")
-
-    batches, ids = [], []
-    for batch in _batches(text, layout, max(*chosen, id_number or 0) + 1, id_number):
-        decimal = decimal or decimal_mark([(n, row[c]) for n, row in batch for c in chosen], layout.delimiter, notes)
-        batches.append(_coordinates(batch, chosen, names, decimal or "."))
-        if id_number is not None:
-            ids += [row[id_number].strip() for _, row in batch]
-    points = np.concatenate(batches)
-    if is_guess:
-        _columns.refuse_counters(points, chosen, names)
-        _columns.refuse_odd_column(points, chosen, names)
-    if text.is_guessed and (name := next((name for name in ids if not name.isascii()), None)):
-        notes.append(
-            f"it is not UTF-8, and identifiers such as {shown(name)} were read as {text.encoding}. "
-            "If that is wrong, pass --encoding (encoding= in Python)."
-        )
-    return points, ids
+class Cells(NamedTuple):
+    finite: Floats
+    loose: Floats  # NaN where a cell is no number
+    texts: list[list[str]]
 
 
-def _named_coordinates(layout: Layout) -> list[int]:
-    columns = _columns.named_coordinates(layout.names, layout.header_line)
-    return columns[:2] + [column for column in columns[2:] if any(layout.cells(column))]  # z may be left empty
+class Table(ABC):
+    def __init__(self, names: Sequence[str], width: int, numeric: Sequence[int]) -> None:
+        self.names = list(names)  # empty without a header
+        self.width = width
+        self.numeric = list(numeric)  # the columns that hold numbers
+        self.title = ""  # among the tables of one file
+        self.line: int | None = None  # of the header
+        self.coordinates: list[int] = []  # where the format says which they are
+        self.is_matrix = False  # a bare array, all of whose columns are coordinates
+        self.is_likely = True  # False for an array that may as well be something else than points
+        self.units: dict[int, str] = {}
+        self.system: str | None = None  # "RAS" or "LPS"
+        self.set_column: int | None = None  # tells apart sets that must not be pooled, such as specimens
+        self.notes: list[str] = []
+
+    @abstractmethod
+    def fetch(self, finite: Sequence[int], loose: Sequence[int], texts: Sequence[int]) -> Cells:
+        """Columns as numbers that must be there, as numbers that may be missing, and as text."""
+
+    @abstractmethod
+    def is_blank(self, column: int) -> bool:
+        """Whether the column has no values."""
+
+    def check_guess(self) -> None:  # noqa: B027
+        """Refuse if coordinates may lie outside the columns of numbers."""
 
 
-def _batches(text: Text, layout: Layout, n_needed: int, id_number: int | None) -> Iterator[list[Row]]:
-    """The rows of data, checked for lost or extra cells, which would shift the others."""
-    n_least = layout.width if layout.delimiter == " " else max([n_needed, *(c + 1 for c in layout.numeric)])
-    starts_with_name = 0 not in layout.numeric and any(layout.cells(0))
-    first_line = layout.sample[0][0]
-    body = rows(text, layout.delimiter, first_line=first_line, hash_names=id_number == 0)
-    if starts_with_name and id_number != 0 and b"#" in text.data:
-        _refuse_hash_names(text, layout)
-    last: list[Row] = []
-    while batch := list(islice(body, BATCH_ROWS)):
-        for line, cells in batch:
-            if len(cells) < n_least or (len(cells) > layout.width and filled_width(cells) > layout.width):
-                usual = "the header has" if layout.names else "the other rows have"
-                raise FileFault(f"the row has {filled_width(cells)} cell(s), but {usual} {layout.width}.", line)
-        last = (last + batch)[-_SUMMARY_ROWS:]
-        yield batch
-    for line, cells in last:
-        if word := next((cell for cell in cells[:2] if cell.strip(" :").lower() in _SUMMARIES), None):
-            raise FileFault(f"the row {shown(word)} looks like a summary, not a point. Delete or rename it.", line)
+class ArrayTable(Table):
+    """Columns that are in memory. They may be masked."""
+
+    def __init__(self, names: Sequence[str], columns: Sequence[Any], title: str = "") -> None:
+        self._columns = columns
+        super().__init__(names, len(columns), [c for c, values in enumerate(columns) if _holds_numbers(values)])
+        self.title = title
+
+    @classmethod
+    def of_points(cls, points: Floats, **others: Sequence[Any]) -> Self:
+        """From a format that has x, y and perhaps z."""
+        return cls.with_attributes(points, others)
+
+    @classmethod
+    def with_attributes(cls, points: Floats, attributes: dict[str, Any]) -> Self:
+        axes = list("xyz"[: points.shape[1]])
+        names = [f"attribute {name}" if name.lower() in axes else name for name in attributes]
+        table = cls([*axes, *names], [*points.T, *map(as_column, attributes.values())])
+        table.coordinates = list(range(len(axes)))
+        return table
+
+    def is_blank(self, column: int) -> bool:
+        values = self._columns[column]
+        return not any(_texts(values[:SAMPLE_ROWS]))
+
+    def fetch(self, finite: Sequence[int], loose: Sequence[int], texts: Sequence[int]) -> Cells:
+        if not self._columns or not len(self._columns[0]):
+            raise FileFault("there are no points in it.")
+        cells = Cells(self._numbers(finite), self._numbers(loose), [_texts(self._columns[c]) for c in texts])
+        if not np.isfinite(cells.finite).all():
+            row, place = np.argwhere(~np.isfinite(cells.finite))[0]
+            (cell,) = _texts(self._columns[finite[place]][row : row + 1])
+            what = "NaN, infinity or no value" if is_missing(cell) else f"{shown(cell)}, which is no number,"
+            raise FileFault(f"row {row} has {what} in {label(finite[place], self.names)}.")
+        return cells
+
+    def _numbers(self, columns: Sequence[int]) -> Floats:
+        numbers = np.empty((len(self._columns[0]), len(columns)))
+        for place, column in enumerate(columns):
+            values = self._columns[column]
+            if values.ndim != 1 or values.dtype.kind not in "iufSUO":
+                held = values.dtype if values.ndim == 1 else f"arrays of shape {values.shape[1:]}"
+                raise FileFault(f"{label(column, self.names)} must hold one real number a row, not {held}.")
+            if values.dtype.kind in "iuf":
+                with np.errstate(over="ignore", invalid="ignore"):
+                    numbers[:, place] = np.ma.filled(values.astype(float), np.nan)
+            else:
+                numbers[:, place] = to_floats(_texts(values), ".")
+        return numbers
 
 
-def _refuse_hash_names(text: Text, layout: Layout) -> None:
-    """Among rows that start with a name, ``#7,1.5,2.5`` may be a point or a comment."""
-    first_line = (layout.header_line or 0) + 1
-    plain = {line for line, _ in rows(text, layout.delimiter, first_line=first_line)}
-    for line, cells in rows(text, layout.delimiter, first_line=first_line, hash_names=True):
-        if line not in plain and all(column < len(cells) and is_number(cells[column]) for column in layout.numeric):
-            raise FileFault(
-                f"{shown(cells[0])} may be a name or start a comment. For a name, pass --id-column 0 "
-                "(id_column= in Python); for a comment, put a space after the #.",
-                line,
-            )
+def as_column(values: Sequence[Any]) -> np.ndarray:
+    """One row for each value, whatever it is."""
+    return values if isinstance(values, np.ndarray) else np.fromiter(values, object, len(values))
 
 
-def _coordinates(batch: list[Row], columns: Sequence[int], names: Sequence[str], mark: str) -> Floats:
-    points = np.column_stack([to_floats([row[column].strip() for _, row in batch], mark) for column in columns])
-    if not np.isfinite(points).all():
-        row, place = np.argwhere(~np.isfinite(points))[0]
-        line, cells = batch[row]
-        cause = why_not_a_coordinate(cells[columns[place]], mark)
-        raise FileFault(f"{_columns.label(columns[place], names)} {cause}.", line)
-    return points
+def _holds_numbers(values: np.ndarray) -> bool:
+    if values.ndim != 1 or values.dtype.kind not in "SUO":
+        return values.ndim == 1 and values.dtype.kind in "iuf"
+    cells = [cell for cell in _texts(values[:SAMPLE_ROWS]) if not is_missing(cell)]
+    return bool(cells) and all(map(is_number, cells))
+
+
+def _texts(values: np.ndarray) -> list[str]:
+    try:
+        return [_text(value) for value in values.tolist()]
+    except (ValueError, SystemError):  # code points beyond Unicode
+        raise FileFault("a column of text is damaged.") from None
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace").strip()
+    return (
+        "" if value is None else str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+    )

@@ -8,23 +8,13 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from hgmatch.io import _file, read_points
+from hgmatch.io import _file
 
 POINTS = np.array([[1.5, -2.25], [1030.0, 4.0], [5.5, 0.125]])
 SOLID = np.c_[POINTS, [7.0, 9.5, 8.0]]
 seeded = settings(
     derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture]
 )
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, *args, **kwargs):
-        path = tmp_path / "points.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_points(path, *args, **kwargs)
-
-    return read
 
 
 def table(header, row, points=POINTS):

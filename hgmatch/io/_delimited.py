@@ -1,0 +1,141 @@
+"""Delimited text as a table."""
+
+import codecs
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from .._core.plain_table import read_rows
+from .._support.types import Floats
+from . import _columns
+from ._file import FileFault, Text
+from ._layout import DELIMITERS, Layout, Row, filled_width, find_layout, rows
+from ._numbers import decimal_mark, is_number, shown, to_floats, why_not_a_coordinate
+from ._request import Request
+from ._table import Cells, Table
+
+BATCH_ROWS = 500  # enough for NumPy to pay, and few enough that the garbage collector has nothing old to go through
+_SUMMARIES = {"total", "sum", "mean", "average"}
+_SUMMARY_ROWS = 4  # ImageJ ends with Mean, SD, Min and Max
+_LINE_END = re.compile(rb"\r\n?|\n")
+_CUT_GROUP = re.compile(r"[^()\[\]]*[(\[]\s*[+-]?[\d.]+")  # the start of f(1,2,3), cut off by a delimiter
+
+
+class DelimitedTable(Table):
+    def __init__(self, text: Text, request: Request, delimiters: str = DELIMITERS) -> None:
+        self._text, self._decimal = text, request.decimal
+        self._layout = layout = find_layout(text, request, delimiters)
+        super().__init__(layout.names, layout.width, layout.numeric)
+        self.line, self.notes = layout.header_line or layout.sample[0][0], layout.notes
+        self._id_column = request.id_column
+
+    def is_blank(self, column: int) -> bool:
+        return not any(self._layout.cells(column))
+
+    def check_guess(self) -> None:
+        line, cells = self._layout.sample[0]
+        for column, cell in enumerate(cells[: self.width]):
+            if all(map(_CUT_GROUP.fullmatch, self._layout.cells(column))):
+                raise _columns.ambiguous(
+                    f"{shown(cell)} has a number behind a bracket, which may be a coordinate", line
+                )
+
+    def fetch(self, finite: Sequence[int], loose: Sequence[int], texts: Sequence[int]) -> Cells:
+        wanted = self._id_column
+        id_number = None if wanted is None else _columns.find_column(wanted, self.names, self.width)
+        n_needed = max(*finite, *texts, 0, 0) + 1
+        parts, words = [], [list[str]() for _ in texts]
+        for number, batch in enumerate(_batches(self._text, self._layout, n_needed, id_number)):
+            mark = self._mark(batch, finite)
+            if not number and not texts and (plain := self._plain(mark, finite)) is not None:
+                return Cells(_taken(plain, finite), _taken(plain, loose), [])
+            parts.append((_finite(batch, finite, self.names, mark or "."), self._loose(batch, loose)))
+            for column, found in zip(texts, words, strict=True):
+                found += [row[column].strip() for _, row in batch]
+        odd = (word for found in words for word in found if not word.isascii())
+        if self._text.is_guessed and (word := next(odd, None)):
+            self.notes.append(
+                f"it is not UTF-8, and identifiers such as {shown(word)} were read as {self._text.encoding}. "
+                "If that is wrong, pass --encoding (encoding= in Python)."
+            )
+        return Cells(np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts]), words)
+
+    def _mark(self, batch: list[Row], columns: Sequence[int]) -> str | None:
+        if not self._decimal:
+            cells = [(line, row[column]) for line, row in batch for column in columns]
+            self._decimal = decimal_mark(cells, self._layout.delimiter, self.notes)
+        return self._decimal
+
+    def _loose(self, batch: list[Row], columns: Sequence[int]) -> Floats:
+        values = np.empty((len(batch), len(columns)))
+        for place, column in enumerate(columns):
+            cells = [row[column].strip() if column < len(row) else "" for _, row in batch]
+            values[:, place] = to_floats(cells, self._decimal or ("," if "," in "".join(cells) else "."))
+        return values
+
+    def _plain(self, mark: str | None, finite: Sequence[int]) -> Floats | None:
+        """The whole table at once, if it is nothing but full rows of ordinary numbers."""
+        data, delimiter = self._text.data, self._layout.delimiter
+        if mark == delimiter or self._text.encoding not in ("utf-8", "cp1252", "latin-1"):
+            return None
+        ends = [found.end() for found in islice(_LINE_END.finditer(data), self._layout.sample[0][0] - 1)]
+        start = ends[-1] if ends else len(codecs.BOM_UTF8) * data.startswith(codecs.BOM_UTF8)
+        # Where the first rows show no decimal mark, a later 1.234 may be a thousand.
+        marks = "".join(mark or ("\0" if column in finite else ".") for column in range(self.width))
+        table = np.empty((len(data) // (2 * self.width) + 1, self.width))  # pages that stay untouched cost nothing
+        if (n_rows := read_rows(data, start, ord(delimiter), marks.encode(), table)) < 1:
+            return None
+        table.resize((n_rows, self.width), refcheck=False)
+        return table
+
+
+def _taken(table: Floats, columns: Sequence[int]) -> Floats:
+    return table if list(columns) == list(range(table.shape[1])) else table.take(np.array(columns, int), axis=1)
+
+
+def _batches(text: Text, layout: Layout, n_needed: int, id_number: int | None) -> Iterator[list[Row]]:
+    """The rows of data, checked for lost or extra cells, which would shift the others."""
+    n_least = layout.width if layout.delimiter == " " else max([n_needed, *(c + 1 for c in layout.numeric)])
+    starts_with_name = 0 not in layout.numeric and any(layout.cells(0))
+    first_line = layout.sample[0][0]
+    body = rows(text, layout.delimiter, first_line=first_line, hash_names=id_number == 0)
+    if starts_with_name and id_number != 0 and b"#" in text.data:
+        _refuse_hash_names(text, layout)
+    last: list[Row] = []
+    while batch := list(islice(body, BATCH_ROWS)):
+        for line, cells in batch:
+            if len(cells) < n_least or (len(cells) > layout.width and filled_width(cells) > layout.width):
+                usual = "the header has" if layout.names else "the other rows have"
+                raise FileFault(f"the row has {filled_width(cells)} cell(s), but {usual} {layout.width}.", line)
+        last = (last + batch)[-_SUMMARY_ROWS:]
+        yield batch
+    for line, cells in last:
+        if word := next((cell for cell in cells[:2] if cell.strip(" :").lower() in _SUMMARIES), None):
+            raise FileFault(f"the row {shown(word)} looks like a summary, not a point. Delete or rename it.", line)
+
+
+def _refuse_hash_names(text: Text, layout: Layout) -> None:
+    """Among rows that start with a name, ``#7,1.5,2.5`` may be a point or a comment."""
+    first_line = (layout.header_line or 0) + 1
+    plain = {line for line, _ in rows(text, layout.delimiter, first_line=first_line)}
+    for line, cells in rows(text, layout.delimiter, first_line=first_line, hash_names=True):
+        if line not in plain and all(column < len(cells) and is_number(cells[column]) for column in layout.numeric):
+            raise FileFault(
+                f"{shown(cells[0])} may be a name or start a comment. For a name, pass --id-column 0 "
+                "(id_column= in Python); for a comment, put a space after the #.",
+                line,
+            )
+
+
+def _finite(batch: list[Row], columns: Sequence[int], names: Sequence[str], mark: str) -> Floats:
+    points = np.empty((len(batch), len(columns)))
+    for place, column in enumerate(columns):
+        points[:, place] = to_floats([row[column].strip() for _, row in batch], mark)
+    if not np.isfinite(points).all():
+        row, place = np.argwhere(~np.isfinite(points))[0]
+        line, cells = batch[row]
+        cause = why_not_a_coordinate(cells[columns[place]], mark)
+        raise FileFault(f"{_columns.label(columns[place], names)} {cause}.", line)
+    return points

@@ -1,14 +1,12 @@
 """The command line. Nothing heavy is imported until a command runs, so that ``--help`` answers at once."""
 
-import os
-import sys
 import traceback
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
 from .arguments import make_parser
-from .terminal import say
+from .terminal import forgiving_stderr, say
 
 MATCHES, NO_MATCHES, BAD_INPUT, BUG = range(4)
 INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
@@ -16,12 +14,16 @@ INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return the exit status."""
+    with forgiving_stderr():
+        return _run(argv)
+
+
+def _run(argv: Sequence[str] | None) -> int:
     try:
         arguments = make_parser().parse_args(argv)
         with warnings.catch_warnings(record=True) as caught:
             n_matches, summary = import_module(f".{arguments.command}", __name__).run(arguments)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it flushes on exit
         return PIPE_CLOSED
     except (ValueError, OSError, ImportError, MemoryError) as error:
         say(f"error: {_cause(error)}")

@@ -2,22 +2,37 @@
 
 import re
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from functools import partial
+from pathlib import Path
+from pkgutil import iter_modules
 from typing import Any, NoReturn
 
 from .. import __version__
 
+STREAM = "-"  # for a file: standard input or output
+
+# The models' names are their files', which can be listed without importing NumPy.
+_MODELS = {found.name for found in iter_modules([str(Path(__file__).parents[1] / "_models")])} - {"model"}
+_COLUMNS = "columns", "id_column", "label_column", "brightness_column", "magnitude_column", "feature_columns"
+_READING = (*_COLUMNS, "table", "decimal", "encoding")
+
+
+def _max_parts(text: str) -> int | str | None:
+    word = text.strip().lower()
+    if word not in ("auto", "none", "all") and not word.isdecimal():
+        raise ArgumentTypeError(f"needs a number, auto or all, not {text!r}")
+    return int(word) if word.isdecimal() else word if word == "auto" else None
+
+
 # The estimator's parameters, by type or choices. It keeps the defaults and does the checking.
 PARAMETERS: dict[str, tuple[Any, str]] = {
-    "deformation": (
-        ("smooth", "projective", "affine", "similarity", "rigid", "translation"),
-        "what the warp may be (default: smooth)",
-    ),
+    "deformation": (tuple(sorted(_MODELS | {"epipolar"})), "what the warp may be (default: smooth)"),
     "allow_reflection": (bool, "whether B may be a mirror image of A (default: no)"),
     "max_rotation": (float, "the degrees by which B may be turned (default: any)"),
     "initial": (str, "a file with a rough matrix from A to B"),
     "max_shift": (float, "how far a partner may be from where --initial, or no map, puts its point (default: any)"),
     "noise": (float, "roughly the standard deviation of a coordinate's error (default: learned)"),
-    "max_parts": (int, "how many separately moving parts to return (default: auto)"),
+    "max_parts": (_max_parts, "how many separately moving parts to return: a number, all or auto (default: auto)"),
     "min_confidence": (float, "leave out matches below it (default: 0.5)"),
     "one_to_one": (bool, "whether each point of B is used at most once (default: yes)"),
     "refine": (bool, "whether to verify and grow the matches with a warp (default: yes)"),
@@ -56,6 +71,7 @@ def make_parser() -> ArgumentParser:
         allow_abbrev=False,
     )
     _add_files(match)
+    add_reading_options(match, "give an option once for both files, or twice for A and B")
     _add_parameters(match)
     about = "match stars in two views of the Hubble deep field, and save the picture"
     demo = commands.add_parser("demo", help=about, description=about.capitalize().replace("hubble", "Hubble") + ".")
@@ -64,16 +80,30 @@ def make_parser() -> ArgumentParser:
 
 
 def _add_files(parser: ArgumentParser) -> None:
-    parser.add_argument("source", metavar="A", help="the source: delimited text, .npy or an image")
+    parser.add_argument("source", metavar="A", help="the source: a file of points, an image, or - for standard input")
     parser.add_argument("target", metavar="B", help="the target")
     parser.add_argument("-o", "--output", metavar="FILE", help="write the matches to FILE, whole or not at all")
-    parser.add_argument("--json", action="store_true", help="write JSON, with the warp's matrix where it has one")
+    parser.add_argument("--json", action="store_true", help="write JSON, with matrices, parts and residuals")
     parser.add_argument("--plot", metavar="FILE", help="save a picture, such as a .png, .pdf or .svg")
-    add = parser.add_argument_group("reading (give an option once for both files, or twice for A and B)").add_argument
-    add("--columns", action="append", type=_columns, help="the coordinates, by name or from 0: x,y or 1,2 or 1-3")
-    add("--id-column", action="append", type=_column, metavar="COLUMN", help="print these identifiers for row numbers")
-    add("--decimal", action="append", choices=".,", metavar="MARK", help="the decimal mark, . or , (default: detected)")
-    add("--encoding", action="append", metavar="NAME", help="such as cp1251 (default: detected)")
+    add = parser.add_argument
+    add("--known", metavar="FILE", help="two columns: rows of A and of B that are known to match")
+    add("--sky", choices=("source", "target", "both"), help="which files hold right ascension and declination")
+    add("--max-keypoints", type=_positive, metavar="N", help="of each image (default: all)")
+
+
+def add_reading_options(parser: ArgumentParser, advice: str) -> None:
+    group = parser.add_argument_group(f"reading ({advice})")
+    add = partial(group.add_argument, action="append", type=column, metavar="COLUMN")
+    several = partial(add, metavar="COLUMNS")
+    several("--columns", type=_coordinates, help="the coordinates, by name or from 0: x,y or 1,2 or 1-3")
+    add("--id-column", help="print these identifiers for row numbers")
+    add("--label-column", help="kinds of point: only equal ones match, and an empty one matches any")
+    add("--brightness-column", help="larger is brighter; '' for none (default: one named as a flux or magnitude)")
+    add("--magnitude-column", help="smaller is brighter")
+    several("--feature-columns", type=_columns, help="weak evidence, such as colour or size")
+    add("--table", metavar="NAME", help="which sheet, array or table of a file that has several, by name or from 0")
+    add("--decimal", type=str, choices=".,", metavar="MARK", help="the decimal mark, . or , (default: detected)")
+    add("--encoding", type=str, metavar="NAME", help="such as cp1251 (default: detected)")
 
 
 def _add_parameters(parser: ArgumentParser) -> None:
@@ -84,7 +114,7 @@ def _add_parameters(parser: ArgumentParser) -> None:
         elif isinstance(kind, tuple):
             form = {"choices": kind}
         else:
-            form = {"type": kind, "metavar": "N" if kind is int else "X"}
+            form = {"type": kind, "metavar": {float: "X", str: "FILE"}.get(kind, "N")}
         add(option(name), default=SUPPRESS, help=meaning, **form)
     add("--paper", action="store_true", help="start from the published method's parameters")
 
@@ -93,7 +123,35 @@ def option(parameter: str) -> str:
     return "--" + parameter.replace("_", "-")
 
 
-def _column(text: str) -> int | str:
+def in_options(message: str) -> str:
+    """A message of the library's, with options for the parameters that it names."""
+    return _MENTION.sub(_as_option, message)
+
+
+# A name with a value; a name that is no word, or is in backticks; and two words, where they are used as nouns.
+_NAMES = "|".join([*PARAMETERS, "known"])
+_NOUNS = r"(?<!\ban )(?<!\bthe )(?<!\bis )(?<!\bare )(?<!\bno )(?:initial|known)(?! pair| to\b| guess| map)"
+_MENTION = re.compile(
+    rf"""(?<![\w-])`*(?:({_NAMES})=("[^"]*"|'[^']*'|[\w.+-]*\w)|((?=[a-z]+_|(?<=`))(?:{_NAMES})|{_NOUNS})\b)`*"""
+)
+
+
+def _as_option(found: re.Match[str]) -> str:
+    name, value = found[1] or found[3], (found[2] or "").strip("'\"")
+    if value == "False":
+        return option(f"no_{name}")
+    if value == "None":
+        return f"{option(name)} all" if name == "max_parts" else f"no {option(name)}"
+    return option(name) if value in ("", "True") else f"{option(name)} {value}"
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise ArgumentTypeError(f"needs a whole number of at least 1, not {text!r}")
+    return int(text)
+
+
+def column(text: str) -> int | str:
     return int(text) if text.strip().isdecimal() else text.strip()
 
 
@@ -101,17 +159,22 @@ def _columns(text: str) -> list[int | str]:
     columns: list[int | str] = []
     for part in text.split(","):
         span = re.fullmatch(r"\s*(\d{1,5})-(\d{1,5})\s*", part)
-        columns += range(int(span[1]), int(span[2]) + 1) if span else [_column(part)]
-    if len(columns) < 2:
+        columns += range(int(span[1]), int(span[2]) + 1) if span else [column(part)]
+    if not columns:
+        raise ArgumentTypeError(f"needs columns from the lower number to the higher, not {text!r}")
+    return columns
+
+
+def _coordinates(text: str) -> list[int | str]:
+    if len(columns := _columns(text)) < 2:
         raise ArgumentTypeError(f"needs two or more columns, such as x,y or 1,2, not {text!r}")
     return columns
 
 
-def reading_options(arguments: Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The arguments of `read_points` for A and for B."""
-    given = {name: getattr(arguments, name) or [] for name in ("columns", "id_column", "decimal", "encoding")}
+def reading_options(arguments: Namespace, n_files: int = 2) -> list[dict[str, Any]]:
+    """For each file, the options of `add_reading_options` that were given, as `reading.read_input` takes them."""
+    given = {name: values for name in _READING if (values := getattr(arguments, name))}
     for name, values in given.items():
-        if len(values) > 2:
-            raise ValueError(f"{option(name)} can be given once for both files, or twice, but not {len(values)} times.")
-    first, second = ({name: values[side] for name, values in given.items() if values} for side in (0, -1))
-    return first, second
+        if len(values) not in (1, n_files):
+            raise ValueError(f"{option(name)} can be given once, or once for each file, but not {len(values)} times.")
+    return [{name: values[file % len(values)] for name, values in given.items()} for file in range(n_files)]

@@ -1,5 +1,6 @@
 """``hgmatch demo``: two views of the Hubble deep field, matched by the positions of their sources alone."""
 
+import os
 from argparse import Namespace
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from .._support.extras import require
 from .._support.types import Floats, Ints
 from ..plotting import plot_matches
 from . import output
+from .arguments import STREAM
 from .terminal import status
 
 SIDE = 600  # of each view, in its own pixels
@@ -42,13 +44,16 @@ def run(arguments: Namespace) -> tuple[int, str]:
     n_matches, n_right = len(matching.pairs), np.count_nonzero((matching.indices == truth) & (truth >= 0))
     with status("drawing"):
         output.save_picture(_figure(first, second, matching, truth), arguments.output, dpi=120)
-    print(
+    account = (
         f"Found {len(first.sources)} and {len(second.sources)} sources in two views of the Hubble deep field; "
         f"{np.count_nonzero(truth >= 0)} are in both.\n"
         f"The second view is turned by {TURN} degrees and enlarged {ZOOM} times; the matcher is told neither figure.\n"
         f"{n_right} of {n_matches} matches are right.\n"
         f"Saved {arguments.output}"
     )
+    if output.descriptor(arguments.output) == output.STANDARD_OUTPUT:  # the picture has gone there
+        return n_matches, account
+    output.write(STREAM, os.fsencode(f"{account}\n"))
     return n_matches, ""
 
 

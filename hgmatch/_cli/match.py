@@ -3,84 +3,66 @@
 import sys
 import warnings
 from argparse import Namespace
-from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from .._estimator import HypergraphMatcher, settings_of
-from .._inputs.checks import check_matrix, check_points
+from .._inputs.sky import Plane
+from .._matching import Matching
 from .._support.extras import require
 from .._support.types import Floats, Ints
-from ..io import read_points
-from ..plotting import plot_matches
-from . import images, output
-from .arguments import PARAMETERS, option, reading_options
+from . import images, output, reading, report
+from .arguments import PARAMETERS, STREAM, in_options, option, reading_options
+from .axes import Axes, line_up
+from .knowledge import read_initial, read_known
+from .reading import Input
+from .report import Result, Side
 from .terminal import status
 
-CONFIDENCE_DECIMALS = 4
-POINTS_ONLY = {"n_coords", "one_to_one", "deformation", "triangles", "features"}
-
-
-@dataclass
-class Side:
-    """One file's points, with its identifiers or its picture."""
-
-    path: str
-    points: Floats
-    ids: list[str] | None = None
-    keypoints: images.Keypoints | None = None
-
-
-@dataclass
-class Result:
-    source: Side
-    target: Side
-    pairs: Ints
-    confidence: Floats  # of each pair
-    facts: dict[str, Any] = field(default_factory=lambda: {"score": None, "matrix": None})
+POINTS_ONLY = {"n_coords", "triangles", "features"}
+_DESCRIBING = "label_column", "brightness_column", "magnitude_column", "feature_columns", "sky"
 
 
 def run(arguments: Namespace) -> tuple[int, str]:
     paths = [arguments.source, arguments.target]
-    _check_destinations(arguments, paths)
-    matcher = _matcher(arguments)
-    first_is_image, second_is_image = map(images.is_image, paths)
+    _check_files(arguments, [path for path in (*paths, vars(arguments).get("initial"), arguments.known) if path])
+    parameters = _given_parameters(arguments)
+    matcher = _matcher(parameters, arguments.paper)
+    first_is_image, second_is_image = (path != STREAM and images.is_image(path) for path in paths)
     if first_is_image != second_is_image:
         image, other = paths if first_is_image else paths[::-1]
         raise ValueError(f"{image} is an image, but {other} is not. Give two images, or two files of points.")
-    result = (_match_images if first_is_image else _match_points)(arguments, matcher)
+    result = _match_images(arguments, parameters, matcher) if first_is_image else _match_points(arguments, matcher)
 
     if arguments.plot:
         with status("drawing"):
-            output.save_picture(_figure(result), arguments.plot, dpi=150, bbox_inches="tight")
-    counts = {"n_source": len(result.source.points), "n_target": len(result.target.points)}
-    table = _table(result)
-    text = output.as_json(table, counts | result.facts) if arguments.json else output.as_csv(table)
-    if arguments.output:
-        output.write_atomically(arguments.output, text.encode())
-    else:
-        output.print_utf8(text)
-    return len(result.pairs), _summary(result, matcher)
+            output.save_picture(report.figure(result), arguments.plot, dpi=150, bbox_inches="tight")
+    text = report.as_json(result) if arguments.json else output.as_csv(report.table(result))
+    output.write(arguments.output or STREAM, text.encode())
+    return len(result.pairs), report.summary(result)
 
 
-def _check_destinations(arguments: Namespace, inputs: list[str]) -> None:
-    if arguments.output is not None:
-        output.check_destination(arguments.output, inputs)
+def _check_files(arguments: Namespace, inputs: list[str]) -> None:
+    if inputs.count(STREAM) > 1:
+        raise ValueError(f"standard input can be read once, but {STREAM} is given for {inputs.count(STREAM)} files.")
+    destination = STREAM if arguments.output is None else arguments.output
+    output.check_destination(destination, inputs)
     if arguments.plot is not None:
         require("--plot", "plot")
         output.picture_format(arguments.plot)
-        output.check_destination(arguments.plot, inputs + [arguments.output] * bool(arguments.output))
+        output.check_destination(arguments.plot, [*inputs, destination])
+        if output.descriptor(arguments.plot) == output.descriptor(destination) == output.STANDARD_OUTPUT:
+            raise ValueError("the picture and the matches cannot both go to standard output. Give -o FILE.")
 
 
 def _given_parameters(arguments: Namespace) -> dict[str, Any]:
-    return {name: value for name, value in vars(arguments).items() if name in PARAMETERS}
+    given = {name: value for name, value in vars(arguments).items() if name in PARAMETERS}
+    return given | ({"initial": read_initial(given["initial"])} if "initial" in given else {})
 
 
-def _matcher(arguments: Namespace) -> HypergraphMatcher:
-    """The estimator, checked before any file is read."""
-    make = HypergraphMatcher.paper if arguments.paper else HypergraphMatcher
-    matcher = make(verbose=sys.stderr.isatty()).set_params(**_given_parameters(arguments))
+def _matcher(parameters: dict[str, Any], is_paper: bool) -> HypergraphMatcher:
+    """The estimator, checked before any points are read."""
+    make = HypergraphMatcher.paper if is_paper else HypergraphMatcher
+    matcher = make(verbose=sys.stderr.isatty()).set_params(**parameters)
     try:
         settings_of(matcher)
     except ValueError as error:
@@ -90,85 +72,88 @@ def _matcher(arguments: Namespace) -> HypergraphMatcher:
 
 
 def _match_points(arguments: Namespace, matcher: HypergraphMatcher) -> Result:
-    n_coords = getattr(arguments, "n_coords", None)
-    first, second = reading_options(arguments)
-    source, target = _read(arguments.source, first, n_coords), _read(arguments.target, second, n_coords)
-    widths = source.points.shape[1], target.points.shape[1]
-    if widths[0] != widths[1]:
-        raise ValueError(
-            f"{source.path} has {widths[0]} coordinates, but {target.path} has {widths[1]}. Choose them with --columns."
-        )
-    if arguments.plot and (n_coords or widths[0]) > 3:
-        raise ValueError(f"--plot draws 2 or 3 coordinates, but {source.path} has {n_coords or widths[0]}.")
+    source, target = _read_files(arguments, matcher.n_coords)
+    axes = line_up(source, target, infers=not arguments.columns and matcher.n_coords is None)
+    d = min(matcher.n_coords or len(axes.source), len(axes.source))
+    if arguments.plot and d > 3:
+        raise ValueError(f"--plot draws 2 or 3 coordinates, but {source.name} has {d}.")
+    if matcher.initial is not None and (size := len(matcher.initial)) != d + 1:
+        raise ValueError(f"{arguments.initial}: {d}-D points need a {d + 1} x {d + 1} matrix, not {size} x {size}.")
+    encoding = arguments.encoding[0] if arguments.encoding else None
+    known = None if arguments.known is None else read_known(arguments.known, source, target, encoding)
+    if axes.is_turned and matcher.initial is not None:
+        matcher.set_params(initial=axes.from_files(matcher.initial))
+
+    matching = _matching(matcher, source, target, axes, known)
+    if axes.is_turned and not len(matching.pairs) and matcher.initial is None:  # names can be wrong, as axis-0 often is
+        as_written = _matching(matcher, source, target, axes.unturned(), known)
+        if len(as_written.pairs):
+            matching, axes = as_written, axes.unturned()
+            warnings.warn("the files match with their columns as they stand, but not as their names say.", stacklevel=1)
+    rows = matching.pairs[:, 0]
+    # Matrices and residuals take a fit of each warp, which only JSON needs.
+    matrices = [warp.matrix for warp in matching.warps] if arguments.json else []
+    return Result(
+        _side(source, axes.of_source(source.coordinates)[:, :d], axes.source),
+        _side(target, axes.of_target(target.coordinates)[:, :d], axes.target),
+        matching.pairs,
+        matching.confidence[rows],
+        matching.parts[rows],
+        matching.residuals[rows] if arguments.json else None,
+        matching.score,
+        [axes.to_files(matrix) if matrix is not None and axes.is_turned else matrix for matrix in matrices],
+        matching.reason and in_options(matching.reason),
+        ["The axes were lined up by their names."] * axes.is_turned,
+    )
+
+
+def _read_files(arguments: Namespace, n_coords: int | None) -> list[Input]:
+    if arguments.max_keypoints is not None:
+        raise ValueError("--max-keypoints applies to images, not to files of points.")
+    options = reading_options(arguments)
+    if n_coords is not None and (given := [name for name in _DESCRIBING if getattr(arguments, name)]):
+        raise ValueError(f"{option(given[0])} cannot be combined with the descriptors of --n-coords.")
+    is_plain = arguments.paper or n_coords is not None
+    files = []
+    for side, own in zip(("source", "target"), options, strict=True):
+        is_on_sky = arguments.sky in (side, "both")
+        files.append(reading.read_input(getattr(arguments, side), own, is_on_sky=is_on_sky, is_plain=is_plain))
+        reading.check_size(files[-1], n_coords)
+    reading.check_brightness(options, files, arguments)
+    return files
+
+
+def _matching(matcher: HypergraphMatcher, source: Input, target: Input, axes: Axes, known: Ints | None) -> Matching:
+    first, second = source.points(axes.of_source(source.coordinates)), target.points(axes.of_target(target.coordinates))
     try:
         with status("matching"):
-            matching = matcher.fit(target.points).match(source.points)
+            return matcher.fit(second).match(first, known=known)
     except ValueError as error:
-        raise ValueError(f"{source.path} (source) against {target.path} (target): {error}") from None
-    source.points, target.points = source.points[:, :n_coords], target.points[:, :n_coords]
-    matrix = getattr(matching.warp, "matrix", None)
-    facts = {"score": matching.score, "matrix": None if matrix is None else matrix.tolist()}
-    return Result(source, target, matching.pairs, matching.confidence[matching.pairs[:, 0]], facts)
+        raise ValueError(f"{source.name} (source) against {target.name} (target): {in_options(str(error))}") from None
 
 
-def _read(path: str, options: dict[str, Any], n_coords: int | None) -> Side:
-    with status(f"reading {path}"):
-        content = read_points(path, **options)
-    points, ids = content if "id_column" in options else (content, None)
-    if len(points) < 3 and points.shape[1] <= 3:
-        raise ValueError(f"{path}: it has {len(points)} point(s), but matching needs at least 3.")
-    (check_points if n_coords is None else check_matrix)(points, path)
-    if ids is not None and len(set(ids)) < len(ids):
-        warnings.warn(f"{path}: some points share an identifier.", stacklevel=1)
-    return Side(path, points, ids)
+def _side(file: Input, points: Floats, columns: list[int]) -> Side:
+    content = file.content
+    remarks = [f"of {content.title}"] * bool(content.title) + ["on the sky"] * file.is_on_sky
+    remarks += [f"{name} is constant" for column, name in enumerate(content.names) if column not in columns]
+    remarks += [f"brightness from {content.brightness_name}"] * (content.brightness is not None)
+    if file.is_on_sky:  # as it is seen, with east to the left
+        points = Plane.amid(points).project(points) * [-1, 1]
+    return Side(points, content.ids, [content.names[column] for column in columns], remarks)
 
 
-def _match_images(arguments: Namespace, matcher: HypergraphMatcher) -> Result:
+def _match_images(arguments: Namespace, parameters: dict[str, Any], matcher: HypergraphMatcher) -> Result:
     require("Matching images", "images")
-    given = _given_parameters(arguments)
-    if unused := [*reading_options(arguments)[0], *["paper"] * arguments.paper, *sorted(given.keys() & POINTS_ONLY)]:
+    others = [name for name in ("paper", "known", "sky") if getattr(arguments, name)]
+    if unused := [*reading_options(arguments)[0], *others, *sorted(parameters.keys() & POINTS_ONLY)]:
         raise ValueError(f"{option(unused[0])} applies to files of points, not to images.")
-    paths = arguments.source, arguments.target
-    pictures = [images.read_image(path) for path in paths]
+    pictures = [images.read_image(path) for path in (arguments.source, arguments.target)]
     with status("finding keypoints"):
-        first, second = map(images.find_keypoints, pictures)
-    with status("matching"):
-        pairs, confidence = images.match(first, second, **given | {"verbose": matcher.verbose})
-    return Result(Side(paths[0], first.xy, None, first), Side(paths[1], second.xy, None, second), pairs, confidence)
-
-
-def _table(result: Result) -> output.Table:
-    table: output.Table = {}
-    coordinates: output.Table = {}
-    for name, side, rows in zip(("source", "target"), (result.source, result.target), result.pairs.T, strict=True):
-        table[name] = rows.tolist() if side.ids is None else [side.ids[row] for row in rows]
-        if side.keypoints:
-            coordinates[f"{name}_x"], coordinates[f"{name}_y"] = side.points[rows].T.round(2).tolist()
-    return table | {"confidence": result.confidence.astype(float).round(CONFIDENCE_DECIMALS).tolist()} | coordinates
-
-
-def _figure(result: Result) -> Any:
-    from matplotlib.figure import Figure  # not pyplot, which may look for a screen
-
-    source, target = result.source, result.target
-    figure = Figure(figsize=(10, 5), layout="constrained")
-    ax = figure.add_subplot(projection="3d" if source.points.shape[1] == 3 else None)
-    if source.keypoints and target.keypoints:
-        first, second = source.keypoints, target.keypoints
-        points, pictures = (first.shown_xy, second.shown_xy), (first.shown, second.shown)
-    else:
-        points, pictures = (source.points, target.points), None
-    plot_matches(*points, result.pairs, images=pictures, confidence=result.confidence, ax=ax)
-    return figure
-
-
-def _summary(result: Result, matcher: HypergraphMatcher) -> str:
-    n_matches, (n_source, n_dimensions) = len(result.pairs), result.source.points.shape
-    kind = "keypoints" if result.source.keypoints else f"points in {n_dimensions}-D"
-    sizes = f"between {n_source:,} and {len(result.target.points):,} {kind}"
-    if n_matches:
-        noun = "match" if n_matches == 1 else "matches"
-        return f"{n_matches:,} {noun} {sizes}, median confidence {np.median(result.confidence):.2f}."
-    if result.source.keypoints or matcher.allow_reflection:
-        return f"no matches {sizes}."
-    return f"no matches {sizes}. If one set is mirrored, or has x and y swapped, pass --allow-reflection."
+        first, second = (images.find_keypoints(picture, max_keypoints=arguments.max_keypoints) for picture in pictures)
+    try:
+        with status("matching"):
+            pairs, confidence = images.match(first, second, **parameters | {"verbose": matcher.verbose})
+    except ValueError as error:
+        raise ValueError(in_options(str(error))) from None
+    source, target = (Side(found.xy, columns=["x", "y"], keypoints=found) for found in (first, second))
+    return Result(source, target, pairs, confidence)

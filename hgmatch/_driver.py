@@ -1,115 +1,114 @@
-"""Run the stages on one pair: points -> triangles -> tensor -> solver -> verify and grow -> Matching."""
+"""Run the stages on one pair: inputs -> candidates -> tensor -> solver -> growth -> verdict -> Matching."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ._candidates.triangles import TriangleIndex
-from ._growth.proposals import Proposal, comparisons, first_index, propose, tensor_of
-from ._growth.search import ONE_ARENA_UP_TO
-from ._growth.strategy import solve_and_refine
-from ._inputs.pair import Side, has_descriptors, pair_up
-from ._inputs.point_set import point_set
-from ._inputs.scene import Scene
+from ._candidates.odds import row_rules, set_scene
+from ._inputs.pair import Pair, Side, has_descriptors, pair_up
 from ._inputs.settings import Settings
 from ._keypoints import columns
 from ._matching import Matching
-from ._support.types import Floats, Ints
+from ._search.parts import Parts, find_parts
+from ._search.plan import first_comparison, first_index
+from ._search.proposals import tensor_of_triangles
+from ._search.tangent import with_fitted_tangent
+from ._support.types import Ints
 from ._tensor.sparse import SparseSymmetricTensor, wrap
-from ._verdict.answer import Answer
-from ._verdict.rows import to_points, to_rows
-from ._verdict.score import agreement, consistency
-from ._warp import fit_warp
+from ._verdict.filling import fill
+from ._verdict.rows import to_points
+from ._verdict.score import consistency
+from ._warp import Warp, fit_warp
 
-SWAP_RATIO = 2  # a large target's index is worth keeping until the source is this much larger
-
-
-class Run(NamedTuple):
-    scene: Scene
-    answer: Answer  # per row of the source
-    proposals: list[Proposal]
+TANGENT_FITS = 3  # each finds matches further out, which fix the tangent point better
 
 
 def index_target(target: Side, settings: Settings) -> Side:
-    """Do the target's share of the work now."""
+    """Do the target's share of the work now. Under ``max_shift``, a search needs no index of the whole."""
     if not has_descriptors(target.xy, settings):
-        first_index(target.framed(settings.n_threads), settings)
+        points = target.framed(settings.n_threads)
+        if settings.max_shift is None:
+            first_index(points, settings)
     return target
 
 
 def predict_pair(source: Side, target: Side, settings: Settings, known: Any = None) -> Ints:
-    return match_pair(source, target, settings, known).indices.copy()
+    pair = pair_up(source, target, settings, known)
+    return columns.match_pair(pair).indices.copy() if has_descriptors(source.xy, settings) else _run(pair)[2]
 
 
-def match_pair(given: Side, target: Side, settings: Settings, known: Any = None) -> Matching:
-    pair, source = pair_up(given, target, settings, known), given.xy
-    if has_descriptors(source, settings):
+def match_pair(source: Side, target: Side, settings: Settings, known: Any = None) -> Matching:
+    pair = pair_up(source, target, settings, known)
+    if has_descriptors(source.xy, settings):
         return columns.match_pair(pair)
-    scene, (indices, confidence, firm), proposals = _run(source, target, settings)
+    pair, found, indices = _run(pair)
+    parts, rows = np.where(indices == found.answer.indices, found.numbers, -1), np.flatnonzero(indices >= 0)
+    warps = _warps(pair, indices, np.where(found.answer.firm, parts, -1))
     return Matching(
         indices,
-        confidence,
-        score=consistency(source, target.xy, indices, settings.n_threads),
-        objective=_objective(scene, proposals[0], indices) if proposals else 0.0,
-        n_iter=sum(proposal.n_iter for proposal in proposals),
-        warp=fit_warp(source[firm], target.xy[indices[firm]], settings.deformation, settings.allow_reflection),
+        found.answer.confidence,
+        score=consistency(pair.source.xy, pair.target.xy, indices, settings.n_threads),
+        objective=_objective(found, indices),
+        n_iter=found.n_iter,
+        warp=warps[0] if warps else None,
+        parts=parts,
+        warps=warps,
+        reason=None if len(rows) else found.reason,
+        _ends=(source.points.coordinates[rows], target.points.coordinates[indices[rows]]),
     )
 
 
-def first_tensor(given: Side, target: Side, settings: Settings) -> SparseSymmetricTensor:
-    """The first tensor, in the user's rows."""
-    source = given.xy
-    if has_descriptors(source, settings):
-        return columns.first_tensor(pair_up(given, target, settings))
-    scene, index = _stage(source, target, settings)
-    shape = len(source), len(target.xy)
+def first_tensor(source: Side, target: Side, settings: Settings) -> SparseSymmetricTensor:
+    """The first tensor of triangles, in the user's rows."""
+    pair = pair_up(source, target, settings)
+    if has_descriptors(source.xy, settings):
+        return columns.first_tensor(pair)
+    scene, shape = set_scene(pair), (len(source.points), len(target.points))
     if min(len(scene.source), len(scene.target)) < 3:
         return SparseSymmetricTensor([], [], shape)
-    comparison = next(comparisons(scene, index))
-    tensor = tensor_of(scene, comparison)
-    sources = scene.source.rows[comparison.patch]
+    comparison = first_comparison(scene)
+    tensor, sources = tensor_of_triangles(scene, comparison), scene.source.rows[comparison.patch]
     if not scene.swapped:
         return wrap(tensor.renumbered(sources, scene.target.rows, shape))
     pairs = scene.target.rows[tensor.candidates] * shape[1] + sources[tensor.sources]
     return SparseSymmetricTensor(pairs[tensor.entries.variables()], tensor.values, shape)
 
 
-def _stage(source: Floats, target: Side, settings: Settings) -> tuple[Scene, TriangleIndex]:
-    """Let the smaller set search the larger, since most of its triangles have a partner."""
-    points = point_set(source, settings.n_threads)
-    ratio = 1 if len(points) <= ONE_ARENA_UP_TO else SWAP_RATIO
-    if settings.refine and len(points) > ratio * len(target.framed(settings.n_threads)):
-        return Scene(target.framed(settings.n_threads), points, settings, swapped=True), first_index(points, settings)
-    index = first_index(target.framed(settings.n_threads), settings)
-    return Scene(points, target.framed(settings.n_threads), settings), index
+def _run(pair: Pair) -> tuple[Pair, Parts, Ints]:
+    """The pair as it was last seen, what was found, and the partners that ``min_confidence`` leaves."""
+    found = find_parts(pair)
+    for _ in range(TANGENT_FITS if pair.source.plane or pair.target.plane else 0):
+        rows = np.flatnonzero((found.numbers == 0) & (found.answer.confidence > 0.5))
+        matches = np.column_stack([rows, found.answer.indices[rows]])
+        pair, matters = with_fitted_tangent(pair, matches)
+        if not matters:
+            break
+        found = find_parts(pair, hint=matches)
+    indices = np.where(found.answer.confidence >= pair.settings.min_confidence, found.answer.indices, -1)
+    if pair.settings.min_confidence == 0 and indices.min() < 0:
+        fill(pair, row_rules(pair), indices, *found.first.side_by_side())
+    return pair, found, indices
 
 
-def _run(source: Floats, target: Side, settings: Settings) -> Run:
-    scene, index = _stage(source, target, settings)
-    points = scene.target if scene.swapped else scene.source
-    proposals: list[Proposal] = []
-    if min(len(points), len(target.framed(settings.n_threads))) < 3:
-        answer = Answer.empty(len(points))
-    elif settings.refine:
-        answer, proposals = solve_and_refine(scene, index)
-    else:
-        answer, proposals = _solve(scene, index)
-    return Run(scene, to_rows(answer, points, target.framed(settings.n_threads), settings), proposals)
+def _warps(pair: Pair, indices: Ints, parts: Ints) -> tuple[Warp, ...]:
+    settings, warps = pair.settings, []
+    for part in range(parts.max() + 1):
+        rows = np.flatnonzero(parts == part)
+        ends = pair.source.points.coordinates[rows], pair.target.points.coordinates[indices[rows]]
+        warp = fit_warp(*ends, settings.deformation, settings.allow_reflection, (pair.source.plane, pair.target.plane))
+        if warp is None:
+            break
+        warps.append(warp)
+    return tuple(warps)
 
 
-def _solve(scene: Scene, index: TriangleIndex) -> tuple[Answer, list[Proposal]]:
-    proposal = propose(scene, next(comparisons(scene, index)))
-    answer = Answer.empty(len(scene.source))._replace(indices=proposal.indices)
-    rows = np.flatnonzero(proposal.indices >= 0)
-    answer.confidence[rows] = agreement(scene.source.xy, scene.target.xy, proposal.indices, rows)
-    return answer, [proposal]
-
-
-def _objective(scene: Scene, proposal: Proposal, indices: Ints) -> float:
-    """The paper's matching score of the user's ``indices`` on a proposal's tensor."""
+def _objective(found: Parts, indices: Ints) -> float:
+    """The paper's matching score of the user's ``indices`` on the first tensor."""
+    scene, proposals = found.first.scene, found.first.proposals
+    if not proposals:
+        return 0.0
+    patch, tensor = proposals[0][:2]
     if scene.swapped:
-        partners = to_points(indices, scene.target, scene.source)
-        tensor = proposal.tensor
-        x = (partners[tensor.candidates] == proposal.patch[tensor.sources]).astype(float)
-        return float(x @ tensor.entries.gradient(x)) / 3
-    return proposal.tensor.objective(to_points(indices, scene.source, scene.target)[proposal.patch])
+        x = (to_points(indices, scene.target, scene.source)[tensor.candidates] == patch[tensor.sources]).astype(float)
+        return tensor.unit * float(x @ tensor.entries.gradient(x)) / 3
+    return tensor.objective(to_points(indices, scene.source, scene.target)[patch])

@@ -53,7 +53,7 @@ class TriangleIndex:
     """Triangles of the target, searchable by shape. Each is stored in one vertex order, and queried in all six."""
 
     def __init__(self, xy: Floats, vertices: Ints, *, features: str, mirror: bool, n_threads: int = 1) -> None:
-        self.vertices = vertices
+        self.xy, self.vertices = xy, vertices
         self.sines = features == "sines"
         # Above two dimensions a rotation can turn a triangle over, so it has no handedness.
         self.handed = xy.shape[1] == 2 and not mirror

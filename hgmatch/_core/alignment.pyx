@@ -22,6 +22,7 @@ cdef struct Priors:  # typical amplitudes, in radii of the source
     double fixed_scale  # 0 if the scale is free
     double spacing  # between neighbouring source points
     bint may_mirror
+    bint turns  # if not, ``rotation`` stays as the caller has set it
 
 
 cdef struct Start:  # the amplitudes to begin with, in the same units
@@ -125,14 +126,16 @@ cdef class Aligner:
                 self.shift[p] += goals[r, p] / k
         for q in range(self.d):
             for p in range(self.d):
-                self.cross[p, q], self.rotation[p, q], self.mirrored[p, q] = 0, p == q, (p == q) * (1 if p else -1)
+                self.cross[p, q], self.mirrored[p, q] = 0, (p == q) * (1 if p else -1)
+                if self.priors.turns:
+                    self.rotation[p, q] = p == q
             for r in range(k):
                 offset = self.source[rows[r], q] - self.mean[q]
                 extent += offset * offset
                 for p in range(self.d):
                     self.cross[p, q] += (goals[r, p] - self.shift[p]) * offset
-        fit = align(self.cross, self.rotation)
-        if self.priors.may_mirror:
+        fit, extent = (align(self.cross, self.rotation), extent) if self.priors.turns else (1.0, 1.0)
+        if self.priors.turns and self.priors.may_mirror:
             mirror_fit = align(self.cross, self.mirrored)
             if mirror_fit > fit * (1 + 1e-9):
                 fit, self.rotation[:, :] = mirror_fit, self.mirrored
@@ -176,10 +179,10 @@ cdef class Aligner:
             for p in range(self.d):
                 leverage += self.regression.precision[i] * self.source[i, p] * self.source[i, p]
                 self.regression.goal[p, i] = self.site[p, i] - self.similar(i, p)
-        if not leverage > 0:
+        if self.priors.turns and not leverage > 0:
             return False
         # The similarity is uncertain too. The affine part stands in for that, so it never quite vanishes.
-        self.affine_floor = self.dims / (leverage * area)
+        self.affine_floor = self.dims / (leverage * area) if self.priors.turns else FINEST * FINEST
         self.regression.prior[0] = area * SHIFT_VARIANCE
         self.regression.prior[1:1 + self.d] = area * (self.affine + self.affine_floor)
         self.regression.prior[1 + self.d:] = area * self.bend
@@ -263,6 +266,8 @@ cdef class Aligner:
         cdef double x, y, fit
         for p in range(self.d):
             self.shift[p] += self.regression.weights[p, 0]
+        if not self.priors.turns:
+            return
         for q in range(self.d):
             for p in range(self.d):
                 self.cross[p, q] = self.regression.weights[p, 1 + q]
@@ -325,7 +330,7 @@ cdef class Aligner:
         # The priors on what was optimised, not integrated.
         total += self.dims * log(sqrt(2 * M_PI * SHIFT_VARIANCE) * self.scale / TARGET_WIDTH)
         gap = sqrt(M_PI * (self.affine + self.affine_floor))
-        total += self.dims * (self.dims - 1) / 2 * log(gap / (2 * M_PI))
+        total += self.priors.turns * self.dims * (self.dims - 1) / 2 * log(gap / (2 * M_PI))
         if not self.priors.fixed_scale:
             total += log(gap / LOG_SCALE_RANGE)
         if self.has_grain():  # or there is none, which fits worse but has two parameters less

@@ -1,4 +1,6 @@
 from .common cimport index_t
+from .pair_odds cimport PairOdds
+from .point_tree cimport PointTree
 
 
 cdef struct Grain:
@@ -22,7 +24,10 @@ cdef inline double squared_length(Grain grain, const double[:, ::1] columns, Py_
 
 cdef class Association:
     cdef const double[:, ::1] target
-    cdef const double[::1] sweep, density
+    cdef const double[::1] density
+    cdef PointTree tree
+    cdef PairOdds odds
+    cdef index_t[::1] points
     cdef Py_ssize_t n, d
     cdef double dims
     cdef Grain grain
@@ -35,6 +40,7 @@ cdef class Association:
     cdef readonly double noise_squares, noise_freedom, tail_width, horizon, n_waiting, expected, n_vague
 
     cdef void gather(self, double noise, double odds) noexcept nogil
+    cdef Py_ssize_t look_up(self, Py_ssize_t i, double limit) noexcept nogil
     cdef void compete(self, int rounds) noexcept nogil
     cdef void summarise(self, double noise) noexcept nogil
     cdef double log_partition(self) noexcept nogil

@@ -2,6 +2,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from .pair_odds import PairOdds
+from .point_tree import PointTree
+
 class Association:
     centre: NDArray[Any]
     spread: NDArray[Any]
@@ -9,5 +12,14 @@ class Association:
     candidate: NDArray[Any]
     probability: NDArray[Any]
     likelihood: NDArray[Any]
-    def __init__(self, n: int, target: NDArray[Any], density: NDArray[Any], dims: float) -> None: ...
-    def run(self, noise: float, tail_width: float, odds: float, rounds: int) -> float: ...
+    expected: float
+    def __init__(
+        self,
+        points: NDArray[Any],
+        tree: PointTree,
+        target: NDArray[Any],
+        density: NDArray[Any],
+        odds: PairOdds,
+        dims: float,
+    ) -> None: ...
+    def run(self, noise: float, tail_width: float, odds: float, rounds: int, horizon: float = ...) -> float: ...

@@ -10,9 +10,12 @@ import numpy as np
 from libc.math cimport INFINITY, M_PI, expf, log, pow, sqrt
 
 from .common cimport index_t
+from .pair_odds cimport PairOdds
+from .point_tree cimport PointTree
 
 cdef enum:
     MAX_CANDIDATES = 64  # a prediction with more targets in reach says nothing about the warp
+    MAX_DIMENSIONS = 64
 
 # A pair is left out if its squared distance is this many standard deviations above what a partner's would be.
 cdef double CORE_GATE = 4, TAIL_GATE = 3
@@ -21,75 +24,92 @@ cdef double TAIL_SPREAD = 4  # their predictions' variance counts this many time
 
 
 cdef class Association:
-    """``target`` is sorted along its first axis, and has ``density`` points per unit volume of ``dims`` dimensions."""
+    """For these source ``points``. ``target`` has ``density`` points per unit volume of ``dims`` dimensions."""
 
-    def __init__(self, Py_ssize_t n, const double[:, ::1] target, const double[::1] density, double dims):
-        self.n, self.d, self.dims, self.target, self.density = n, target.shape[1], dims, target, density
-        self.grain = Grain(1, 0, 1)
-        self.sweep = np.ascontiguousarray(target[:, 0])
+    def __init__(self, points, PointTree tree, target, density, PairOdds odds, double dims):
+        if tree.d > MAX_DIMENSIONS:
+            raise ValueError(f"at most {MAX_DIMENSIONS} dimensions fit, not {tree.d}")
+        self.points, self.tree, self.target, self.density = np.array(points, np.int32), tree, target, density
+        self.odds, self.d, self.dims, self.grain = odds, tree.d, dims, Grain(1, 0, 1)
+        self.n = n = len(points)
         self.centre, self.pull = np.zeros((2, self.d, n))
         self.spread, self.weight, self.stiffness, self.row_total = np.zeros((4, n))
-        self.column_total, self.column_rest = np.ones((2, len(target)))
+        self.column_total, self.column_rest = np.empty((2, len(target)))  # only the candidates' are ever touched
         self.vague, self.first = np.zeros(n, np.uint8), np.zeros(n + 1, np.int32)
         capacity = n * min(MAX_CANDIDATES, len(target)) + 2
         self.candidate = np.empty(capacity, np.int32)
         self.probability, self.likelihood, self.squares, self.tail_share, self.claim = np.empty((5, capacity))
 
-    def run(self, double noise, double tail_width, double odds, int rounds):
+    def run(self, double noise, double tail_width, double odds, int rounds, double horizon=INFINITY):
         """Associate once, and return `log_partition`."""
-        self.tail_width, self.horizon = tail_width, INFINITY
-        self.gather(noise, odds)
-        self.compete(rounds)
-        self.summarise(noise)
-        return self.log_partition()
+        cdef double total
+        self.tail_width, self.horizon = tail_width, horizon
+        with nogil:
+            self.gather(noise, odds)
+            self.compete(rounds)
+            self.summarise(noise)
+            total = self.log_partition()
+        return total
 
     cdef void gather(self, double noise, double odds) noexcept nogil:
         """List each point's candidates, with their likelihood against staying alone."""
-        cdef Py_ssize_t i, j, e, axis, low, high, count = 0
-        cdef double core, tail, core_peak, tail_peak, reach, limit, squares, gap, near, far, x, y
+        cdef Py_ssize_t i, e, found, count = 0
+        cdef double core, tail, core_peak, tail_peak, near, far, prior = 1
         cdef double core_gate = self.dims + CORE_GATE * sqrt(2 * self.dims)
         cdef double tail_gate = self.dims + TAIL_GATE * sqrt(2 * self.dims)
-        cdef Grain grain = self.grain
-        cdef const double* target = &self.target[0, 0]
-        cdef const double* sweep = &self.sweep[0]
-        cdef Py_ssize_t d = self.d, n_targets = self.sweep.shape[0]
-        cdef double* squares_of = &self.squares[0]
+        cdef double* squares = &self.squares[0]
         cdef index_t* candidate = &self.candidate[0]
         self.n_waiting = 0
         for i in range(self.n):
-            if self.spread[i] > self.horizon:
-                self.vague[i], self.first[i + 1] = True, count
+            self.vague[i], self.first[i + 1] = True, count
+            if not self.spread[i] <= self.horizon:
                 self.n_waiting += 1
                 continue
             core, tail = self.spread[i] + noise, TAIL_SPREAD * self.spread[i] + self.tail_width * noise
+            found = self.look_up(i, max(core_gate * core, tail_gate * tail))
+            if found > MAX_CANDIDATES:
+                continue
             core_peak = odds * (1 - TAIL) * gaussian_peak(core, self.dims)
             tail_peak = odds * TAIL * gaussian_peak(tail, self.dims)
-            limit = max(core_gate * core, tail_gate * tail)
-            reach, x, y = sqrt(limit * grain.yy), self.centre[0, i], self.centre[1, i]
-            low, high = 0, n_targets
-            while low < high:
-                j = (low + high) // 2
-                low, high = (j + 1, high) if sweep[j] < x - reach else (low, j)
-            reach += x
-            high = count + MAX_CANDIDATES
-            for j in range(low, n_targets):
-                if sweep[j] > reach or count > high:
-                    break
-                squares = product(grain, sweep[j] - x, target[j * d + 1] - y)
-                for axis in range(2, d):
-                    gap = target[j * d + axis] - self.centre[axis, i]
-                    squares += gap * gap
-                candidate[count], squares_of[count] = j, squares
-                count += squares < limit
-            self.vague[i] = count > high
-            if self.vague[i]:
-                count = self.first[i]
             core, tail = -0.5 / core, -0.5 / tail
-            for e in range(self.first[i], count):
-                near, far = core_peak * expf(core * squares_of[e]), tail_peak * expf(tail * squares_of[e])
-                self.likelihood[e] = (near + far) / self.density[candidate[e]]
-                self.tail_share[e] = far / (near + far + 1e-300)
-            self.first[i + 1] = count
+            for e in range(self.first[i], self.first[i] + found):
+                if not self.odds.is_even:
+                    prior = self.odds.of(self.points[i], candidate[e])
+                near, far = core_peak * expf(core * squares[e]), tail_peak * expf(tail * squares[e])
+                self.likelihood[count] = prior * (near + far) / self.density[candidate[e]]
+                self.tail_share[count] = far / (near + far + 1e-300)
+                candidate[count], squares[count] = candidate[e], squares[e]
+                count += prior > 0
+            self.vague[i], self.first[i + 1] = False, count
+
+    cdef Py_ssize_t look_up(self, Py_ssize_t i, double limit) noexcept nogil:
+        """Write the targets whose squared distance, measured with the grain, is below the limit, and count them."""
+        cdef double centre[MAX_DIMENSIONS]
+        cdef Py_ssize_t axis, e, found, count = 0, d = self.d
+        cdef double* squares = &self.squares[self.first[i]]
+        cdef index_t* candidate = &self.candidate[self.first[i]]
+        cdef const double* target
+        cdef double half_trace = (self.grain.xx + self.grain.yy) / 2
+        for axis in range(d):
+            centre[axis] = self.centre[axis, i]
+        if self.odds.is_listed:
+            for e in range(self.odds.block_start[self.points[i]], self.odds.block_start[self.points[i] + 1]):
+                candidate[count] = self.odds.listed[e]
+                squares[count] = grained_distance(self.grain, &self.target[candidate[count], 0], centre, d)
+                count += squares[count] < limit
+                if count > MAX_CANDIDATES:
+                    break
+            return count
+        found = self.tree.within(
+            centre, limit * (half_trace + sqrt(max(half_trace * half_trace - 1, 0.0))), MAX_CANDIDATES, candidate, squares
+        )
+        if half_trace == 1 or found > MAX_CANDIDATES:
+            return found
+        for e in range(found):
+            target = &self.target[candidate[e], 0]
+            candidate[count], squares[count] = candidate[e], grained_distance(self.grain, target, centre, d)
+            count += squares[count] < limit
+        return count
 
     cdef void compete(self, int rounds) noexcept nogil:
         """Belief propagation. ``probability`` first holds each pair's likelihood, less what rivals claim of it."""
@@ -101,8 +121,8 @@ cdef class Association:
         cdef double* probability = &self.probability[0]
         cdef const double* likelihood = &self.likelihood[0]
         cdef const index_t* candidate = &self.candidate[0]
-        self.column_total[:] = 1
-        self.claim[:self.first[self.n]] = 0
+        for e in range(self.first[self.n]):
+            column_total[candidate[e]], claim[e] = 1, 0
         for _ in range(rounds):
             for i in range(self.n):
                 total = 1
@@ -150,9 +170,10 @@ cdef class Association:
 
     cdef double log_partition(self) noexcept nogil:
         """The Bethe estimate of the log of the summed likelihoods of all assignments."""
-        cdef Py_ssize_t i, e, j
+        cdef Py_ssize_t i, e
         cdef double p, total = 0
-        self.column_rest[:] = 1
+        for e in range(self.first[self.n]):
+            self.column_rest[self.candidate[e]] = 1
         for i in range(self.n):
             total -= x_log_x(1 / self.row_total[i])
             for e in range(self.first[i], self.first[i + 1]):
@@ -160,13 +181,23 @@ cdef class Association:
                 if p > 1e-6:
                     total += p * log(self.likelihood[e] / p) + x_log_x(1 - p)
                     self.column_rest[self.candidate[e]] -= p
-        for j in range(self.column_rest.shape[0]):
-            total -= x_log_x(self.column_rest[j])
+        for e in range(self.first[self.n]):
+            total -= x_log_x(self.column_rest[self.candidate[e]])
+            self.column_rest[self.candidate[e]] = 1  # so that each target counts once
         return total
 
 
+cdef inline double grained_distance(Grain grain, const double* a, const double* b, Py_ssize_t d) noexcept nogil:
+    cdef Py_ssize_t axis
+    cdef double total = product(grain, a[0] - b[0], a[1] - b[1])
+    for axis in range(2, d):
+        total += (a[axis] - b[axis]) * (a[axis] - b[axis])
+    return total
+
+
 cdef inline double gaussian_peak(double variance, double dims) noexcept nogil:
-    return 1 / (2 * M_PI * variance) if dims == 2 else pow(2 * M_PI * variance, -dims / 2)
+    cdef double flat = 1 / (2 * M_PI * variance)
+    return flat if dims == 2 else flat * sqrt(flat) if dims == 3 else pow(flat, dims / 2)
 
 
 cdef inline double x_log_x(double x) noexcept nogil:

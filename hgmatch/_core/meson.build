@@ -8,10 +8,14 @@ kernels = [
   'candidate_triangles',
   'descriptors',
   'feature_tree',
+  'front',
   'greedy',
   'local_motion',
   'plain_table',
+  'pair_odds',
+  'point_tree',
   'pooling',
+  'poses',
   'products',
   'qppg',
   'regression',
@@ -19,7 +23,15 @@ kernels = [
   'sides',
   'triangles',
 ]
-declarations = ['association.pxd', 'common.pxd', 'nearest_list.pxd', 'products.pxd', 'regression.pxd']
+declarations = [
+  'association.pxd',
+  'common.pxd',
+  'nearest_list.pxd',
+  'pair_odds.pxd',
+  'point_tree.pxd',
+  'products.pxd',
+  'regression.pxd',
+]
 
 checked = get_option('boundscheck') ? 'True' : 'False'
 directives = [

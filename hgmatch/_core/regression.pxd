@@ -18,3 +18,7 @@ cdef class Regression:
 
 
 cdef double align(const double[:, ::1] cross, double[:, ::1] rotation) noexcept nogil
+cdef Py_ssize_t fill_basis(
+    const double* points, Py_ssize_t n, Py_ssize_t d, double[:, ::1] basis, double length, Py_ssize_t fewest,
+    double enough, double* left, double* scratch,
+) noexcept nogil

@@ -17,37 +17,56 @@ def warp_basis(const double[:, ::1] points, Py_ssize_t n_bends, double length):
     """
     cdef Py_ssize_t n = points.shape[0], d = points.shape[1], width = (n + LANES - 1) // LANES * LANES
     cdef double[:, ::1] basis = np.zeros((1 + d + n_bends, width))
-    cdef double[::1] left = np.ones(n), explained = np.zeros(width), weights = np.zeros(n_bends + 1)
-    cdef Py_ssize_t i, axis, b, pivot = 0, rank = 0
-    cdef double squares, root
+    cdef double[::1] left = np.empty(n), scratch = np.empty(width + n_bends)
+    cdef Py_ssize_t rank
     with nogil:
-        for i in range(n):
-            basis[0, i], squares = 1, 0
-            for axis in range(d):
-                basis[1 + axis, i] = points[i, axis]
-                squares += points[i, axis] * points[i, axis]
-            if i == 0 or squares < root:  # the first pivot is the most central point
-                pivot, root = i, squares
-        while rank < n_bends and left[pivot] > NEGLIGIBLE_VARIANCE:
-            for b in range(rank):
-                weights[b] = basis[1 + d + b, pivot]
-            mix_rows(&basis[1 + d, 0], rank, width, &weights[0], &explained[0])
-            root = sqrt(left[pivot])
-            for i in range(n):
-                squares = 0
-                for axis in range(d):
-                    squares += (points[i, axis] - points[pivot, axis]) * (points[i, axis] - points[pivot, axis])
-                squares = 1 + squares / (4 * length * length)
-                basis[1 + d + rank, i] = (1 / (squares * squares) - explained[i]) / root
-                left[i] -= basis[1 + d + rank, i] * basis[1 + d + rank, i]
-            for i in range(n):
-                if left[i] > left[pivot]:
-                    pivot = i
-            rank += 1
+        rank = fill_basis(&points[0, 0], n, d, basis, length, 0, NEGLIGIBLE_VARIANCE, &left[0], &scratch[0])
     rows = np.asarray(basis)
     affine, bends = rows[:1 + d], rows[1 + d:1 + d + rank]
     bends -= np.linalg.solve(affine @ affine.T + NEGLIGIBLE_VARIANCE * np.eye(1 + d), affine @ bends.T).T @ affine
     return rows[:1 + d + rank]
+
+
+cdef Py_ssize_t fill_basis(
+    const double* points, Py_ssize_t n, Py_ssize_t d, double[:, ::1] basis, double length, Py_ssize_t fewest,
+    double enough, double* left, double* scratch,
+) noexcept nogil:
+    """Write 1, the coordinates and bends into the rows of ``basis``, and return the number of bends.
+
+    Past the ``fewest``, they end where no point has more than ``enough`` of the kernel's variance ``left``.
+    ``scratch`` has room for a row and a column.
+    """
+    cdef Py_ssize_t i, axis, b, pivot = 0, rank = 0, width = basis.shape[1]
+    cdef double* weights = scratch + width
+    cdef double* row
+    cdef double squares, value, root = 0, sharpness = 1 / (4 * length * length)
+    for i in range(n):
+        basis[0, i], left[i], squares = 1, 1, 0
+        for axis in range(d):
+            basis[1 + axis, i] = points[i * d + axis]
+            squares += points[i * d + axis] * points[i * d + axis]
+        if i == 0 or squares < root:  # the first pivot is the most central point
+            pivot, root = i, squares
+    while 1 + d + rank < basis.shape[0] and left[pivot] > max(NEGLIGIBLE_VARIANCE, enough * (rank >= fewest)):
+        row = &basis[1 + d + rank, 0]
+        for b in range(rank):
+            weights[b] = basis[1 + d + b, pivot]
+        mix_rows(&basis[1 + d, 0], rank, width, weights, scratch)
+        root = 1 / sqrt(left[pivot])
+        for i in range(width):
+            row[i] = i < n
+        for axis in range(d):
+            value = basis[1 + axis, pivot]
+            for i in range(n):
+                row[i] += sharpness * (basis[1 + axis, i] - value) * (basis[1 + axis, i] - value)
+        for i in range(n):
+            row[i] = (1 / (row[i] * row[i]) - scratch[i]) * root
+            left[i] -= row[i] * row[i]
+        for i in range(n):
+            if left[i] > left[pivot]:
+                pivot = i
+        rank += 1
+    return rank
 
 
 cdef class Regression:

@@ -41,7 +41,7 @@ class Side:
         return vars(self)["_framed"]
 
     def take(self, rows: Ints) -> Self:
-        return replace(self, points=take(self.points, rows))
+        return self if len(rows) == len(self.points) else replace(self, points=take(self.points, rows))
 
 
 class Gate(NamedTuple):
@@ -68,7 +68,7 @@ class Pair:
         target = self.target.points.coordinates
         if self.target.plane:
             return Gate(to_vectors(self.guess), to_vectors(target), chord(reach))
-        unit = 2.0 ** np.frexp(reach or np.abs(target).max())[1]  # exact; no length near reach overflows squared
+        unit = 2.0 ** np.frexp(float(reach) or np.abs(target).max())[1]  # exact; no length near reach overflows squared
         with np.errstate(over="ignore"):
             return Gate(np.clip(self.guess / unit, -1e150, 1e150), np.clip(target / unit, -1e150, 1e150), reach / unit)
 

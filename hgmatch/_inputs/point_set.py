@@ -1,16 +1,20 @@
 """A point set in a frame and an order of its own, so that no later stage can depend on the user's."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from math import gamma
 from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
+from .._core.point_tree import PointTree
 from .._support.resources import require_memory
 from .._support.types import Floats, Ints
 
 GRAIN = 2.0**-44  # of the radius: points closer than this differ by rounding alone
 DENSITY_NEIGHBOURS = 8  # enough for a density within a third, few enough to follow a cluster
+DENSITY_DOUBT = 0.3  # so this share of its departure from the mean, up to a factor of e, is taken for chance
+FAR = 1e12  # radii
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,9 +24,10 @@ class PointSet:
     xy: Floats
     rows: Ints  # the user's first row at each point
     point_of_row: Ints
+    centre: Floats  # the user's position of our 0
     unit: float  # the user's length of our 1
     axes: Floats  # a rotation: our coordinates are the user's @ axes
-    tree: cKDTree
+    tree: PointTree
     neighbours: Ints  # the nearest others of each point, nearest first
     distances: Floats  # to them
     widths: Floats  # the standard deviation along each axis
@@ -31,20 +36,45 @@ class PointSet:
     def __len__(self) -> int:
         return len(self.xy)
 
-    @property
+    @cached_property
+    def spacings(self) -> Floats:
+        """Each point's mean distance to its two nearest neighbours."""
+        return (self.distances[:, 0] + self.distances[:, min(len(self) - 2, 1)]) / 2
+
+    @cached_property
     def spacing(self) -> float:
-        """The mean distance to the two nearest neighbours."""
-        return float(self.distances[:, :2].mean())
+        return float(self.spacings.mean())
+
+    def to_frame(self, positions: Floats) -> Floats:
+        """From the user's coordinates. Positions absurdly far outside are brought nearer, so that no square overflows."""
+        with np.errstate(over="ignore"):
+            return np.clip((positions - self.centre) / self.unit, -FAR, FAR) @ self.axes
+
+    def density(self, dims: int) -> Floats:
+        """Points per unit volume of so many dimensions, around each."""
+        if (key := ("density", dims)) not in self.derived:
+            reach = np.maximum(self.distances[:, -1], 1e-12)
+            logs = np.log((self.distances.shape[1] - 0.5) / unit_ball(dims)) - dims * np.log(reach)
+            self.derived[key] = np.exp(logs - DENSITY_DOUBT * np.clip(logs - logs.mean(), -1, 1))
+        return self.derived[key]
 
     def around(self, centre: Floats, count: int) -> Ints:
         """The ``count`` points nearest to a position, ascending."""
-        return np.arange(len(self)) if count >= len(self) else np.sort(self.tree.query(centre, count)[1])
+        return (
+            np.arange(len(self))
+            if count >= len(self)
+            else np.sort(self.tree.query(centre[None], count)[1][0].astype(np.intp))
+        )
 
     def nearest(self, k: int, n_threads: int = 1) -> Ints:
         """The k nearest other points of each point."""
         if k <= self.neighbours.shape[1]:
             return self.neighbours[:, :k]
-        return nearest_points(self.tree, self.xy, k + 1, n_threads)[1][:, 1:]
+        return self.tree.query(self.xy, k + 1, n_threads)[1][:, 1:]
+
+
+def unit_ball(dims: int) -> float:
+    return float(np.pi ** (dims / 2) / gamma(dims / 2 + 1))
 
 
 def standardise(points: Floats) -> tuple[Floats, Floats, float]:
@@ -62,7 +92,7 @@ def standardise(points: Floats) -> tuple[Floats, Floats, float]:
 def point_set(points: Floats, n_threads: int = 1) -> PointSet:
     n, d = points.shape
     require_memory(n * (32 * d + 24 * DENSITY_NEIGHBOURS), f"A set of {n:,} points", "Use fewer points.")
-    xy, _, unit = standardise(np.asfortranarray(points))  # NumPy is slow at summing narrow rows
+    xy, centre, unit = standardise(np.asfortranarray(points))  # NumPy is slow at summing narrow rows
     axes = _principal_axes(xy)
     # Column by column, so that equal rows stay exactly equal; a matrix product does not promise that.
     xy = np.round(sum(axes[axis, :, None] * xy[:, axis] for axis in range(d)) / GRAIN).T * GRAIN
@@ -74,21 +104,12 @@ def point_set(points: Floats, n_threads: int = 1) -> PointSet:
     point_of_row = np.empty(len(points), np.intp)
     point_of_row[order] = np.cumsum(is_new) - 1
     xy = np.ascontiguousarray(xy).compress(is_new, axis=0)
-    tree = cKDTree(xy, balanced_tree=False, compact_nodes=False)
-    distances, neighbours = nearest_points(tree, xy, min(DENSITY_NEIGHBOURS + 1, len(xy)), n_threads)
+    tree = PointTree(xy, n_threads)
+    distances, neighbours = tree.query(xy, min(DENSITY_NEIGHBOURS + 1, len(xy)), n_threads)
     widths = np.sqrt(np.einsum("ij,ij->j", xy, xy) / len(xy))
-    return PointSet(xy, order[is_new], point_of_row, unit, axes, tree, neighbours[:, 1:], distances[:, 1:], widths)
-
-
-def nearest_points(tree: cKDTree, points: Floats, k: int, n_threads: int) -> tuple[Floats, Ints]:
-    """``tree.query`` in batches short enough for Ctrl-C, with two axes whatever k is."""
-    batch, worth_threads = 100_000, 2_000
-    distances, numbers = np.empty((len(points), k)), np.empty((len(points), k), np.int32)
-    workers = n_threads if len(points) > worth_threads else 1
-    for start in range(0, len(points), batch):
-        part = slice(start, start + batch)
-        distances[part], numbers[part] = (a.reshape(-1, k) for a in tree.query(points[part], k, workers=workers))
-    return distances, numbers
+    return PointSet(
+        xy, order[is_new], point_of_row, centre, unit, axes, tree, neighbours[:, 1:], distances[:, 1:], widths
+    )
 
 
 def _principal_axes(xy: Floats) -> Floats:

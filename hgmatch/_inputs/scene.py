@@ -1,23 +1,20 @@
 """Two point sets, and what the user allows between them, in the sets' own frames."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from math import gamma
 
 import numpy as np
 
+from .._core.pair_odds import PairOdds
 from .._support.procrustes import FLAT, fit_similarity
 from .._support.types import Floats, Ints
-from .point_set import PointSet, point_set
+from .pair import Pair
+from .point_set import PointSet
 from .settings import Settings
 
 THIN = 0.05  # of the spacing: a set narrower than this along an axis has no extent there
 MAX_DIMS = 20  # a density in more dimensions could overflow
 MIRRORED = 3.0  # standard errors of a correlation across the thinnest axis, which noise on a flat set does not reach
-CLOUD_THICKNESS = 0.25  # of its radius: a neighbourhood in a cloud is seldom thinner
-# Where one is clearly thinner still, targets lie on a curve or surface, and so are denser again by up to this factor.
-CLEARLY_THIN, ON_OUTLINE = 2.0, 2.7
 UNEVEN = 0.1  # of their size: sets that differ by more have too many points left over to match them all
 SCALE_SLACK = 0.04  # a change of size that noise or a poor calibration explains
 ROTATION_SLACK = 5.0  # degrees: the fitted rotation of a bent shape is no more exact
@@ -27,10 +24,15 @@ ROTATION_SLACK = 5.0  # degrees: the fitted rotation of a bent shape is no more 
 class Scene:
     """``source`` is the set that searches. If ``swapped``, that is the user's target."""
 
+    pair: Pair
     source: PointSet
     target: PointSet
-    settings: Settings
-    swapped: bool = False
+    swapped: bool
+    odds: PairOdds  # that a source point is a target point, before geometry is asked
+
+    @property
+    def settings(self) -> Settings:
+        return self.pair.settings
 
     @cached_property
     def dims(self) -> int:
@@ -46,37 +48,30 @@ class Scene:
     @property
     def rigid_scale(self) -> float | None:
         """The scale between our frames at which the user's lengths are kept, if they must be."""
-        return self.source.unit / self.target.unit if self.settings.deformation == "rigid" else None
+        return self.source.unit / self.target.unit if not self.settings.model.scales else None
 
     @property
     def upright(self) -> Floats:
         """The turn of row vectors between our frames that is no turn in the user's."""
         return self.source.axes.T @ self.target.axes
 
-    def forbidden(self) -> Iterator["Scene"]:
-        """The same sets under terms that the user has ruled out: with a change of scale, and in a mirror."""
-        if self.rigid_scale:
-            yield replace(self, settings=replace(self.settings, deformation="similarity"))
-        if not self.settings.allow_reflection:
-            source = point_set(self.source.xy * np.r_[-1, np.ones(len(self.upright) - 1)], self.settings.n_threads)
-            source = replace(source, unit=source.unit * self.source.unit)
-            yield replace(self, source=source, settings=replace(self.settings, max_rotation=None))
+    @cached_property
+    def density(self) -> Floats:
+        """Of the targets, around each."""
+        return self.target.density(self.dims)
 
-    def density(self, targets: Ints) -> Floats:
-        """Targets per unit volume around each of these."""
-        reach = np.maximum(self.target.distances[targets, -1], 1e-12)
-        ball = np.pi ** (self.dims / 2) / gamma(self.dims / 2 + 1)
-        return (self.target.distances.shape[1] - 0.5) / (ball * reach**self.dims)
+    @cached_property
+    def guess(self) -> Floats | None:
+        """Where the user expects each source point. Sets with a guess are never swapped."""
+        if self.pair.guess is None:
+            return None
+        return self.target.to_frame(self.pair.target.flat(self.pair.guess[self.source.rows]))
 
-    def outline_credit(self, targets: Ints, noise: float) -> float:
-        """The evidence that matches earn just by lying on the target's curves or surfaces, as unrelated ones can."""
-        if self.dims < self.target.xy.shape[1] or self.dims > 3:
-            return 0.0
-        around = self.target.xy[np.column_stack([targets, self.target.neighbours[targets]])]
-        around -= around.mean(axis=1, keepdims=True)
-        thickness = np.linalg.svd(around, compute_uv=False)[:, 1:] / np.sqrt(around.shape[1])
-        thinness = CLOUD_THICKNESS * self.target.distances[targets, -1:] / np.maximum(thickness, noise)
-        return float(np.log(np.maximum(thinness * np.clip(thinness / CLEARLY_THIN, 1, ON_OUTLINE), 1)).sum())
+    @cached_property
+    def known(self) -> tuple[Ints, Ints]:
+        """The source and target points of the known pairs."""
+        sources, targets = self.pair.known.T[:: -1 if self.swapped else 1]
+        return self.source.point_of_row[sources], self.target.point_of_row[targets]
 
     def keeps_size(self, sources: Ints, targets: Ints) -> bool:
         """False if the map must be rigid, and these matches show a change of scale."""

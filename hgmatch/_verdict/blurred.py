@@ -5,12 +5,13 @@ that, and Sinkhorn's scaling and a linear assignment are not.
 """
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
 
 from .._core.balance import balance
-from .._growth.hypothesis import Arena, Hypothesis, Links
+from .._growth.hypothesis import Hypothesis, Links
+from .._growth.region import Region
+from .._support.distances import squared_distances
 from .._support.types import Floats
+from .filling import cheapest
 from .weighing import Verdict
 
 BLURRED = 0.2  # noise in spacings from which many points have several plausible partners
@@ -26,30 +27,31 @@ def is_blurred(found: Hypothesis) -> bool:
     return len(found.links.weights) > 0 and found.relative_noise > (BLURRED if is_complete else SMEARED)
 
 
-def assign_all(arena: Arena, verdict: Verdict) -> tuple[Links, Floats]:
-    """A partner for each point, and the confidence of each pair. ``arena`` is the whole source."""
-    links, n = verdict.links, len(arena.points)
+def assign_all(region: Region, verdict: Verdict) -> tuple[Links, Floats]:
+    """A partner for each point, and the confidence of each pair. ``region`` is the whole source."""
+    links, n = verdict.links, len(region.points)
     targets = np.unique(links.targets)
-    xy = arena.scene.target.xy[targets]
-    expected = _refit(arena, verdict.leader, xy) if len(arena.basis) > 1 + xy.shape[1] else verdict.leader.expected
-    sources, columns = linear_sum_assignment(cdist(expected, xy, "sqeuclidean"))
-    partner = np.full(n, -1)
-    partner[sources] = targets[columns]
+    xy = region.scene.target.xy[targets]
+    expected = _refit(region, verdict.leader, xy) if len(region.basis) > 1 + xy.shape[1] else verdict.leader.expected
+    costs = squared_distances(expected, xy)
+    rows, columns = np.nonzero(region.scene.odds(region.points[:, None], targets))
+    chosen = cheapest(rows, columns, costs[rows, columns], costs.shape)
+    sources, partner = np.flatnonzero(chosen >= 0), np.where(chosen >= 0, targets[chosen], -1)
     confidence = np.bincount(links.sources, verdict.confidence * (partner[links.sources] == links.targets), n)
     return Links(sources, partner[sources], np.ones(len(sources))), confidence[sources]
 
 
-def _refit(arena: Arena, found: Hypothesis, targets: Floats) -> Floats:
+def _refit(region: Region, found: Hypothesis, targets: Floats) -> Floats:
     """Where the points go under a smooth warp that is fitted to a balanced soft assignment."""
-    expected, (n, d), m = found.expected, arena.xy.shape, len(targets)
-    basis = arena.basis[:, :n].T
+    expected, (n, d), m = found.expected, region.xy.shape, len(targets)
+    basis = region.basis[:, :n].T
     variance = WITH_TAIL * found.noise**2
     ridge = np.full(basis.shape[1], FLOOR)
     ridge[1 + d :] = variance / (BEND**2 * expected.var(axis=0).sum())
     fit = np.linalg.solve(basis.T @ basis + np.diag(ridge), basis.T)
     starts, columns = np.arange(n + 1, dtype=np.int32) * m, np.tile(np.arange(m, dtype=np.int32), n)
     for _ in range(REFITS):
-        weights = np.exp(cdist(expected, targets, "sqeuclidean") / (-2 * variance)).ravel() + FLOOR
+        weights = np.exp(squared_distances(expected, targets) / (-2 * variance)).ravel() + FLOOR
         shares = balance(starts, columns, weights, np.ones(m), True, m == n, SWEEPS, 0).reshape(n, m)
         expected = basis @ (fit @ (shares @ targets / shares.sum(axis=1, keepdims=True)))
     return expected

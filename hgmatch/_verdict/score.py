@@ -1,9 +1,9 @@
 """How well matches agree with their neighbours, from the two point sets and the matches alone."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from .._inputs.point_set import nearest_points, standardise
+from .._core.point_tree import PointTree
+from .._inputs.point_set import standardise
 from .._support.procrustes import fit_similarity
 from .._support.types import Floats, Ints
 
@@ -39,11 +39,11 @@ def agreement(source: Floats, target: Floats, indices: Ints, rows: Ints, n_threa
         expected = fit_similarity(source[matched], target[indices[matched]], may_mirror=True)(points)
     else:
         k = min(NEIGHBOURS_PER_DIMENSION * d, len(matched) - 1)
-        around = matched[nearest_points(cKDTree(source[matched], balanced_tree=False), points, k + 1, n_threads)[1]]
+        around = matched[PointTree(source[matched], n_threads).query(points, k + 1, n_threads)[1]]
         around = np.where(around[:, 1:] == rows[:, None], around[:, :1], around[:, 1:])
         expected = _extrapolate(source[around], target[indices[around]], points[:, None])[:, 0]
     k = min(2 * GAP_NEIGHBOURS, len(target) - 1)
-    gaps = nearest_points(cKDTree(target, balanced_tree=False), partners, k + 1, n_threads)[0]
+    gaps = PointTree(target, n_threads).query(partners, k + 1, n_threads)[0]
     counted = (gaps > 0) & (np.cumsum(gaps > 0, axis=1) <= GAP_NEIGHBOURS)  # copies of a point are no gap
     gap = (gaps * counted).sum(axis=1) / np.maximum(counted.sum(axis=1), 1)
     error = np.linalg.norm(expected - partners, axis=1) / np.maximum(TOLERANCE * gap, 1e-100)

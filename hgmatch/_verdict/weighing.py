@@ -1,24 +1,25 @@
-"""Weigh hypotheses against each other, and against "the sets are unrelated"."""
+"""Weigh hypotheses against each other, and against "the sets are unrelated".
 
-from dataclasses import replace
+Evidence takes the targets to lie at random. Real ones keep their distance, cluster, or lie on curves and lattices, and
+then a wrong overlay earns evidence too. But so does every other wrong overlay, so the leader's rivals measure that.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logsumexp, softmax
 
 from .._growth.hypothesis import Hypothesis, Links
-from .._inputs.point_set import PointSet
 from .._support.types import Floats
 
+DECISIVE = 30.0  # log odds that chance and a flexible warp do not reach
 TEMPERATURE = 2.0  # real shapes fit the model only roughly, so differences in evidence count for less than they say
 CHARITY = 16.0  # evidence against a match counts for less still, since every flaw of the model adds to it
 NEGLIGIBLE = 8.0  # tempered log odds behind the best
 BENEFIT = 2.3  # log odds for a full match before any evidence: people match sets that they believe related
 KINDRED = 0.4  # hypotheses that share this much are versions of one answer
-NO_ACCIDENT = 10.0  # evidence that a second answer reaches only where the target repeats itself
 UNSEEN = 0.1  # the share of copies that a search which found two may have missed
-SIGNIFICANT = 3.0  # standard errors by which one answer must fit more tightly than another
-ROUNDING = 1e-4  # of the spacing: errors below this are all alike
+SIGNIFICANT = 3.0  # standard errors by which a leader must be ahead of a rival that has real evidence too
+SUSPICION = 2.0  # a rival's evidence casts doubt on a lead of up to so many times its size
 
 
 class Verdict(NamedTuple):
@@ -26,12 +27,27 @@ class Verdict(NamedTuple):
     links: Links  # the probability of each pair if the leader is broadly right: one consistent answer
     confidence: Floats  # of each of those pairs, all things considered
     share: float  # the probability that the leader is broadly right
+    related: float  # and that any hypothesis is
 
 
-def weigh(hypotheses: list[Hypothesis], unrelated: float = 0.0) -> Verdict:
-    """``hypotheses`` has the best first, and ``unrelated`` is the evidence for no match."""
-    best = hypotheses[0].evidence
-    rivals = [found for found in hypotheses if best - found.evidence < NEGLIGIBLE * TEMPERATURE]
+def lead(hypotheses: list[Hypothesis]) -> float:
+    """The evidence that the first has beyond any other answer, and beyond chance."""
+    best = hypotheses[0]
+    rivals = (found for found in hypotheses[1:] if found.evidence > 0 and _is_rival(best, found))
+    return best.evidence - max((_levelled(best, found) for found in rivals), default=0)
+
+
+def weigh(hypotheses: list[Hypothesis]) -> Verdict:
+    best = max(hypotheses, key=lambda found: found.evidence)
+    standing = {}
+    for found in hypotheses:
+        if found is best or found.evidence <= 0 or _shared(best, found) > KINDRED:
+            standing[found] = found.evidence
+        elif _is_rival(best, found) or found.prior > best.prior + 1:
+            standing[found] = _levelled(best, found)
+    standing = {found: evidence / TEMPERATURE + found.prior for found, evidence in standing.items()}
+    top = max(standing.values())
+    rivals = sorted((found for found in standing if top - standing[found] < NEGLIGIBLE), key=lambda h: -standing[h])
     stride = max(int(found.links.targets.max(initial=0)) for found in rivals) + 1
     keys = [found.links.sources * stride + found.links.targets for found in rivals]
     pairs = np.unique(np.concatenate(keys))
@@ -44,43 +60,48 @@ def weigh(hypotheses: list[Hypothesis], unrelated: float = 0.0) -> Verdict:
     likeness = overlap / norms / norms[:, None]
     np.fill_diagonal(likeness, 1)
     # An answer that was reached from several starts counts once, and its weaker versions take little from it.
-    tempered = np.array([found.evidence for found in rivals]) / TEMPERATURE
-    log_weights = 2 * tempered - logsumexp(tempered[None], axis=1, b=likeness**4)
-    weights = softmax(log_weights)
-    if any(found.evidence == best and like < KINDRED for found, like in zip(rivals, likeness[0], strict=True)):
+    odds = np.exp(np.array([standing[found] for found in rivals]) - top)
+    weights = odds * odds / (likeness**4 @ odds)
+    total = weights.sum()
+    weights /= total
+    if ((odds > 1 - UNSEEN) & (likeness[0] < KINDRED)).any():
         weights *= 1 - UNSEEN
     # A few points can fit by chance in many ways, so a small overlap is less credible.
-    prior = BENEFIT + np.log(max(table[0].sum(), 1) / len(rivals[0].points))
-    log_odds = logsumexp(log_weights) - unrelated / TEMPERATURE + prior
-    related = expit(log_odds if log_odds > 0 else log_odds / CHARITY)
+    log_odds = top + np.log(total) + BENEFIT + np.log(max(table[0].sum(), 1) / len(rivals[0].points))
+    related = (1 + np.tanh((log_odds if log_odds > 0 else log_odds / CHARITY) / 2)) / 2
 
     leader = int(np.argmax(overlap @ weights))
     family = weights * (likeness[leader] > KINDRED)
     links = Links(pairs // stride, pairs % stride, family @ table / family.sum())
-    return Verdict(rivals[leader], links, np.minimum(weights @ table, related), float(min(family.sum(), related)))
+    confidence = np.minimum(weights @ table, related)
+    return Verdict(rivals[leader], links, confidence, float(min(family.sum(), related)), float(related))
 
 
-def level_ties(hypotheses: list[Hypothesis], target: PointSet) -> list[Hypothesis]:
-    """Give the best one's evidence to other answers that match as many points as tightly, but for chance.
+def _shared(first: Hypothesis, second: Hypothesis) -> float:
+    """The cosine between their probabilities of each pair."""
+    stride = int(max(first.links.targets.max(initial=0), second.links.targets.max(initial=0))) + 1
+    keys = [found.links.sources * stride + found.links.targets for found in (first, second)]
+    _, here, there = np.intersect1d(*keys, assume_unique=True, return_indices=True)
+    one, other = first.links.weights, second.links.weights
+    return float(one[here] @ other[there] / (np.linalg.norm(one) * np.linalg.norm(other) + 1e-100))
 
-    Evidence takes the targets to lie at random. Among the copies in a grid, it would let noise and density choose.
+
+def _is_rival(best: Hypothesis, other: Hypothesis) -> bool:
+    """Whether it is another answer about the same points. One about other points is another part."""
+    if _shared(best, other) > KINDRED:
+        return False
+    if not (best.is_crisp and best.evidence > DECISIVE and len(other.sure.sources)):
+        return True
+    return max(np.isin(other.sure[side], best.sure[side]).mean() for side in (0, 1)) > KINDRED / 2
+
+
+def _levelled(best: Hypothesis, rival: Hypothesis) -> float:
+    """A rival's evidence, with the part of the best one's lead that may be chance.
+
+    Each match adds the noise of its residual. And the points that only the rival matches show how many a wrong overlay
+    can win or lose by luck.
     """
-    best = hypotheses[0]
-    count = len(best.partners)
-
-    def error(found: Hypothesis) -> float:
-        expected = found.expected[np.searchsorted(found.points, found.sure.sources)]
-        return float(np.sqrt(np.square(expected - target.xy[found.sure.targets]).mean()))
-
-    def is_tied(found: Hypothesis) -> bool:
-        left_over = min(len(best.points), len(target)) - count
-        return (
-            found.evidence > NO_ACCIDENT
-            and len(found.partners.items() & best.partners.items()) < KINDRED * count
-            and len(found.partners) >= max(count - np.sqrt(left_over), 1)
-            and error(found) - ROUNDING * target.spacing
-            <= error(best) * np.exp(SIGNIFICANT / np.sqrt(count * target.xy.shape[1]))
-        )
-
-    levelled = (replace(found, evidence=best.evidence) if is_tied(found) else found for found in hypotheses)
-    return sorted(levelled, key=lambda found: -found.evidence)
+    count, d = max(best.links.weights.sum(), 1), best.expected.shape[1]
+    lost = min(np.isin(rival.sure[side], best.sure[side], invert=True).sum() for side in (0, 1))
+    error = np.sqrt(count * d + 2 * lost * (best.evidence / count) ** 2)
+    return min(best.evidence, rival.evidence + min(SIGNIFICANT * error, SUSPICION * rival.evidence))

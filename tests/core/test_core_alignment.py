@@ -6,6 +6,8 @@ from scipy.stats import special_ortho_group
 
 from hgmatch._core.alignment import Aligner
 from hgmatch._core.association import Association
+from hgmatch._core.pair_odds import PairOdds
+from hgmatch._core.point_tree import PointTree
 from hgmatch._core.regression import warp_basis
 
 SCALE, SHIFT, NOISE = 1.3, 0.2, 0.005  # the noise is in radii of the source
@@ -35,8 +37,8 @@ def grow(source, partners, *, affine=0.0, bend=0.0, goals=None, **priors):
     aligner = Aligner(
         source,
         warp_basis(source, 36, 1.0),
-        Association(n, partners[order], density, d),
-        usual | {"fixed_scale": 0, "may_mirror": False} | priors,
+        Association(range(n), PointTree(partners[order]), partners[order], density, PairOdds(), d),
+        usual | {"fixed_scale": 0, "may_mirror": False, "turns": True} | priors,
     )
     rows = np.argsort(np.square(source).sum(axis=1))[:5].astype(np.int32)
     start = {"noise": 0.1 * spacing, "affine": affine, "bend": bend, "horizon": 0.6, "caution": 0.05}

@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 from hgmatch._core.association import Association
+from hgmatch._core.pair_odds import PairOdds
+from hgmatch._core.point_tree import PointTree
 
 # Copies of the constants in association.pyx.
 MAX_CANDIDATES, CORE_GATE, TAIL_GATE, TAIL, TAIL_SPREAD = 64, 4, 3, 0.1, 4
@@ -16,7 +18,14 @@ NOISE, TAIL_WIDTH, ODDS = 0.02, 5.0, 3.0
 def associate(centres, target, spread=0.01, density=1.0, dims=None):
     """The likelihood and the probability of each pair as dense tables, and the log of the partition function."""
     centres, target = np.array(centres, float), np.array(target, float)
-    association = Association(len(centres), target, np.full(len(target), density), dims or target.shape[1])
+    association = Association(
+        range(len(centres)),
+        PointTree(target),
+        target,
+        np.full(len(target), density),
+        PairOdds(),
+        dims or target.shape[1],
+    )
     np.asarray(association.centre)[:], np.asarray(association.spread)[:] = centres.T, spread
     log_partition = association.run(NOISE, TAIL_WIDTH, ODDS, 200)
     first = np.asarray(association.first)

@@ -7,8 +7,7 @@ import pytest
 
 import hgmatch
 from common import accuracy, bent_field
-from hgmatch._growth.proposals import LARGE_TARGET, WHOLE_UP_TO
-from hgmatch._growth.search import ONE_ARENA_UP_TO
+from hgmatch._search import plan, search
 from scenery import hide
 
 
@@ -16,7 +15,7 @@ def bend(points):
     return points + 0.02 * np.sin(5 * np.roll(points, 1, axis=1))
 
 
-@pytest.mark.parametrize("edge", [WHOLE_UP_TO, ONE_ARENA_UP_TO, int(LARGE_TARGET / 1.1)])
+@pytest.mark.parametrize("edge", [plan.WHOLE_UP_TO, search.WHOLE_UP_TO, int(plan.LARGE_TARGET / 1.1)])
 @pytest.mark.parametrize("side", [-2, 2])
 def test_no_cliff_where_the_strategy_changes(edge, side):
     source, target, truth, _ = bent_field(edge + side)
@@ -100,7 +99,7 @@ def test_threads_change_nothing():
     assert np.median(np.linalg.norm(one.warp(source) - target[one.indices], axis=1)) < 0.06
 
 
-def test_unrelated_sets_just_too_large_for_one_arena(rng):
+def test_unrelated_sets_just_too_large_for_one_region(rng):
     """Their best hypothesis is blurred, but covers only a region."""
     for draw in rng.random, rng.standard_normal:
-        assert len(hgmatch.match(*draw((2, ONE_ARENA_UP_TO + 50, 2))).pairs) == 0
+        assert len(hgmatch.match(*draw((2, search.WHOLE_UP_TO + 50, 2))).pairs) == 0

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 from scipy.stats import special_ortho_group
 
-from hgmatch._inputs.point_set import nearest_points, point_set, standardise
+from hgmatch._core.point_tree import PointTree
+from hgmatch._inputs.point_set import point_set, standardise
 
 
 @pytest.mark.parametrize(("size", "offset"), [(1, 0), (50, 4e6), (1e-300, 0), (1e300, 1e301)])
@@ -64,7 +64,7 @@ def test_neighbours_are_the_nearest_other_points(rng):
 
 
 def test_queries_keep_two_axes_across_batches(rng):
-    sites, points = rng.random((5, 2)), rng.random((100_003, 2))
-    distances, numbers = nearest_points(cKDTree(sites), points, 1, 2)
+    sites, points = rng.random((5, 2)), rng.random((300_003, 2))
+    distances, numbers = PointTree(sites).query(points, 1, 2)
     assert_array_equal(numbers, cdist(points, sites).argmin(axis=1, keepdims=True))
     assert_allclose(distances, cdist(points, sites).min(axis=1, keepdims=True))

@@ -1,0 +1,12 @@
+from typing import Any
+
+from numpy.typing import ArrayLike, NDArray
+
+class PairOdds:
+    is_even: bool
+    is_listed: bool
+    def __init__(
+        self, *, kinds: Any = None, gate: Any = None, known: Any = None, traits: Any = None, listed: Any = None
+    ) -> None: ...
+    def __call__(self, sources: ArrayLike, targets: ArrayLike) -> NDArray[Any]: ...
+    def weigh(self, rows: NDArray[Any], first: NDArray[Any], targets: NDArray[Any], values: NDArray[Any]) -> None: ...

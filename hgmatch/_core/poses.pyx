@@ -1,0 +1,355 @@
+"""Lay a small piece of the source, the *probe*, over the target in every way that its first points allow.
+
+Those points, the *base*, fix a pose. The others then look for partners one by one, nearest first, and each that
+finds one refines the pose by recursive least squares. A sequential test (Wald, 1945) drops most poses after a few.
+"""
+
+import numpy as np
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from cython.parallel cimport prange, threadid
+from libc.math cimport INFINITY, M_PI, cbrt, exp, fabs, log, sqrt
+from libc.stdlib cimport qsort
+
+from .common cimport index_t
+from .pair_odds cimport PairOdds
+from .point_tree cimport PointTree, squared_distance
+
+cdef enum:
+    MAX_PROBE = 128
+    MAX_RING = 8192  # targets around an anchor
+    MAX_HITS = 6  # a prediction with more targets in reach says nothing
+    POSES_PER_BATCH = 500000  # between looks at Ctrl-C
+
+cdef double GATE = 9  # in variances, beyond the number of dimensions: a partner is further out once in 200 times
+cdef double MAX_STRETCH = 5  # of an affine pose, between its axes
+cdef double VAGUE = 1e3  # of the scale: the prior width of what a base will fix
+cdef double DROP = 3  # a pose ends when its score is this far below its peak, plus the share RECOVERY of that peak
+cdef double RECOVERY = 0.25
+
+
+cdef struct Terms:
+    int n_base  # 1: the probe is only shifted. d: a similarity. 3 in the plane: any affine map
+    double least_rank  # the base's first side is as long as the distance to so many targets,
+    double most_rank
+    double scale  # or, unless this is 0, so many times its length in the probe
+    double noise  # in gaps between targets
+    double stretch  # the standard deviation of the slopes about a similarity's
+    double share  # of the probe's points that have a partner
+    double min_cosine  # of the turn of that side
+    bint mirror
+
+
+cdef struct Pose:  # a point goes to row 0 of the coefficients, plus its offset from the base times the other rows
+    double coefficients[4][3]
+    double covariance[4][4]
+
+
+cdef struct Neighbour:
+    double square
+    index_t number
+
+
+cdef struct Anchor:  # a target on which the probe's first point lies
+    index_t base[3]
+    double noise  # as a variance
+    double* scores  # the best so far
+    double* maps
+
+
+@cython.final
+cdef class Probe:
+    """Source ``points`` at ``xy``, in 2-D or 3-D. With a base of three, its first side is its longest."""
+
+    cdef const double[:, ::1] offsets, target
+    cdef const index_t[::1] points
+    cdef const double[::1] density
+    cdef PointTree tree
+    cdef PairOdds odds
+    cdef Terms terms
+    cdef Py_ssize_t d, n_kept
+
+    def __init__(self, xy, points, PointTree tree, target, density, PairOdds odds, Terms terms):
+        if not terms.n_base <= len(xy) <= MAX_PROBE or tree.d > 3:
+            raise ValueError(f"a probe has {terms.n_base} to {MAX_PROBE} points, in 2-D or 3-D")
+        self.offsets, self.points, self.terms, self.d = xy - xy[0], points, terms, tree.d
+        self.tree, self.target, self.density, self.odds = tree, target, density, odds
+
+    def lay(self, const index_t[::1] anchors, Py_ssize_t n_kept, int n_threads):
+        """The best ``n_kept`` poses that put the first point on each anchor: their log odds, and their coefficients."""
+        cdef double[:, ::1] scores = np.full((anchors.shape[0], n_kept), -np.inf)
+        cdef double[:, :, :, ::1] maps = np.zeros((anchors.shape[0], n_kept, self.d + 1, self.d))
+        cdef index_t[:, ::1] found = np.empty((n_threads, MAX_RING + 1), np.int32)
+        cdef double[:, ::1] squares = np.empty((n_threads, MAX_RING + 1)), rings = np.empty((n_threads, 2 * MAX_RING))
+        cdef Py_ssize_t a, start, stop, thread
+        cdef Py_ssize_t per_batch = n_threads + <Py_ssize_t>(POSES_PER_BATCH / (10 + self.terms.most_rank) ** 1.5)
+        self.n_kept = n_kept
+        for start in range(0, anchors.shape[0], per_batch):
+            stop = min(start + per_batch, anchors.shape[0])
+            for a in prange(start, stop, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=8):
+                thread = threadid()
+                self.lay_on(
+                    anchors[a], &scores[a, 0], &maps[a, 0, 0, 0],
+                    &found[thread, 0], &squares[thread, 0], <Neighbour*>&rings[thread, 0],
+                )
+            PyErr_CheckSignals()
+        return np.asarray(scores), np.asarray(maps)
+
+    cdef void lay_on(
+        self, index_t first, double* scores, double* maps, index_t* found, double* squares, Neighbour* ring
+    ) noexcept nogil:
+        cdef Anchor anchor
+        cdef Py_ssize_t j, count, d = self.d
+        cdef double gap = 1 / (sqrt(self.density[first]) if d == 2 else cbrt(self.density[first]))
+        cdef double side, shortest, longest
+        anchor.base[0], anchor.noise, anchor.scores, anchor.maps = first, (self.terms.noise * gap) ** 2, scores, maps
+        if self.terms.n_base == 1:
+            self.shift(&anchor)
+            return
+        side = sqrt(dot(&self.offsets[1, 0], &self.offsets[1, 0], d))
+        shortest, longest = gap * radius_of(self.terms.least_rank, d), gap * radius_of(self.terms.most_rank, d)
+        if self.terms.scale:
+            longest = self.terms.scale * side + self.slack(&anchor, self.terms.scale * side)
+            shortest = 2 * self.terms.scale * side - longest
+        count = min(self.tree.within(&self.target[first, 0], longest * longest, MAX_RING, found, squares), MAX_RING)
+        for j in range(count):
+            ring[j] = Neighbour(squares[j], found[j])
+        if d == 3:
+            qsort(ring, count, sizeof(Neighbour), compare)
+        for j in range(count):
+            anchor.base[1] = ring[j].number
+            if ring[j].square == 0 or sqrt(ring[j].square) < shortest or not self.odds.of(self.points[1], ring[j].number):
+                continue
+            if self.terms.min_cosine > -1 and self.cosine(&anchor) < self.terms.min_cosine:
+                continue
+            if d == 3:
+                self.turn_in_space(&anchor, ring, count, sqrt(ring[j].square) / side)
+            elif self.terms.n_base == 2:
+                self.turn_in_plane(&anchor)
+            else:
+                self.stretch_in_plane(&anchor, ring, count, sqrt(ring[j].square) / side)
+
+    cdef inline double slack(self, const Anchor* anchor, double length) noexcept nogil:
+        """By how much a side of the base may differ from its expected length."""
+        return 3 * sqrt(2 * anchor.noise + (self.terms.stretch * length) ** 2)
+
+    cdef double cosine(self, const Anchor* anchor) noexcept nogil:
+        cdef double side[3]
+        cdef const double* own = &self.offsets[1, 0]
+        self.side(anchor, 1, side)
+        return dot(side, own, self.d) / sqrt(dot(side, side, self.d) * dot(own, own, self.d))
+
+    cdef inline void side(self, const Anchor* anchor, Py_ssize_t corner, double* out) noexcept nogil:
+        cdef Py_ssize_t axis
+        for axis in range(self.d):
+            out[axis] = self.target[anchor.base[corner], axis] - self.target[anchor.base[0], axis]
+
+    cdef void start(self, const Anchor* anchor, Pose* pose, double slope_variance) noexcept nogil:
+        """The pose's offset and its uncertainty; the caller fills in the slopes."""
+        cdef Py_ssize_t a, b
+        for a in range(self.d + 1):
+            for b in range(self.d + 1):
+                pose.covariance[a][b] = slope_variance * (a == b)
+        pose.covariance[0][0] = anchor.noise
+        for a in range(self.d):
+            pose.coefficients[0][a] = self.target[anchor.base[0], a]
+
+    cdef inline double slope_variance(self, const Anchor* anchor, double scale, Py_ssize_t corner) noexcept nogil:
+        cdef const double* side = &self.offsets[corner, 0]
+        return (self.terms.stretch * scale) ** 2 + 2 * anchor.noise / dot(side, side, self.d)
+
+    cdef void shift(self, Anchor* anchor) noexcept nogil:
+        cdef Pose pose
+        cdef Py_ssize_t a, b
+        self.start(anchor, &pose, self.terms.stretch ** 2)
+        for a in range(self.d):
+            for b in range(self.d):
+                pose.coefficients[1 + a][b] = a == b
+        self.judge(anchor, &pose)
+
+    cdef void turn_in_plane(self, Anchor* anchor) noexcept nogil:
+        cdef Pose pose
+        cdef double side[2]
+        cdef double x, y, cosine, sine
+        cdef int hand
+        self.side(anchor, 1, side)
+        for hand in range(1, -2 if self.terms.mirror else 0, -2):
+            x, y = self.offsets[1, 0], hand * self.offsets[1, 1]
+            cosine, sine = (x * side[0] + y * side[1]) / (x * x + y * y), (x * side[1] - y * side[0]) / (x * x + y * y)
+            self.start(anchor, &pose, self.slope_variance(anchor, sqrt(cosine * cosine + sine * sine), 1))
+            pose.coefficients[1][0], pose.coefficients[1][1] = cosine, sine
+            pose.coefficients[2][0], pose.coefficients[2][1] = -hand * sine, hand * cosine
+            self.judge(anchor, &pose)
+
+    cdef void stretch_in_plane(
+        self, Anchor* anchor, const Neighbour* ring, Py_ssize_t count, double scale
+    ) noexcept nogil:
+        cdef Pose pose
+        cdef Py_ssize_t k, corner
+        cdef double area, squares
+        for k in range(count):
+            anchor.base[2] = ring[k].number
+            self.start(anchor, &pose, (VAGUE * scale) ** 2)
+            pose.coefficients[1][0] = pose.coefficients[1][1] = pose.coefficients[2][0] = pose.coefficients[2][1] = 0
+            for corner in range(1, 3):
+                take_in(&pose, &self.offsets[corner, 0], &self.target[anchor.base[corner], 0], anchor.noise, 2)
+            area = pose.coefficients[1][0] * pose.coefficients[2][1] - pose.coefficients[1][1] * pose.coefficients[2][0]
+            squares = dot(pose.coefficients[1], pose.coefficients[1], 2)
+            squares += dot(pose.coefficients[2], pose.coefficients[2], 2)
+            if squares < (MAX_STRETCH + 1 / MAX_STRETCH) * (fabs(area) if self.terms.mirror else area):
+                self.judge(anchor, &pose)
+
+    cdef void turn_in_space(self, Anchor* anchor, const Neighbour* ring, Py_ssize_t count, double scale) noexcept nogil:
+        cdef Pose pose
+        cdef double own[3][3]
+        cdef double other[3][3]
+        cdef Py_ssize_t k, a, b, low = 0, high = count
+        cdef double second = scale * sqrt(dot(&self.offsets[2, 0], &self.offsets[2, 0], 3))
+        cdef double third = scale * sqrt(squared_distance(&self.offsets[1, 0], &self.offsets[2, 0], 3))
+        cdef double slack = self.slack(anchor, second), least = max(second - slack, 1e-150) ** 2, side
+        cdef int hand
+        for a in range(3):
+            own[0][a], own[1][a] = self.offsets[1, a], self.offsets[2, a]
+        if not make_frame(own):
+            return
+        while low < high:
+            k = (low + high) // 2
+            low, high = (k + 1, high) if ring[k].square < least else (low, k)
+        for k in range(low, count):
+            if ring[k].square > (second + slack) ** 2:
+                break
+            side = squared_distance(&self.target[ring[k].number, 0], &self.target[anchor.base[1], 0], 3)
+            if side > (third + slack) ** 2 or side <= max(third - slack, 0.0) ** 2:
+                continue
+            anchor.base[2] = ring[k].number
+            self.side(anchor, 1, other[0])
+            self.side(anchor, 2, other[1])
+            for hand in range(1, (-2 if self.terms.mirror else 0) if make_frame(other) else 1, -2):
+                self.start(anchor, &pose, self.slope_variance(anchor, scale, 2))
+                for a in range(3):
+                    for b in range(3):
+                        pose.coefficients[1 + a][b] = scale * (
+                            own[0][a] * other[0][b] + own[1][a] * other[1][b] + hand * own[2][a] * other[2][b]
+                        )
+                self.judge(anchor, &pose)
+
+    cdef void judge(self, Anchor* anchor, Pose* pose) noexcept nogil:
+        """Score a pose, and keep it if it is among the anchor's best."""
+        cdef Py_ssize_t kept, a, b, worst = 0, d = self.d
+        cdef double score = self.score(anchor, pose)
+        for kept in range(self.n_kept):
+            if anchor.scores[kept] < anchor.scores[worst]:
+                worst = kept
+        if score > anchor.scores[worst]:
+            anchor.scores[worst] = score
+            for a in range(d + 1):
+                for b in range(d):
+                    anchor.maps[(worst * (d + 1) + a) * d + b] = pose.coefficients[a][b]
+
+    cdef double score(self, const Anchor* anchor, Pose* pose) noexcept nogil:
+        """The highest log odds that the pose reaches against targets that lie at random."""
+        cdef index_t used[MAX_PROBE]
+        cdef index_t hits[MAX_HITS + 1]
+        cdef double squares[MAX_HITS + 1]
+        cdef double centre[3]
+        cdef double gain[4]
+        cdef Py_ssize_t i, h, best, n_hits, n_used = self.terms.n_base, d = self.d
+        cdef double variance, total, most, odds, score = 0, peak = 0, share = self.terms.share, miss = log(1 - share)
+        for i in range(n_used):
+            used[i] = anchor.base[i]
+            if not (self.odds.is_even or self.odds.of(self.points[i], used[i])):
+                return -INFINITY
+        for i in range(self.terms.n_base, self.offsets.shape[0]):
+            variance = anchor.noise + predict(pose, &self.offsets[i, 0], centre, gain, d)
+            n_hits = self.tree.within(centre, (d + GATE) * variance, MAX_HITS, hits, squares)
+            if n_hits > MAX_HITS:
+                break
+            total = most = best = 0
+            for h in range(n_hits):
+                if is_among(hits[h], used, n_used):
+                    continue
+                odds = exp(-squares[h] / (2 * variance)) / self.density[hits[h]]
+                odds *= 1 if self.odds.is_even else self.odds.of(self.points[i], hits[h])
+                total += odds
+                if odds > most:
+                    most, best = odds, h
+            if total:
+                odds = share / (2 * M_PI * variance) / (1 if d == 2 else sqrt(2 * M_PI * variance))
+                score += log(1 - share + odds * total)
+                if odds * (2 * most - total) > 1 - share:  # this partner is likelier than not
+                    take_in(pose, &self.offsets[i, 0], &self.target[hits[best], 0], anchor.noise, d)
+                    used[n_used] = hits[best]
+                    n_used += 1
+            else:
+                score += miss
+            peak = max(peak, score)
+            if score < (1 - RECOVERY) * peak - DROP:
+                break
+        return peak
+
+
+cdef inline double predict(
+    const Pose* pose, const double* offset, double* centre, double* gain, Py_ssize_t d
+) noexcept nogil:
+    """Write where a point goes and its covariance with the coefficients, and return its variance."""
+    cdef Py_ssize_t a, b
+    for a in range(d + 1):
+        gain[a] = pose.covariance[a][0] + dot(&pose.covariance[a][1], offset, d)
+    for a in range(d):
+        centre[a] = pose.coefficients[0][a]
+        for b in range(d):
+            centre[a] += offset[b] * pose.coefficients[1 + b][a]
+    return max(gain[0] + dot(&gain[1], offset, d), 0.0)
+
+
+cdef void take_in(Pose* pose, const double* offset, const double* partner, double noise, Py_ssize_t d) noexcept nogil:
+    cdef double centre[3]
+    cdef double gain[4]
+    cdef Py_ssize_t a, b
+    cdef double weight = 1 / (noise + predict(pose, offset, centre, gain, d))
+    for a in range(d + 1):
+        for b in range(d):
+            pose.coefficients[a][b] += weight * gain[a] * (partner[b] - centre[b])
+        for b in range(d + 1):
+            pose.covariance[a][b] -= weight * gain[a] * gain[b]
+
+
+cdef bint make_frame(double[3][3] axes) noexcept nogil:
+    """Turn the first two rows into an orthonormal frame. False if they are parallel."""
+    cdef Py_ssize_t a, row
+    cdef double length, along = dot(axes[0], axes[1], 3) / dot(axes[0], axes[0], 3)
+    for a in range(3):
+        axes[1][a] -= along * axes[0][a]
+    for row in range(2):
+        length = sqrt(dot(axes[row], axes[row], 3))
+        if not length > 0:
+            return False
+        for a in range(3):
+            axes[row][a] /= length
+    for a in range(3):
+        axes[2][a] = axes[0][(a + 1) % 3] * axes[1][(a + 2) % 3] - axes[0][(a + 2) % 3] * axes[1][(a + 1) % 3]
+    return True
+
+
+cdef inline bint is_among(index_t number, const index_t* numbers, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t place
+    for place in range(count):
+        if numbers[place] == number:
+            return True
+    return False
+
+
+cdef inline double radius_of(double count, Py_ssize_t d) noexcept nogil:
+    """Of the ball that holds so many points, one per unit volume."""
+    return sqrt(count / M_PI) if d == 2 else cbrt(3 * count / (4 * M_PI))
+
+
+cdef inline double dot(const double* a, const double* b, Py_ssize_t d) noexcept nogil:
+    return a[0] * b[0] + a[1] * b[1] + (a[2] * b[2] if d == 3 else 0)
+
+
+cdef int compare(const void* first, const void* second) noexcept nogil:
+    cdef const Neighbour* a = <const Neighbour*>first
+    cdef const Neighbour* b = <const Neighbour*>second
+    return (a.square > b.square) - (a.square < b.square) or a.number - b.number

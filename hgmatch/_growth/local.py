@@ -1,0 +1,95 @@
+"""Growth under a warp that is smooth from point to point, however it bends across the whole."""
+
+from math import lgamma, log
+
+import numpy as np
+
+from .._core.front import Front
+from .._core.point_tree import LEAF_SIZE
+from .._inputs.point_set import PointSet
+from .._inputs.scene import Scene
+from .._support.procrustes import fit_similarity
+from .._support.types import Floats, Ints
+from .hypothesis import Hypothesis, Seed
+from .region import associate, read_association
+
+FINEST = 1e-3  # noise, in spacings: no real warp is known more exactly between its points
+FIRST_BEND = 3.0  # times the noise, across a neighbourhood: the seed's noise may be bends that it could not follow
+NEIGHBOURHOOD = 4.0  # its radius, in spacings
+STIFFNESS = 1e-3  # of the seed's extent: keeps its linear map a similarity where its points lie on a line
+SHARES = 0.1, 0.9  # the least and most that growth assumes to have a partner
+TAIL_WIDTH, ROUNDS = 6.0, 20  # of the last association, over all points
+LAST_HORIZON = 1.5  # in spacings: a vaguer prediction says nothing
+# Each point is predicted from all the others. Predicted from only those before it, as a joint likelihood needs, it
+# would have about this many times the variance.
+IN_TURN = 4.0
+
+
+class Local:
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+
+    def grow(self, seed: Seed) -> Hypothesis | None:
+        """The seed is tens of matches or more."""
+        scene, source = self.scene, self.scene.source
+        xy = source.xy[seed.points]
+        similarity = fit_similarity(xy, seed.goals, may_mirror=scene.settings.allow_reflection)
+        scale, centred = similarity.scale.item(), xy - similarity.origin
+        if not scale > 0:
+            return None
+        gram = centred.T @ centred
+        gram += STIFFNESS * np.trace(gram) * np.eye(len(gram))
+        linear = scale * similarity.turn + np.linalg.solve(gram, centred.T @ (seed.goals - similarity(xy)))
+        spacing = float(source.spacings[seed.points].mean())
+        noise = max(seed.start.noise, FINEST) * spacing
+        front = Front(
+            source.tree,
+            source.xy,
+            np.ascontiguousarray(source.neighbours),
+            source.spacings,
+            linear,
+            np.clip(company(source, seed.points), *SHARES),
+            [associate(scene, np.zeros(LEAF_SIZE, int)) for _ in range(scene.settings.n_threads)],
+        )
+        curvature = max(FIRST_BEND * noise / (NEIGHBOURHOOD * spacing) ** 2, seed.start.bend / np.sqrt(xy.var(0).sum()))
+        variances = (noise * scale) ** 2, curvature**2, (FINEST * np.median(source.spacings) * scale) ** 2
+        front.run(seed.points.astype(np.int32), np.ascontiguousarray(seed.goals), *variances)
+        return self._judge(front, scale, similarity.turn, seed)
+
+    def _judge(self, front: Front, scale: float, turn: Floats, seed: Seed) -> Hypothesis | None:
+        """Let all points compete for the targets, and weigh the result as one map's would be."""
+        scene, source = self.scene, self.scene.source
+        centre, spread = np.asarray(front.centre), np.asarray(front.spread)
+        points = np.flatnonzero(spread < np.square(LAST_HORIZON * scale * source.spacings))
+        points = points[lands_on_target(scene, centre[points])]
+        if len(points) < 3:
+            return None
+        association, spacing = associate(scene, points), scale * float(source.spacings[points].mean())
+        np.asarray(association.centre)[:], np.asarray(association.spread)[:] = centre[points].T, spread[points]
+        tail_width = min(TAIL_WIDTH, 1 + spacing**2 / (2 * front.noise))
+        n, m, count = len(points), len(scene.target), float(np.count_nonzero(np.asarray(front.is_anchor)[points]))
+        for _ in range(2):
+            odds = (count + 4) / (max(n - count, 0) + 0.5) * m / (max(m - count, 0) + 0.7)
+            evidence = association.run(front.noise, tail_width, odds, ROUNDS) - association.expected * log(odds)
+            count = min(association.expected, n, m)
+        parts = read_association(association, points)
+        # The prior on how many points have partners, and which; and on the pose, which is one of about n m.
+        evidence += lgamma(count + 1) + lgamma(n - count + 1) - lgamma(n + 2)
+        evidence += lgamma(m - count + 1) - lgamma(m + 1) + count * log(m) - 2 * log(n * m)
+        wider = (front.noise + IN_TURN * spread) / (front.noise + np.where(np.isfinite(spread), spread, 0))
+        evidence -= scene.dims / 2 * float(parts[2].weights @ np.log(wider[parts[2].sources]))
+        noise = front.noise**0.5
+        return Hypothesis(evidence, points, *parts, turn, noise, noise / spacing, max(seed.start.bend, FINEST))
+
+
+def company(points: PointSet, chosen: Ints) -> float:
+    """The share of the chosen points' neighbours that are chosen too."""
+    is_chosen = np.zeros(len(points), bool)
+    is_chosen[chosen] = True
+    return float(is_chosen[points.neighbours[chosen]].mean())
+
+
+def lands_on_target(scene: Scene, positions: Floats) -> Ints:
+    """Those of the positions that lie among the targets, and not beyond their border."""
+    distances, nearest = scene.target.tree.query(positions, 1, scene.settings.n_threads)
+    return np.flatnonzero(distances[:, 0] < scene.target.distances[nearest[:, 0], -1])

@@ -1,0 +1,162 @@
+"""Search again among the points that are left, and join the pieces into parts that one map each explains."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._candidates.odds import row_rules
+from .._inputs.pair import Pair
+from .._inputs.point_set import PointSet
+from .._support.procrustes import fit_similarity
+from .._support.types import Floats, Ints, Mask
+from .._verdict import reasons
+from .._verdict.answer import Answer
+from .pieces import Piece, find_piece
+from .search import PROMISING
+
+BELIEVED = 0.5  # the confidence from which a match belongs to a piece
+MAX_PIECES = 100
+GLANCE, LOOK = 2, 8  # ideas spent on the points that are left, unless and if the user has asked for more parts
+ISLAND = 20  # points without a match near them, from which a smooth map may have stopped at a gap
+FEW_TAKEN = 0.1  # a large set that has lost fewer of its points keeps them, and with them its index
+# A smooth map reaches another piece if it misses that by less than this many of the source's radii. Where no further
+# part may be returned, it also reaches across a tear or a fold.
+NEAR_MISS, TEAR = 0.15, 1.0
+
+
+class Parts(NamedTuple):
+    first: Piece
+    answer: Answer  # per row of the source
+    numbers: Ints  # of each row's part, or -1
+    reason: str
+    n_iter: int
+
+
+class _Found(NamedTuple):
+    rows: Ints
+    columns: Ints
+    confidence: Floats
+    holds_known: Mask
+
+
+def find_parts(pair: Pair, hint: Ints | None = None) -> Parts:
+    first = find_piece(pair, hint=hint)
+    rows = np.flatnonzero(first.answer.confidence >= BELIEVED)
+    found = [_Found(rows, first.answer.indices[rows], first.answer.confidence[rows], first.holds_known)]
+    n_iter = sum(proposal.n_iter for proposal in first.proposals)
+    is_real = first.leader is not None and first.leader.evidence > PROMISING and len(rows) >= 3
+    while is_real and len(found) < MAX_PIECES and (rest := _rest(pair, first, found)):
+        left = pair.restricted(*rest)
+        piece = find_piece(left, LOOK if pair.settings.n_parts > 1 else GLANCE)
+        n_iter += sum(proposal.n_iter for proposal in piece.proposals)
+        if (new := _new_matches(pair, piece, rest, found)) is None:
+            break
+        found.append(new)
+
+    groups = _group(pair, found, NEAR_MISS)
+    if len(groups) > pair.settings.n_parts:
+        groups = _group(pair, found, TEAR)
+    groups.sort(key=lambda group: (-sum(piece.holds_known.sum() for piece in group), -_size(group)))
+    groups = sorted(groups[: int(min(pair.settings.n_parts, len(groups)))], key=lambda group: -_size(group))
+    keeps_first = any(piece is found[0] for group in groups for piece in group)
+    answer = first.answer if keeps_first else Answer.empty(len(first.answer.indices))
+    numbers = np.where(answer.firm, 0, -1)
+    for number, group in enumerate(groups):
+        for piece in group:
+            if piece is not found[0]:
+                _assign(answer, piece.rows, piece.columns, piece.confidence, pair.settings.one_to_one)
+            numbers[piece.rows] = number
+
+    reason = first.reason
+    if len(pair.known):
+        held = np.any([piece.holds_known for group in groups for piece in group], axis=0)
+        if not (held.all() and _are_allowed(pair)):
+            reason = reasons.NOT_AS_KNOWN if reason in (reasons.NO_FIT, reasons.DOUBTFUL) else reason
+            answer.confidence[:] = 0
+        if _are_allowed(pair):
+            _assign(answer, *pair.known.T, np.full(len(held), float(held.all())), pair.settings.one_to_one)
+            numbers[pair.known[:, 0]] = np.maximum(numbers[pair.known[:, 0]], 0)
+    return Parts(first, answer, np.where(answer.indices >= 0, numbers, -1), reason, n_iter)
+
+
+def _are_allowed(pair: Pair) -> bool:
+    return bool(row_rules(pair)(*pair.known.T).all())
+
+
+def _assign(answer: Answer, rows: Ints, columns: Ints, confidence: Floats, one_to_one: bool) -> None:
+    """In place, taking the targets from any rows that have them."""
+    losers = np.isin(answer.indices, columns) & one_to_one
+    answer.indices[losers], answer.confidence[losers], answer.firm[losers] = -1, 0, False
+    answer.indices[rows], answer.confidence[rows], answer.firm[rows] = columns, confidence, True
+
+
+def _size(pieces: list[_Found]) -> int:
+    return sum(len(piece.rows) for piece in pieces)
+
+
+def _taken(pair: Pair, found: list[_Found]) -> tuple[Mask, Mask]:
+    rows, columns = np.zeros(len(pair.source.points), bool), np.zeros(len(pair.target.points), bool)
+    for piece in found:
+        rows[piece.rows] = columns[piece.columns] = True
+    return rows, columns
+
+
+def _rest(pair: Pair, first: Piece, found: list[_Found]) -> tuple[Ints, Ints] | None:
+    """The rows of each set to search next, if they could change the result."""
+    settings, taken = pair.settings, _taken(pair, found)
+    sets = (first.scene.source, first.scene.target)[:: -1 if first.scene.swapped else 1]
+    n_left = min(np.count_nonzero(~side[points.rows]) for side, points in zip(taken, sets, strict=True))
+    lacks_known = not np.any([piece.holds_known for piece in found], axis=0).all()
+    may_be_larger = n_left > max(len(piece.rows) for piece in found)
+    if n_left < 3:
+        return None
+    if not (settings.n_parts > 1 or may_be_larger or lacks_known):
+        if not _may_join(pair) or n_left < ISLAND or min(map(_count_alone, taken, sets)) < ISLAND:
+            return None
+    rest = [np.flatnonzero(~side) for side in taken]
+    larger = int(len(taken[1]) >= len(taken[0]))
+    if taken[larger].mean() < FEW_TAKEN and len(taken[larger]) > len(taken[1 - larger]) / FEW_TAKEN:
+        rest[larger] = np.arange(len(taken[larger]))
+    return rest[0], rest[1]
+
+
+def _count_alone(taken: Mask, points: PointSet) -> int:
+    """The points without a match in their neighbourhood."""
+    matched = taken[points.rows]
+    return int(np.count_nonzero(~matched[points.neighbours[~matched]].any(axis=1)))
+
+
+def _new_matches(pair: Pair, piece: Piece, rest: tuple[Ints, Ints], found: list[_Found]) -> _Found | None:
+    own, taken = np.flatnonzero(piece.answer.confidence >= BELIEVED), _taken(pair, found)
+    rows, columns = rest[0][own], rest[1][piece.answer.indices[own]]
+    free = ~(taken[0][rows] | taken[1][columns])
+    if piece.leader is None or piece.leader.evidence < PROMISING or np.count_nonzero(free) < 3:
+        return None
+    holds_known = np.isin(pair.known[:, 0], rest[0][piece.scene.pair.known[piece.holds_known, 0]])
+    return _Found(rows[free], columns[free], piece.answer.confidence[own[free]], holds_known)
+
+
+def _may_join(pair: Pair) -> bool:
+    return pair.settings.model.bends and not pair.settings.model.own_parameters
+
+
+def _group(pair: Pair, found: list[_Found], tolerance: float) -> list[list[_Found]]:
+    """Each piece, largest first, joins the first group in which a piece's map nearly reaches it."""
+    groups: list[list[_Found]] = []
+    for piece in sorted(found, key=lambda piece: -len(piece.rows)):
+        reached = (group for group in groups if any(_miss(pair, other, piece) < tolerance for other in group))
+        if group := next(reached, None) if _may_join(pair) else None:
+            group.append(piece)
+        else:
+            groups.append([piece])
+    return groups
+
+
+def _miss(pair: Pair, piece: _Found, other: _Found) -> float:
+    """By how many of the source's radii a piece's similarity typically misses another's matches."""
+    source, target = (side.framed(1) for side in (pair.source, pair.target))
+    ends = [
+        (source.to_frame(pair.source.xy[p.rows]), target.to_frame(pair.target.xy[p.columns])) for p in (piece, other)
+    ]
+    similarity = fit_similarity(*ends[0], may_mirror=pair.settings.allow_reflection)
+    return float(np.median(np.linalg.norm(similarity(ends[1][0]) - ends[1][1], axis=1)) / similarity.scale.item())

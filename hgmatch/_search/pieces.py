@@ -1,0 +1,126 @@
+"""One search and its verdict give a *piece*: matches that grew together under one map."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._candidates.odds import set_scene
+from .._growth.hypothesis import Hypothesis
+from .._growth.seeds import Group
+from .._inputs.pair import Pair, Side
+from .._inputs.points import described_as
+from .._inputs.scene import Scene
+from .._support.types import Floats, Ints, Mask
+from .._verdict import reasons
+from .._verdict.answer import Answer, conclude, side_by_side
+from .._verdict.knowledge import contradicts
+from .._verdict.rows import to_rows
+from .._verdict.score import agreement
+from .._verdict.weighing import DECISIVE, Verdict, lead, weigh
+from .plan import first_comparison
+from .proposals import Proposal, propose
+from .search import Search
+
+CREDIBLE = -5.0  # below this evidence, no match gets a confidence of one half
+
+
+class Piece(NamedTuple):
+    scene: Scene
+    answer: Answer  # per row of the source
+    leader: Hypothesis | None  # None if the sets are believed unrelated
+    holds_known: Mask
+    reason: str  # to give if no match is kept
+    proposals: list[Proposal]
+
+    def side_by_side(self) -> tuple[Floats, Floats]:
+        return side_by_side(self.scene, self.leader)
+
+
+def find_piece(pair: Pair, max_ideas: int | None = None, hint: Ints | None = None) -> Piece:
+    """``hint`` has pairs of rows to start from."""
+    scene = set_scene(pair)
+    source, target = (scene.target, scene.source) if scene.swapped else (scene.source, scene.target)
+    answer, leader, reason, proposals = Answer.empty(len(source)), None, reasons.NO_FIT, []
+    holds_known = np.zeros(len(pair.known), bool)
+    if min(len(source), len(target)) < 3:
+        reason = reasons.TOO_FEW
+    elif not pair.settings.refine:
+        proposals, holds_known, reason = [propose(scene, first_comparison(scene))], ~holds_known, reasons.DOUBTFUL
+        answer = answer._replace(indices=proposals[0].indices)
+        rows = np.flatnonzero(answer.indices >= 0)
+        answer.confidence[rows] = agreement(source.xy, target.xy, answer.indices, rows)
+    else:
+        group = None
+        if hint is not None:
+            ends = source.point_of_row[hint[:, 0]], target.point_of_row[hint[:, 1]]
+            group = Group(*ends[:: -1 if scene.swapped else 1], is_pose=True)
+        search = Search(scene).run(max_ideas, group)
+        proposals, verdict = search.proposals, _verdict(search)
+        if verdict:
+            leader, holds_known = verdict.leader, ~contradicts(scene, verdict.leader) & (verdict.share > 0.5)
+            answer = conclude(search.scene, verdict, search.whole if search.is_small else None)
+            if verdict.related > 0.5 and leader.is_crisp and leader.evidence > DECISIVE / 3 and verdict.share < 0.5:
+                reason = reasons.TIED
+            elif verdict.share > 0.5:
+                reason = reasons.DOUBTFUL
+            elif scene.guess is not None and not verdict.related > 0.5:  # the guess is then the best that is known
+                answer, leader = Answer.empty(len(source)), None
+        is_empty = answer.confidence.max() < pair.settings.min_confidence and reason == reasons.NO_FIT
+        if (max_ideas is None and is_empty) or _may_be_forbidden(search):
+            if refutation := _refute(search):
+                answer.confidence[:], reason = 0, refutation
+    return Piece(scene, to_rows(answer, source, target, pair), leader, holds_known, reason, proposals)
+
+
+def _verdict(search: Search) -> Verdict | None:
+    hypotheses = search.hypotheses
+    if len(search.scene.pair.known):  # in a pattern, known pairs may choose an answer that overlaps less
+        holding = [found for found in hypotheses if not contradicts(search.scene, found).any()]
+        if holding and holding[0].is_crisp and holding[0].evidence > DECISIVE:
+            hypotheses = holding
+    return weigh(hypotheses) if hypotheses else None
+
+
+def _may_be_forbidden(search: Search) -> bool:
+    """Whether the leader may be part of an answer that is ruled out: a band of a mirror image fits unmirrored."""
+    if not search.hypotheses:
+        return False
+    best = search.hypotheses[0]
+    return best.evidence > CREDIBLE and not (search.is_strong and (search.is_complete(best) or not best.flex))
+
+
+def _refute(search: Search) -> str | None:
+    """The reason, if the sets fit far better under terms that the user has ruled out."""
+    own = max(search.hypotheses[0].evidence, 0) if search.hypotheses else 0
+    for reason, pair in _forbidden(search):
+        other = Search(set_scene(pair)).run(max_ideas=1)
+        search.proposals += [each._replace(groups=iter(())) for each in other.proposals if search.proposals]
+        if other.is_strong and other.hypotheses[0].evidence > own + DECISIVE and lead(other.hypotheses) > DECISIVE:
+            return reason
+    return None
+
+
+def _forbidden(search: Search) -> Iterator[tuple[str, Pair]]:
+    """The pair with its constraints lifted one after another, each with the reason that it would give."""
+    pair = search.scene.pair
+    settings, model = pair.settings, pair.settings.model
+    if pair.gate:
+        pair = replace(pair, guess=None, settings=replace(settings, max_shift=None, initial=None))
+        if not search.is_strong:
+            yield reasons.SHIFTED, pair
+    if settings.max_rotation is not None:
+        pair = replace(pair, settings=replace(pair.settings, max_rotation=None))
+        if not search.is_strong:
+            yield reasons.TURNED_FURTHER, pair
+    if not model.turns:
+        yield reasons.TURNED, replace(pair, settings=replace(pair.settings, deformation="rigid"))
+    if not model.scales:
+        yield reasons.SCALED, replace(pair, settings=replace(pair.settings, deformation="similarity"))
+    if not settings.allow_reflection:
+        name = "target" if search.scene.swapped else "source"  # the side that has no index to lose
+        side: Side = getattr(pair, name)
+        flipped = Side(described_as(side.points, side.xy * np.r_[-1, np.ones(side.xy.shape[1] - 1)]), None)
+        changes: dict[str, Side] = {name: flipped}
+        yield reasons.MIRRORED, replace(pair, guess=None, **changes)  # type: ignore[arg-type]

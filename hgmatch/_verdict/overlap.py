@@ -1,0 +1,38 @@
+"""Doubt the matches that stand alone where their neighbours have none.
+
+Beyond a tear, or on another object, a warp still lays a few points on targets by chance, and each of those fits well.
+"""
+
+import numpy as np
+
+from .._growth.hypothesis import Hypothesis, Links
+from .._growth.local import company
+from .._inputs.point_set import unit_ball
+from .._inputs.scene import Scene
+from .._support.types import Floats
+
+ENOUGH = 40  # matches, to know how many neighbours a match has
+INSIDE = np.linspace(0, 1, 9)  # the share of a neighbourhood that lies in the overlap
+BORDER, LEAST_OUTSIDE = 0.1, 0.02  # prior probabilities of any share between 0 and 1, and of 0
+REACH = 2.5  # noise levels within which a target is taken for a partner
+
+
+def in_overlap(scene: Scene, leader: Hypothesis, links: Links) -> Floats:
+    """The factor on each link's probability."""
+    source, sure = scene.source, leader.sure
+    if len(sure.sources) < ENOUGH or not leader.is_crisp:
+        return np.ones(len(links.weights))
+    inside, overall = min(company(source, sure.sources), 0.95), min(len(sure.sources) / len(leader.points), 0.95)
+    chance = unit_ball(scene.dims) * (REACH * leader.noise) ** scene.dims * np.median(scene.density[sure.targets])
+    rates = np.clip(INSIDE * inside + (1 - INSIDE) * min(chance, inside / 2), 1e-6, None)
+    outside = max(1 - overall / max(inside, 1e-6), LEAST_OUTSIDE)
+    priors = np.r_[outside, np.full(len(INSIDE) - 2, BORDER / (len(INSIDE) - 2)), max(1 - outside - BORDER, BORDER)]
+    counts = np.arange(source.neighbours.shape[1] + 1)[:, None]
+    posteriors = priors * rates**counts * (1 - rates) ** counts[::-1]
+    share = inside * (posteriors @ INSIDE) / posteriors.sum(axis=1)
+    factors = np.minimum(share / (1 - share) * (1 - overall) / overall, 1)
+    is_matched = np.zeros(len(source), bool)
+    is_matched[sure.sources] = True
+    factor = factors[is_matched[source.neighbours].sum(axis=1)][links.sources]
+    matched = np.minimum(np.bincount(links.sources, links.weights), 1)[links.sources]
+    return factor / np.maximum(factor * matched + 1 - matched, 1e-300)

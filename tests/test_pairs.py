@@ -144,7 +144,7 @@ def test_each_pair_has_its_own_known_pairs():
     pairs, known = [(square, square)] * 3, [[[0, 1], [1, 2]], None, np.array([[0, 3], [1, 0]])]
     matcher = HypergraphMatcher(deformation="rigid", min_confidence=0).fit(pairs)
     found = matcher.predict(pairs, known=known)
-    assert_all_right(found, [matcher.fit(square).predict(square, known=each) for each in known])
+    assert_all_right(found, [np.array([1, 2, 3, 0]), matcher.fit(square).predict(square), np.array([3, 0, 1, 2])])
     assert_all_right([matching.indices for matching in matcher.match(pairs, known=known)], found)
     for wrong in known[:2], 7:
         with pytest.raises(ValueError, match=r"^known must be a list of length 3"):

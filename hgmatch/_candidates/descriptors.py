@@ -12,6 +12,8 @@ from .._inputs.checks import is_bytes
 from .._support.batches import map_batches
 from .._support.types import Floats, Ints
 
+BIT_METRICS = "hamming", "hamming2"  # the second counts the pairs of bits that differ, as OpenCV does
+ORB_WIDTH = 32
 LONGEST_PACKED = 64  # bytes: ORB has 32, AKAZE 61, BRISK and FREAK 64, while SIFT has 128 numbers
 LONGEST_EXACT = 256  # bytes whose dot product is exact in single precision
 LARGEST_EXPONENT = 40  # squares of the largest entries do not overflow, and those of far smaller ones do not vanish
@@ -38,7 +40,11 @@ def nearest_descriptors(
     def in_batches(search: Callable[[slice], None]) -> None:
         map_batches(search, len(first), min(TILE, PRODUCTS_PER_BATCH // second.size + 1), n_threads)
 
-    if metric == "hamming":
+    if metric == "hamming2":  # with a bit for each value of a pair, pairs that differ do so in two bits
+        first, second = (
+            (1 << _bit_pairs(side)).reshape(len(side), -1, 2) @ np.array([1, 16], np.uint8) for side in (first, second)
+        )
+    if metric in BIT_METRICS:
         unpacked = max(first.max(), second.max()) <= 1
         queries, words = _words(first, unpacked), np.ascontiguousarray(_words(second, unpacked).T)
         in_batches(lambda rows: nearest_bits(queries[rows], words, distances[rows], nearest[rows]))
@@ -63,12 +69,29 @@ def nearest_descriptors(
 
 def paired_distances(first: NDArray[Any], second: NDArray[Any], metric: str) -> Floats:
     """The distance between each row of ``first`` and the same row of ``second``."""
+    may_be_orb = metric == "auto" and first.dtype == np.uint8 and first.shape[1] == ORB_WIDTH
     metric = choose_metric(metric, first, second)
-    if metric == "hamming":
-        return np.unpackbits(first.astype(np.uint8) ^ second.astype(np.uint8), axis=1).sum(axis=1, dtype=float)
+    if metric in BIT_METRICS:
+        changes = _bit_pairs(first) ^ _bit_pairs(second)
+        pairs, doubles = (np.count_nonzero(which, axis=1).astype(float) for which in (changes, changes == 3))
+        in_pairs = metric == "hamming2" or (may_be_orb and _change_in_pairs(pairs, doubles, changes.shape[1]))
+        return pairs if in_pairs else pairs + doubles
     if metric == "cosine":
         return np.square(_directions(first) - _directions(second)).sum(axis=1) / 2
     return np.linalg.norm(first.astype(float) - second.astype(float), axis=1)
+
+
+def _bit_pairs(descriptors: NDArray[Any]) -> Ints:
+    return (descriptors.astype(np.uint8)[:, :, None] >> np.arange(0, 8, 2, np.uint8) & 3).reshape(len(descriptors), -1)
+
+
+def _change_in_pairs(pairs: Floats, doubles: Floats, n_pairs: int) -> bool:
+    """Whether matched descriptors differ as ORB's do with a ``WTA_K`` of 3 or 4, which they do not record.
+
+    There a pair of bits is one number, and a third of its changes flip both bits. Separate bits seldom flip together.
+    """
+    if_separate = np.square((pairs + doubles) / 2).sum() / n_pairs
+    return bool(doubles.sum() > (if_separate + pairs.sum() / 3) / 2)
 
 
 def _words(descriptors: NDArray[Any], unpacked: bool) -> Ints:

@@ -1,17 +1,19 @@
 """The pairs of keypoints that may be matches, with all that is known of each before geometry is asked."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
-from scipy.special import expit
+from scipy.special import expit, i0e
 
+from .._core.greedy import first_come
 from .._inputs.layout import APART, Keypoints, Layout, lay_out
 from .._inputs.settings import Settings
 from .._support.resources import require_memory
-from .._support.types import Floats, Ints
+from .._support.types import Floats, Ints, Mask
 from .._tensor.packed import MAX_CANDIDATES
 from .descriptors import choose_metric, nearest_descriptors
 
@@ -26,6 +28,9 @@ LEAST_PRIOR = 0.005  # geometry may overrule any descriptor distance
 WITNESSES = 500  # the likeliest candidates, on which the keypoints' sizes and angles are tried
 WITNESS_TOLERANCE = 0.3  # radians, or the logarithm of a ratio
 MIN_AGREEMENT = 0.4  # of the witnesses; chance gives a tenth for angles and a quarter for sizes
+# Keypoints' angles (radians) and sizes (logarithms) follow the motion within this, but for a share that is arbitrary.
+FRAME_ERROR, ARBITRARY_FRAMES = 0.27, 0.2
+CHANCE_ZOOM_ERROR = 0.8  # the sizes of unrelated keypoints differ by about an octave
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +45,77 @@ class Candidates:
     prior: Floats  # the probability of being right, by descriptors alone
     turns: Floats | None  # the local rotation, by the keypoints' angles
     zooms: Floats | None  # the logarithm of the local scale, by their sizes
+    swapped: bool = False  # whether our source is the user's target
 
     def __len__(self) -> int:
         return len(self.sources)
 
+    @cached_property
+    def starts(self) -> Floats:
+        return self.source.xy.take(self.sources, axis=0)
+
+    @cached_property
+    def ends(self) -> Floats:
+        return self.target.xy.take(self.targets, axis=0)
+
+    @cached_property
+    def chance(self) -> Floats:
+        """The density of a wrong candidate's end, at each one's own."""
+        return self.target.density[self.targets] / (self.target.places[-1] + 1)
+
     def rows(self, chosen: Ints) -> Ints:
         """The user's source and target rows of some candidates, (k, 2)."""
-        return np.column_stack([self.source.rows[self.sources[chosen]], self.target.rows[self.targets[chosen]]])
+        rows = [self.source.rows[self.sources[chosen]], self.target.rows[self.targets[chosen]]]
+        return np.column_stack(rows[::-1] if self.swapped else rows)
+
+    def take(self, kept: Ints) -> Self:
+        """These ascending candidates alone."""
+        turns, zooms = (None if cue is None else cue[kept] for cue in (self.turns, self.zooms))
+        return replace(
+            self,
+            sources=self.sources[kept],
+            targets=self.targets[kept],
+            block_start=np.searchsorted(kept, self.block_start).astype(np.int32),
+            prior=self.prior[kept],
+            turns=turns,
+            zooms=zooms,
+        )
+
+    def one_per_feature(self, order: Ints) -> Mask:
+        """Which of the ordered candidates are the first at their place in both sets."""
+        rows, columns = self.source.cells[self.sources[order]], self.target.cells[self.targets[order]]
+        return first_come(rows, columns, len(self.source), len(self.target))
+
+    def free_of(self, matches: Ints) -> Mask:
+        """The candidates that share no place with these."""
+        sides = self.source.places[self.sources], self.target.places[self.targets]
+        taken = (np.bincount(places[matches], minlength=places.max() + 1)[places] for places in sides)
+        return np.add(*taken) == 0
+
+    def frame_odds(self, chosen: Ints, maps: Floats) -> Floats:
+        """How much likelier the keypoints' angles and sizes are under these local maps than by chance."""
+        ratios, ((a, b), (c, d)) = [], maps[:, :2, :2].transpose(1, 2, 0)
+        if self.turns is not None:
+            error = self.turns[chosen] - np.arctan2(c - b, a + d)
+            ratios.append(np.exp((np.cos(error) - 1) / FRAME_ERROR**2) / i0e(FRAME_ERROR**-2))
+        if self.zooms is not None:
+            error = self.zooms[chosen] - np.log(np.abs(a * d - b * c) + 1e-30) / 2
+            ratios.append(np.exp(-np.square(error / FRAME_ERROR) / 2) * CHANCE_ZOOM_ERROR / FRAME_ERROR)
+        return np.prod([ARBITRARY_FRAMES + (1 - ARBITRARY_FRAMES) * ratio for ratio in ratios], axis=0)
+
+    def rival_odds(self, chosen: Ints, odds: Floats, same_place: float) -> Floats:
+        """For ascending candidates, the odds of the others of their source that end more than ``same_place`` away."""
+        sources, ends = self.sources[chosen], self.ends.take(chosen, axis=0)
+        rivals, left = np.zeros(len(chosen)), np.arange(len(chosen))
+        for gap in range(1, len(chosen)):
+            left = left[left + gap < len(chosen)]
+            left = left[sources[left] == sources[left + gap]]
+            if not len(left):
+                break
+            apart = left[np.square(ends.take(left, axis=0) - ends.take(left + gap, axis=0)).sum(axis=1) > same_place**2]
+            rivals[apart] += odds[apart + gap]
+            rivals[apart + gap] += odds[apart]
+        return rivals
 
 
 def from_descriptors(
@@ -57,6 +126,11 @@ def from_descriptors(
         lay_out(points, _checksum(vectors), settings.n_threads)
         for points, vectors in zip(keypoints, descriptors, strict=True)
     )
+    swapped = (
+        settings.one_to_one and settings.n_candidates >= Settings.n_candidates and _swaps(source, target, settings)
+    )
+    if swapped:
+        source, target, descriptors = target, source, descriptors[::-1]
     k = min(settings.n_candidates, len(target), MAX_CANDIDATES)
     what = f"{len(source):,} points with n_candidates={k:,}"
     require_memory(BYTES_PER_CANDIDATE * k * len(source), what, "Lower n_candidates.")
@@ -66,21 +140,32 @@ def from_descriptors(
     distances, nearest = nearest_descriptors(first, second, max(k, 2), metric, settings.n_threads)
     order = np.argsort(nearest[:, :k], axis=1)
     targets = np.take_along_axis(nearest, order, 1).ravel()
-    prior = np.take_along_axis(_ratio_prior(distances), order, 1).ravel()
-    return _complete(source, target, np.repeat(np.arange(len(source)), k), targets, prior, settings)
+    prior = np.take_along_axis(_ratio_prior(distances, nearest, settings.one_to_one), order, 1).ravel()
+    return replace(
+        _complete(source, target, np.repeat(np.arange(len(source)), k), targets, prior, settings), swapped=swapped
+    )
 
 
 def from_pairs(keypoints: tuple[Keypoints, Keypoints], pairs: Ints, settings: Settings) -> tuple[Candidates, Ints]:
     """Given pairs of rows as the candidates, and the candidate that each pair is."""
     source, target = (lay_out(points, None, settings.n_threads) for points in keypoints)
+    if swapped := _swaps(target, source, settings):  # the side with more keypoints has fewer candidates for each
+        source, target, pairs = target, source, pairs[:, ::-1]
     keys = np.argsort(source.rows)[pairs[:, 0]] * len(target) + np.argsort(target.rows)[pairs[:, 1]]
     keys, numbers = np.unique(keys, return_inverse=True)
     sources, targets = np.divmod(keys, len(target))
     counts = np.bincount(sources)
     if counts.max() > MAX_CANDIDATES:
-        raise ValueError(f"points1 has a point in more than {MAX_CANDIDATES:,} different matches.")
+        raise ValueError(f"points{1 + swapped} has a point in more than {MAX_CANDIDATES:,} different matches.")
     prior = PLAIN_PRIOR / np.maximum(counts[sources], np.bincount(targets)[targets])
-    return _complete(source, target, sources, targets, prior, settings), numbers
+    return replace(_complete(source, target, sources, targets, prior, settings), swapped=swapped), numbers
+
+
+def _swaps(source: Layout, target: Layout, settings: Settings) -> bool:
+    """Whether the first set is the larger. Choosing the source by that makes the order of the arguments immaterial."""
+    if settings.initial is not None or settings.max_shift is not None or settings.noise is not None:
+        return False  # they are in the target's terms
+    return (len(source), np.abs(source.xy).mean()) > (len(target), np.abs(target.xy).mean())
 
 
 def _checksum(descriptors: NDArray[Any]) -> Floats:
@@ -88,13 +173,25 @@ def _checksum(descriptors: NDArray[Any]) -> Floats:
     return np.einsum("ij,j->i", descriptors, np.sqrt(np.arange(1, width + 1) / width) / width, casting="same_kind")
 
 
-def _ratio_prior(distances: Floats) -> Floats:
-    """A soft ratio test: each distance against the least of the others in its row. Rows are ascending."""
+def _ratio_prior(distances: Floats, nearest: Ints, is_mutual: bool) -> Floats:
+    """A soft ratio test: each distance against the least of the others of its source, and of its target."""
     logs = np.log(distances.astype(float) + 1e-3 * distances[:, -1:] + 1e-30)  # equal descriptors have a ratio too
     ratios = logs - logs[:, :1]
     ratios[:, 0] = -ratios[:, 1]
+    if is_mutual:
+        ratios = np.maximum(ratios, logs - _least_other(logs.ravel(), nearest.ravel()).reshape(logs.shape))
     prior = expit(RATIO_STEEPNESS * (np.log(EVEN_RATIO) - ratios))
     return np.maximum(prior / np.maximum(prior.sum(axis=1, keepdims=True), 1), LEAST_PRIOR)
+
+
+def _least_other(values: Floats, groups: Ints) -> Floats:
+    """For each value, the least of the others in its group."""
+    least, second = np.full((2, groups.max() + 1), np.inf)
+    np.minimum.at(least, groups, values)
+    is_least = values == least[groups]
+    np.minimum.at(second, groups, np.where(is_least, np.inf, values))
+    is_alone = np.bincount(groups, is_least) == 1
+    return np.where(is_least & is_alone[groups], second[groups], least[groups])
 
 
 def _complete(
@@ -108,6 +205,8 @@ def _complete(
         turns = target.angles[targets] - source.angles[sources]
     if source.log_sizes is not None and target.log_sizes is not None:
         zooms = target.log_sizes[targets] - source.log_sizes[sources]
+    if source.xy.shape[1] == 3:  # one angle is no frame in space
+        turns = zooms = None
     if turns is not None or zooms is not None:
         likeliest = np.flatnonzero(prior >= np.sort(prior)[-WITNESSES:][0])
         witnesses, motion = _witness(source.xy[sources[likeliest]], target.xy[targets[likeliest]])

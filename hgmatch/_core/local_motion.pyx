@@ -25,6 +25,7 @@ cdef enum:  # what is predicted of an end
 cdef double STRAYS = 0.05  # this share of partners is off by about one unit, the spacing of the points
 cdef double SLOPE_ERROR = 0.15  # of a match's linear map, relative to its size
 cdef double GATE = 16.0  # a match agrees with a motion up to four standard deviations
+cdef double REACH = 1.0  # units, beyond the errors of the nearest matches, at which an end has no chance
 cdef double CERTAIN = 12.0  # evidence beyond the doubt, after which more changes nothing
 cdef double FREEDOM = 4.0  # of Student's t: keypoints stray much further than a Gaussian allows
 # Overlapping patches have similar descriptors, so this share of wrong matches lands beside a wrong neighbour.
@@ -88,7 +89,8 @@ cdef class Field:
 
         They are the predicted density and, under the likeliest motion, the end's squared distance from the prediction,
         the prediction's variance and the linear map. A match is off by ``noise``, and by ``roughness`` times its
-        distance from the point; ``bend`` is the size of the quadratic terms.
+        distance from the point; ``bend`` is the size of the quadratic terms. A point with no end in reach gets 1 and
+        zeros.
         """
         cdef double[::1] trust = np.zeros(points.shape[0])
         cdef double[:, ::1] table = np.zeros((ends.shape[0], N_COLUMNS))
@@ -119,6 +121,8 @@ cdef class Field:
             if squared_distance(point, &self.source[neighbours[m], 0], d) > self.apart ** 2:
                 others[n_others], explained[n_others] = neighbours[m], False
                 n_others += 1
+        if n_others and not self.may_reach(point, others, min(n_others, MAX_STARTERS), ends, n_ends):
+            return 1
         for m in range(min(n_others, MAX_STARTERS)):
             # A lone match that disagrees with all the others is no motion.
             if n_motions < MAX_MOTIONS and not explained[m] and n_explained + 1 < n_others:
@@ -149,6 +153,27 @@ cdef class Field:
                         for b in range(d):
                             maps[(e * d + a) * d + b] = motion.coefficients[1 + b][a]
         return trust
+
+    cdef bint may_reach(
+        self, const double *point, const index_t *others, Py_ssize_t n, const double *ends, Py_ssize_t n_ends
+    ) noexcept nogil:
+        """Whether some match's own map puts the point anywhere near one of its ends. For most points none does."""
+        cdef double place[3]
+        cdef double step, square
+        cdef Py_ssize_t m, e, a, b, d = self.d
+        for m in range(n):
+            square = 0
+            for a in range(d):
+                step = 0
+                for b in range(d):
+                    step += self.maps[others[m], a, b] * (point[b] - self.source[others[m], b])
+                place[a] = self.target[others[m], a] + step
+                square += step * step
+            square = REACH ** 2 + GATE * (self.noise ** 2 + SLOPE_ERROR ** 2 * square / 4)
+            for e in range(n_ends):
+                if squared_distance(place, &ends[d * e], d) < square:
+                    return True
+        return False
 
     cdef Py_ssize_t follow(
         self, Motion *motion, const double *point, const index_t *others, Py_ssize_t n, Py_ssize_t first,

@@ -21,6 +21,7 @@ kernels = [
   'regression',
   'seeds',
   'sides',
+  'slants',
   'triangles',
 ]
 declarations = [

@@ -17,6 +17,16 @@ class Anchors(NamedTuple):
     candidates: Ints
     maps: Floats  # (n, d, d), acting on columns
 
+    def take(self, which: Ints | Mask) -> "Anchors":
+        return Anchors(self.candidates[which], self.maps[which])
+
+    def followed_by(self, others: "Anchors") -> "Anchors":
+        return Anchors(np.r_[self.candidates, others.candidates], np.concatenate([self.maps, others.maps]))
+
+    def thinned(self, candidates: Candidates) -> "Anchors":
+        """One anchor for each feature: copies of it are no further evidence."""
+        return self.take(candidates.one_per_feature(self.candidates))
+
 
 def seed(
     candidates: Candidates, triples: Ints, values: Floats, picked: Mask, handedness: int, max_rotation: float | None
@@ -28,8 +38,7 @@ def seed(
     whole = np.flatnonzero(picked[triples[:, 0]] & picked[triples[:, 1]] & picked[triples[:, 2]])
     triples, values = triples[whole], values[whole]
     support = np.bincount(triples.ravel(), np.repeat(values, 3), len(candidates))
-    source = candidates.source.xy.take(candidates.sources, axis=0)
-    target = candidates.target.xy.take(candidates.targets, axis=0)
+    source, target = candidates.starts, candidates.ends
     corners = np.ascontiguousarray(triples.T)
     (area, sine), (_, sine_after) = _spread(source, corners), _spread(target, corners)
     # Large triangles fix a map best, and well supported corners are the likeliest to be right.
@@ -44,10 +53,12 @@ def seed(
     seeds = seeds[np.argsort(-support[seeds], kind="stable")]
     chosen = triples[triangle[seeds]]
     maps = _axes(target[chosen], handedness) @ np.linalg.inv(_axes(source[chosen], 1))
-    if max_rotation is not None:
-        upright = _rotation_cosine(maps) >= least_cosine(max_rotation)
-        seeds, maps = seeds[upright], maps[upright]
-    return Anchors(seeds, maps)
+    return Anchors(seeds, maps).take(is_upright(maps, max_rotation)).thinned(candidates)
+
+
+def is_upright(maps: Floats, max_rotation: float | None) -> Mask:
+    """Which local maps turn no further than the whole may, with some slack."""
+    return np.ones(len(maps), bool) if max_rotation is None else _rotation_cosine(maps) >= least_cosine(max_rotation)
 
 
 def _spread(xy: Floats, corners: Ints) -> tuple[Floats, Floats]:

@@ -45,6 +45,15 @@ class Layout:
         distinct = self.xy[np.diff(self.places, prepend=-1) > 0]
         return _density(distinct, distinct, self.n_threads)[self.places]
 
+    @cached_property
+    def cells(self) -> Ints:
+        """The number of each keypoint's cell in a grid so fine that those in one cell are one feature."""
+        cells = np.floor(self.xy / (2 * APART))
+        order = np.lexsort(cells.T)
+        numbers = np.empty(len(cells), np.int32)
+        numbers[order] = np.r_[0, np.cumsum(np.diff(cells[order], axis=0).any(axis=1))]
+        return numbers
+
     def radius(self, count: int) -> Floats:
         """Around each keypoint, the radius that holds about ``count`` places."""
         d = self.xy.shape[1]

@@ -137,7 +137,7 @@ def _check_columns(array: Any, name: str, settings: Settings) -> Floats:
         return check_points(matrix, name)
     if settings.n_coords > 3:
         raise ValueError(f"n_coords must be 2 or 3 for points with descriptors, not {settings.n_coords}.")
-    if settings.metric == "hamming":
+    if settings.metric.startswith("hamming"):
         check_bits(matrix[:, settings.n_coords :], name)
     return matrix
 

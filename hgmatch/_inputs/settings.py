@@ -68,7 +68,7 @@ class Settings:
         check_number(self.min_confidence, "min_confidence", 0, 1)
         if self.n_coords is not None:
             check_integer(self.n_coords, "n_coords", 2)
-        check_choice(self.metric, "metric", ("auto", "euclidean", "cosine", "hamming"))
+        check_choice(self.metric, "metric", ("auto", "euclidean", "cosine", "hamming", "hamming2"))
         check_integer(self.n_candidates, "n_candidates", 1)
         check_n_jobs(self.n_jobs)
         if not isinstance(self.verbose, bool):

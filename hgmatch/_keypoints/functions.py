@@ -151,7 +151,9 @@ def filter_matches(
         candidates, numbers = from_pairs((source, target), np.column_stack([sources, targets]), settings)
         outcome = choose(candidates, settings)
         mask, confidence = np.isin(numbers, outcome.chosen), outcome.confidence[numbers]
-        if any(cue is not None for cue in (*first[1:], *second[1:])):
+        if not settings.one_to_one:
+            mask[:] = True
+        elif any(cue is not None for cue in (*first[1:], *second[1:])):
             mask &= np.isin(np.arange(len(mask)), np.unique(numbers, return_index=True)[1])
         # A match that lost a keypoint to another is right only if that one is wrong.
         taken = np.maximum(*(np.bincount(ends, confidence * mask)[ends] for ends in (sources, targets)))

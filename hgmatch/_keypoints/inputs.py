@@ -1,19 +1,25 @@
-"""Check and convert what OpenCV and scikit-image produce."""
+"""Check and convert what OpenCV, scikit-image, Kornia, COLMAP and Open3D produce."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._candidates.descriptors import choose_metric
+from .._candidates.descriptors import BIT_METRICS, choose_metric
 from .._inputs.checks import check_bits
 from .._inputs.layout import Keypoints
+
+FRAME = 2, 3  # the shape of a local affine frame: a linear map, then the position
 
 
 def read_keypoints(both: tuple[Any, Any], stem: str, scales: Any, orientations: Any) -> tuple[Keypoints, Keypoints]:
     """The arguments named ``stem`` with 1 and 2. ``scales`` and ``orientations`` override their own."""
     first, second = (_keypoints(keypoints, f"{stem}{side}") for side, keypoints in enumerate(both, 1))
     counts = len(first.xy), len(second.xy)
+    if min(counts) and first.xy.shape[1] != second.xy.shape[1]:
+        raise ValueError(
+            f"{stem}1 and {stem}2 have different dimensions: {first.xy.shape[1]} and {second.xy.shape[1]} coordinates."
+        )
     if scales is not None:
         sizes = _per_keypoint(scales, "scales", counts)
         first, second = first._replace(sizes=sizes[0]), second._replace(sizes=sizes[1])
@@ -41,6 +47,12 @@ def read_descriptors(
     return first, second
 
 
+def descriptor_table(descriptors: Any, name: str) -> NDArray[Any]:
+    """Without a batch axis."""
+    table = _numbers(descriptors, name)
+    return table[0] if table.ndim == 3 and len(table) == 1 else table
+
+
 def _keypoints(keypoints: Any, name: str) -> Keypoints:
     if keypoints is None:
         keypoints = ()
@@ -48,16 +60,23 @@ def _keypoints(keypoints: Any, name: str) -> Keypoints:
     if listed and all(hasattr(keypoint, "pt") for keypoint in keypoints):
         keypoints = [(*keypoint.pt, keypoint.size, keypoint.angle) for keypoint in keypoints]
     table = _numbers(keypoints, name).astype(float)
+    if table.ndim > 2 and len(table) == 1 and table.shape[1:] != FRAME:  # a batch of one image
+        table = table[0]
     if table.shape[:1] == (0,):
         return Keypoints(np.empty((0, 2)))
-    if table.shape[1:] == (1, 2):  # as OpenCV's geometry functions take points
+    if table.shape[1:] == FRAME:
+        table = np.column_stack([table[:, :, 2], table[:, :, :2].reshape(-1, 4)])
+    if table.shape[1:] in ((1, 2), (1, 3)):  # as OpenCV's geometry functions take points
         table = table[:, 0]
-    if table.ndim != 2 or table.shape[1] not in (2, 4):
+    if table.ndim != 2 or table.shape[1] not in (2, 3, 4, 6):
         raise ValueError(
-            f"{name} must be a sequence of cv2.KeyPoint, or have shape (n, 2), or (n, 4) for x, y, size and angle, "
-            f"not shape {table.shape}."
+            f"{name} must be one image's cv2.KeyPoint, or have shape (n, 2) or (n, 3) for positions, (n, 4) for x, y, "
+            f"size and angle, or (n, 6) or (n, 2, 3) for affine frames, not shape {table.shape}."
         )
-    return Keypoints(table) if table.shape[1] == 2 else Keypoints(table[:, :2], table[:, 2], np.radians(table[:, 3]))
+    if table.shape[1] == 6:
+        a, b, c, d = (table[:, 2:] / (unit := np.abs(table[:, 2:]).max() or 1)).T
+        return Keypoints(table[:, :2], unit * np.sqrt(np.abs(a * d - b * c)), np.arctan2(c, a))
+    return Keypoints(table[:, :2], table[:, 2], np.radians(table[:, 3])) if table.shape[1] == 4 else Keypoints(table)
 
 
 def _per_keypoint(pair: Any, name: str, counts: tuple[int, int]) -> list[NDArray[Any]]:
@@ -65,28 +84,33 @@ def _per_keypoint(pair: Any, name: str, counts: tuple[int, int]) -> list[NDArray
         raise ValueError(f"{name} must be a pair of arrays, one for each image.")
     arrays = [_numbers(values, f"{name}[{side}]").astype(float) for side, values in enumerate(pair)]
     for side, (array, count) in enumerate(zip(arrays, counts, strict=True)):
-        if array.shape != (count,):
+        if array.size != count or (count > 1 and count not in array.shape):  # Kornia adds axes of length 1
             raise ValueError(f"{name}[{side}] must have length {count}, one per keypoint, not shape {array.shape}.")
-    return arrays
+    return [array.ravel() for array in arrays]
 
 
 def _descriptors(descriptors: Any, side: int, count: int, metric: str) -> NDArray[Any]:
     name = f"descriptors{side}"
     if descriptors is None:
         return np.empty((0, 0))
-    table = _numbers(descriptors, name)
+    table = descriptor_table(descriptors, name)
     if count == 0 and table.shape[:1] == (0,):
         return np.empty((0, 0))
     if table.ndim != 2 or not table.shape[1]:
         raise ValueError(f"{name} must have one row of numbers per keypoint, not shape {table.shape}.")
     if len(table) != count:
-        raise ValueError(f"{name} has {len(table)} rows, but keypoints{side} has {count} keypoints.")
-    if metric == "hamming":
+        hint = " Is it transposed?" if table.shape[1] == count else ""
+        raise ValueError(f"{name} has {len(table)} rows, but keypoints{side} has {count} keypoints.{hint}")
+    if metric in BIT_METRICS:
         check_bits(table, name)
     return table
 
 
 def _numbers(values: Any, name: str) -> NDArray[Any]:
+    """Finite real numbers, in their own type."""
+    if hasattr(values, "detach"):  # a tensor, which NumPy refuses while it requires a gradient
+        values = values.detach()
+        values = values.float() if "bfloat16" in str(getattr(values, "dtype", "")) else values
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked values. Remove those rows first.")
     try:

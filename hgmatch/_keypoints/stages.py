@@ -8,13 +8,14 @@ import numpy as np
 from .._candidates.listed import Candidates
 from .._core.greedy import first_come
 from .._growth.anchors import seed
-from .._growth.piecewise import Rating, verify
+from .._growth.piecewise import Rating, grow
 from .._inputs.settings import Settings
 from .._solvers import relax
-from .._solvers.problem import Problem
+from .._solvers.problem import Problem, Relaxed
 from .._support.progress import progress
 from .._support.types import Floats, Ints, Mask
 from .._tensor.listed import find_triangles, pack
+from .._tensor.slant import without_slant
 
 CLEARLY_MORE = 1.25  # a surface is explained about as well by either hand
 
@@ -26,16 +27,23 @@ class Outcome(NamedTuple):
     n_iter: int
 
 
+def _solve(candidates: Candidates, settings: Settings) -> tuple[Ints, Floats, Relaxed, Mask, Rating]:
+    triples, values = find_triangles(candidates, settings)
+    tensor, variables = pack(candidates, triples, values)
+    relaxed = relax(Problem(tensor, np.zeros(len(variables))), replace(settings.options, brief=True))
+    picked = np.zeros(len(candidates), bool)
+    picked[_first_come(candidates, variables[np.lexsort((-relaxed.pull, -relaxed.x))], settings)] = True
+    return triples, values, relaxed, picked, _rate(candidates, triples, values, picked, settings)
+
+
 def choose(candidates: Candidates, settings: Settings) -> Outcome:
-    with progress("stages", 3, settings.verbose) as advance:
-        triples, values = find_triangles(candidates, settings)
-        tensor, variables = pack(candidates, triples, values)
+    with progress("stages", 2, settings.verbose) as advance:
+        triples, values, relaxed, picked, (odds, confidence, anchors) = _solve(candidates, settings)
         advance(1)
-        relaxed = relax(Problem(tensor, np.zeros(len(variables))), replace(settings.options, brief=True))
-        picked = np.zeros(len(candidates), bool)
-        picked[_first_come(candidates, variables[np.lexsort((-relaxed.pull, -relaxed.x))], settings)] = True
-        advance(1)
-        odds, confidence = _rate(candidates, triples, values, picked, settings)
+        free = candidates.free_of(anchors.candidates)
+        if settings.refine and (flat := without_slant(candidates, free, settings.allow_reflection)):
+            other = _solve(flat, settings)[-1]
+            odds, confidence = np.maximum(odds, other.odds), np.maximum(confidence, other.confidence)
         advance(1)
 
     # Where geometry says next to nothing, the descriptors decide.
@@ -51,15 +59,15 @@ def choose(candidates: Candidates, settings: Settings) -> Outcome:
 
 
 def _rate(candidates: Candidates, triples: Ints, values: Floats, picked: Mask, settings: Settings) -> Rating:
-    rating = verify(candidates, seed(candidates, triples, values, picked, 1, settings.max_rotation), settings)
+    rating = grow(candidates, seed(candidates, triples, values, picked, 1, settings.max_rotation), settings)
     if candidates.source.xy.shape[1] == 3:
         # Any flat part of a mirror image is also a turned copy, so only the whole tells them apart.
         seeds = seed(candidates, triples, values, picked, -1, settings.max_rotation)
-        mirrored = verify(candidates, seeds, replace(settings, allow_reflection=True))
+        mirrored = grow(candidates, seeds, replace(settings, allow_reflection=True))
         if settings.allow_reflection:
             return max(rating, mirrored, key=lambda rated: rated.evidence)
         if mirrored.evidence > CLEARLY_MORE * rating.evidence:
-            return Rating(rating.odds, np.zeros(len(candidates)))
+            return rating._replace(confidence=np.zeros(len(candidates)))
     return rating
 
 

@@ -16,6 +16,8 @@ NEIGHBOURS, NEIGHBOURS_OF_LONE_CANDIDATES = 32, 64
 # In a small set many wrong candidates are linked by chance. Unless angles weed them out, neighbourhoods shrink until
 # each candidate has about this many such links.
 CHANCE_LINKS, FEWEST_NEIGHBOURS = 15, 8
+# Candidates this much less likely than the best are most of the work and few of the seeds. Growth still rates them.
+LEAST_PRIOR = 0.04
 ROTATION_SLACK = 15.0  # degrees by which a part may turn beyond the whole
 # Each candidate leads up to s triangles in sets with this many candidates, fewer in larger ones, and at least s / 10.
 SMALL_SET, LEAST_SHARE_OF_S = 500, 0.1
@@ -25,6 +27,12 @@ MAX_ENTRIES = 4_000_000  # keeps the memory of large sets down, where the smalle
 
 def find_triangles(candidates: Candidates, settings: Settings) -> tuple[Ints, Floats]:
     """Triples of candidates, and their affinities: the likeness of the shapes, weighted by the descriptors."""
+    likely = np.flatnonzero(candidates.prior >= settings.refine * LEAST_PRIOR * candidates.prior.max())
+    triples, values = _search(candidates.take(likely), settings)
+    return likely.astype(np.int32)[triples], values
+
+
+def _search(candidates: Candidates, settings: Settings) -> tuple[Ints, Floats]:
     source, target = candidates.source, candidates.target
     count = _neighbour_count(candidates)
     neighbours = nearest(source.xy, source.xy, count + 1, settings.n_threads)
@@ -44,7 +52,7 @@ def find_triangles(candidates: Candidates, settings: Settings) -> tuple[Ints, Fl
     )
     share = min(1, max(SMALL_SET / len(candidates), LEAST_SHARE_OF_S))
     limit = max(1, min(round(share * min(settings.s, MAX_ENTRIES)), MAX_ENTRIES // len(candidates)))
-    k = len(candidates) // len(source)
+    k = int(np.diff(candidates.block_start).max())
     batch = max(1, min(POINTS_PER_BATCH, WORK_PER_BATCH // (k * max(k, limit))))
     parts = map_batches(lambda rows: search.find(rows.start, rows.stop, limit), len(source), batch, settings.n_threads)
     triples, values = map(np.concatenate, zip(*parts, strict=True))

@@ -12,6 +12,7 @@ from hgmatch._candidates import descriptors
 from hgmatch._core.candidate_triangles import TriangleSearch
 from hgmatch._core.greedy import first_come
 from hgmatch._core.local_motion import Field
+from hgmatch._core.slants import best_maps
 from hgmatch._inputs.layout import nearest
 
 
@@ -64,6 +65,31 @@ def test_hamming(rng, n_bytes, packed):
     table = (bits[0][:, None] != bits[1]).sum(axis=2)
     assert_array_equal(numbers, np.argsort(table, axis=1, kind="stable")[:, :5])
     assert_array_equal(distances, np.sort(table, axis=1)[:, :5])
+
+
+def test_hamming_on_pairs_of_bits(rng):
+    first, second = rng.integers(0, 256, (2, 40, 32), np.uint8)
+    table = np.unpackbits(first[:, None] ^ second, axis=2).reshape(40, 40, -1, 2).any(axis=3).sum(axis=2)
+    numbers = descriptors.nearest_descriptors(first, second, 5, "hamming2", 1)[1]
+    assert_array_equal(numbers, np.argsort(table, axis=1, kind="stable")[:, :5])
+
+
+def test_best_maps_match_a_full_search(rng):
+    source, gains = rng.normal(0, 3, (40, 2)), rng.uniform(3, 5, 40)
+    target = np.where(np.arange(40)[:, None] % 2, rng.normal(0, 3, (40, 2)), rng.normal(source * [2, 0.2], 0.05))
+    fellows = np.array([rng.permutation(40)[:7] for _ in range(12)], np.int32)
+    maps, evidence = best_maps(np.float32([*source.T, *target.T, gains]), fellows, 0.2)
+    for (first, *others), linear, found in zip(fellows, maps, evidence, strict=True):
+        before, after, tried = source - source[first], target - target[first], [(0, np.zeros((2, 2)))]
+        for two in map(list, combinations(others, 2)):
+            if min(abs(np.linalg.det(side[two])) for side in (before, after)) > 0.16:
+                trial = np.linalg.solve(before[two], after[two]).T
+                spread, errors = np.eye(2) + trial @ trial.T, after - before @ trial.T
+                fits = (errors @ np.linalg.inv(spread) * errors).sum(axis=1) < 0.04
+                tried.append(((gains[fits] - np.log(np.linalg.det(spread)) / 2).sum(), trial))
+        expected = max(tried, key=lambda trial: trial[0])
+        assert found == pytest.approx(expected[0], rel=1e-4)
+        assert any(np.allclose(linear, trial, atol=1e-3) for value, trial in tried if value > expected[0] - 1e-3)
 
 
 @pytest.mark.parametrize("d", [2, 3])

@@ -37,6 +37,16 @@ def test_matches_serve_opencv(images, create, norm):
     assert_allclose(homography[:2, :2], MOTION[:, :2], atol=0.03)
 
 
+@pytest.mark.parametrize("metric", ["auto", "hamming2"])
+@pytest.mark.parametrize("wta_k", [3, 4])
+def test_orb_with_pairs_of_bits(images, wta_k, metric):
+    kp1, des1, kp2, des2 = detect(cv2.ORB_create(WTA_K=wta_k), images)
+    matches = hgmatch.opencv.match(kp1, des1, kp2, des2, metric=metric)
+    assert len(matches) > 200
+    expected = [cv2.norm(des1[m.queryIdx], des2[m.trainIdx], cv2.NORM_HAMMING2) for m in matches]
+    assert [m.distance for m in matches] == expected
+
+
 def test_keypoints_and_their_arrays_agree(images):
     kp1, des1, kp2, des2 = detect(cv2.SIFT_create(), images)
     matches, confidence = hgmatch.opencv.match(kp1, des1, kp2, des2, return_confidence=True, min_confidence=0.9)

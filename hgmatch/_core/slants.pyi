@@ -1,0 +1,5 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+def best_maps(matches: NDArray[Any], fellows: NDArray[Any], tolerance: float) -> tuple[NDArray[Any], NDArray[Any]]: ...

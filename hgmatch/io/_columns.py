@@ -70,7 +70,10 @@ def refuse_rivals(chosen: Sequence[int], numeric: Sequence[int], names: Sequence
     rivals = [column for column in numeric if column not in chosen and not _names.is_explained(names[column])]
     colour = {column for column in rivals if _names.bare(names[column]) in ("r", "g", "b")}
     rivals = [column for column in rivals if len(colour) < 3 or column not in colour]
-    if len(rivals) > 1 and _names.is_doubtful(names[chosen[0]]):
+    first, others = names[chosen[0]], [names[column] for column in rivals]
+    is_rare = _names.axis(first) and not _names.is_sure_axis(first)
+    has_pair = is_rare and (_names.worded_set(others) or any(_names.has_twin(name, others) for name in others))
+    if has_pair or (len(rivals) > 1 and _names.is_doubtful(first)):
         raise ambiguous(f"the positions may be {listed(chosen, names)}, or among {listed(rivals, names)}", line)
 
 

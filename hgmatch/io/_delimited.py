@@ -10,6 +10,7 @@ import numpy as np
 from .._core.plain_table import read_rows
 from .._support.types import Floats
 from . import _columns
+from ._counts import take_counts
 from ._file import FileFault, Text
 from ._layout import DELIMITERS, Layout, Row, filled_width, find_layout, rows
 from ._numbers import decimal_mark, is_number, shown, to_floats, why_not_a_coordinate
@@ -27,6 +28,7 @@ class DelimitedTable(Table):
     def __init__(self, text: Text, request: Request, delimiters: str = DELIMITERS) -> None:
         self._text, self._decimal = text, request.decimal
         self._layout = layout = find_layout(text, request, delimiters)
+        take_counts(layout, text)
         super().__init__(layout.names, layout.width, layout.numeric)
         self.line, self.notes = layout.header_line or layout.sample[0][0], layout.notes
         self._id_column = request.id_column

@@ -16,13 +16,12 @@ DELIMITERS = "\t;|, "  # by preference: the later ones also occur inside cells
 SAMPLE_ROWS = 200  # far more than a title and a header take
 SAMPLE_CELLS = 20_000
 MAX_SETTINGS_ROWS = 2  # such as "Scale,0.5,0.5" above the header; more rows with the shape of points are points
-MIN_COUNTED = 3  # fewer rows equal a number in the first by chance
 
 Row = tuple[int, list[str]]  # a line number and the cells there
 
 # A spreadsheet's errors, such as #DIV/0!, #NAME?, #N/A and ####, also start with a hash sign, but stand for a value.
 _COMMENT = re.compile(r'\s*(?:#(?![A-ZÜ/0]+[!?]|N/?[AV]\b|#+[,;\t]-?[\d#])|%|//|"# |```)')
-_COUNT = re.compile(r"[0-9]{1,9}")
+_UNIT = re.compile(r"\(\D+\)|\[\D+\]")
 _HASH_NAME = re.compile(r"#[^\s#,;|]")
 _SOURCE_EXTRACTOR = re.compile(r"#\s*(\d+)\s+([A-Z][A-Z0-9_]*)\b")
 _RUN_TOGETHER = re.compile(r"[\d.eE+-]*\d[\s,;|]+[\d.+-][\d\s,;|.eE+-]*")
@@ -112,9 +111,7 @@ def find_layout(text: Text, request: Request, delimiters: str) -> Layout:
         except FileFault as fault:
             faults.append(fault)
     if layouts:
-        best = max(layouts, key=lambda layout: _merit(layout, wanted))
-        _take_counts(best, text)
-        return best
+        return max(layouts, key=lambda layout: _merit(layout, wanted))
     if faults:
         raise faults[-1]
     cause = "found no points: no row has two numbers between commas, semicolons, tabs or spaces."
@@ -182,7 +179,8 @@ def _first_row(sample: list[Row], numbers: list[set[int]], delimiter: str, wante
         # VizieR puts a row of units, of any kind, between the names and a rule.
         has_units = header + 2 < len(sample) and not numbers[header + 1] and _is_rule(sample[header + 2][1])
         below = range(header + 1 + has_units, len(sample))
-        return next((row for row in below if not all(map(_names.is_decoration, sample[row][1]))), None)
+        axes = _names.coordinate_sets(sample[header][1])
+        return next((row for row in below if not _is_decoration(sample[row][1], axes[0] if axes else [])), None)
     if not usual:
         return None
     start = next(row for row, columns in enumerate(numbers) if usual <= columns)
@@ -194,6 +192,11 @@ def _first_row(sample: list[Row], numbers: list[set[int]], delimiter: str, wante
             break
         start -= 1
     return start
+
+
+def _is_decoration(cells: list[str], axes: Sequence[int]) -> bool:
+    has_units = axes and all(column < len(cells) and _UNIT.fullmatch(cells[column].strip()) for column in axes)
+    return bool(has_units) or all(map(_names.is_decoration, cells))
 
 
 def _is_rule(cells: list[str]) -> bool:
@@ -263,25 +266,3 @@ def _numbered_header(layout: Layout) -> list[Row]:
         return []
     layout.sample = rest
     return [(line, names)]
-
-
-def _take_counts(layout: Layout, text: Text) -> None:
-    """Take an opening such as ``12`` or ``12 2`` out of the data, if it gives the number of rows that follow."""
-    n_short = len(list(takewhile(lambda row: filled_width(row[1]) < layout.width, layout.sample[:2])))
-    above, rest = layout.sample[: n_short or 1], layout.sample[n_short or 1 :]
-    cells = [cell.strip() for _, row in above for cell in row[: filled_width(row)]]
-    if layout.names or len(rest) < MIN_COUNTED or not all(map(_COUNT.fullmatch, cells)):
-        return
-    counts = [int(cell) for cell in cells]
-    are_whole = [cell.strip().lstrip("-").isdigit() for _, row in rest for cell in row if is_number(cell)]
-    is_shape = sum(count not in (0, layout.width) for count in counts) <= 1
-    if max(counts) < len(rest) or not (n_short or is_shape or not any(are_whole)):
-        return
-    n_lines = max(text.data.count(b"\n"), text.data.count(b"\r")) + 1
-    if not any(n_lines / 3 - rest[0][0] <= count <= n_lines for count in counts):  # spares most files the pass below
-        return
-    if sum(1 for _ in rows(text, layout.delimiter, first_line=rest[0][0])) in counts:
-        if n_short or not all(are_whole):
-            layout.sample = rest
-        else:
-            layout.notes.append(f"line {above[0][0]} was read as a point. If it counts the rows, delete it.")

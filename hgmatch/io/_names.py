@@ -9,13 +9,13 @@ _POSITION = (
     "centroid|image|win|world|pos|position|location|loc|coord|coordinates?|koordinate|cent(?:er|re)|cen|point|pt"
     r"|peak|fit|init|[cmp]|\d"
 )
-_RARE_POSITION = "psf|model|mid|pix|pixel|ccd|stage|global|weighted"  # used only for want of the above
+_RARE_POSITION = "psf|model|mid|pix|pixel|ccd|stage|global|weighted|areashape"  # used only for want of the above
 _QUALIFIER = f"(?:{_POSITION}|{_RARE_POSITION}){{0,3}}?"
 _LETTERED = re.compile(f"({_QUALIFIER})([xyz])({_QUALIFIER})(?:{_UNIT})?")  # x, X_IMAGE, xcentroid, pos_x_mm
 _NUMBERED = re.compile(
     r"(axis|centroid|centroidweighted|weightedcentroid|dim)(\d{1,2})"
 )  # napari, and scikit-image's regionprops
-_SECOND_MOMENT = r"[xy]2(?:win|psf|model)?(?:image|world)"  # Source Extractor's
+_NO_POSITION = r"[xy]2(?:win|psf|model)?(?:image|world)|pm[xyz]"  # second moments, and proper motions
 _DOUBTFUL = re.compile(r"[pm][xyz]|[xyz]2|row|col|column")  # also momenta, moments, and the wells of a plate
 _HEIGHT = "z|h|up|height|elev|elevation|alt|altitude|depth|level|rl"
 _WORDED = [  # the names of x, y and perhaps z; the earlier set wins
@@ -36,7 +36,7 @@ _MAGNITUDE = re.compile(r"mag(?:nitude|auto|aper)?(?![a-z])")
 _COUNTER = re.compile(r"|unnamed\d+|id|idx|index|level\d|n|no|nr|num|number|label|name|(?:point|object|source|row)id")
 _MEASUREMENT = re.compile(
     r".*(?:flux|intensity|brightness|area|radius|sigma|err|weight|score).*|.?mag.*|mean|size|peak|value|counts?|snr"
-    rf"|fwhm|time|t|frame|slice|{_SECOND_MOMENT}"
+    rf"|fwhm|time|t|frame|slice|{_NO_POSITION}"
 )
 _ATTRIBUTE = re.compile(r"red|green|blue|colou?r|class|type|width|height|angle|conf(?:idence)?|.*id")
 _FRAME = re.compile(
@@ -73,7 +73,7 @@ def is_decoration(cell: str) -> bool:
 def axis(name: str) -> tuple[str, int] | None:
     """The set of coordinates that a name belongs to, and its place there: ``("image", 1)`` for Y_IMAGE."""
     name = bare(name)
-    if re.fullmatch(_SECOND_MOMENT, name):
+    if re.fullmatch(_NO_POSITION, name):
         return None
     if found := _NUMBERED.fullmatch(name):
         return found[1], int(found[2])
@@ -100,6 +100,12 @@ def is_sure_axis(name: str) -> bool:
     """Whether a name could hardly be anything but a coordinate."""
     found = axis(name)
     return found is not None and _rank(found[0]) < 3 and not is_doubtful(name)
+
+
+def has_twin(name: str, names: Sequence[str]) -> bool:
+    """Whether another name is the same but for a y in place of an x, as with mapX and mapY."""
+    name, others = bare(name), set(map(bare, names))
+    return any(f"{name[:at]}y{name[at + 1 :]}" in others for at, letter in enumerate(name) if letter == "x")
 
 
 def is_doubtful(name: str) -> bool:

@@ -164,11 +164,14 @@ SOLID = {
     "PLY big-endian": ply(">", newline="\r\n"),
     "PLY binary with faces first": ply(">", faces_first=True),
     "PCD": pcd("ascii"),
+    "PCD with carriage returns": pcd("ascii").replace(b"\n", b"\r"),
+    "PLY in UTF-16": ply("").decode().encode("utf-16"),
     "PCD binary": pcd("binary"),
     "PCD compressed": pcd("binary_compressed"),
     "OBJ": "# a\nmtllib a.mtl\no b\n"
     + lines("vn 0 0 1\nv {} {} {} 1 0 0\nvt 0.5 0.5")
     + lines("f {} {} {}", FACES + 1),
+    "OBJ with a long preamble": "# a\n" * 5000 + "mg 0\n" + lines("v {} {} {}") + lines("f {} {} {}", FACES + 1),
     "OFF": f"OFF\n# a\n{N} 4 0\n" + lines("{} {} {}") + lines("3 {} {} {}", FACES),
     "OFF with colours and joined counts": f"COFF{N} 0 0\n" + lines("{} {} {} 255 0 0 255"),
     "TPS in 3-D": f"LM3={N}\n" + lines("{} {} {}"),

@@ -19,14 +19,14 @@ def content(text, **request):
     return read_content("points", text.encode() if isinstance(text, str) else text, Request(**request))
 
 
-@pytest.mark.parametrize("opening", ["5", "5 2", "2 5", "5 0", "5 77", "2\n5", "0 1"])
+@pytest.mark.parametrize("opening", ["5", "5 2", "2 5", "5 0", "5 77", "5.0 2.0", "2\n5", "0 1"])
 @pytest.mark.parametrize("delimiter", " ,\t")
 def test_a_count_or_the_header_of_pandas_is_no_point(read, opening, delimiter):
     assert_array_equal(read((opening + "\n" + lines("{} {}")).replace(" ", delimiter)), XY)
 
 
 def test_counts_in_three_columns_and_pandas_with_an_index(read):
-    for opening in "5 3", "5 0 0", "0 1 2":
+    for opening in "5 3", "5 0 0", "0 1 2", "//X Y Z\n5":
         assert_array_equal(read(opening + "\n" + lines("{} {} {}")), XYZ)
     assert_array_equal(read("     0     1\n" + lines("{i}  {}  {}")), XY)
 
@@ -36,6 +36,8 @@ def test_a_first_point_of_whole_numbers_stays(read):
     assert len(read("3 17\n9 4\n8 1\n2 6\n")) == 4
     with pytest.warns(UserWarning, match="line 1 was read as a point. If it counts the rows"):
         assert len(read("3 2\n9 4\n8 1\n2 6\n")) == 4
+    with pytest.warns(UserWarning, match="line 1 was read as a point, though it alone has no decimals"):
+        assert len(read("640 480\n" + 2 * lines("{} {}"))) == 11
     with pytest.raises(ValueError, match="line 1: the row has 1 cell"):
         read("6\n" + lines("{} {}"))
 
@@ -60,7 +62,8 @@ def test_positions_win(read, header):
 
 
 @pytest.mark.parametrize(
-    "header", ["east,north,px,py", "u,v,px,py", "a,b,x2,y2", "u,v,row,col", "u,v,X2_IMAGE,Y2_IMAGE"]
+    "header",
+    ["east,north,px,py", "u,v,px,py", "a,b,x2,y2", "u,v,row,col", "mapX,mapY,pixelX,pixelY", "u,v,X2_IMAGE,Y2_IMAGE"],
 )
 def test_momenta_and_moments_never_win(read, header):
     with pytest.raises(ValueError, match="--columns"):
@@ -85,7 +88,7 @@ def test_pooled_frames_are_named(read, name, note):
 
 
 def test_any_of_several_headers_may_name_a_column(read):
-    text = "ID,POSITION_X,POSITION_Y\nSpot ID,X,Y\n,(micron),(micron)\n" + lines("{i},{},{}")
+    text = "ID,POSITION_X,POSITION_Y\nSpot ID,X,Y\nnote,(micron),(micron)\n" + lines("{i},{},{}")
     assert read(text, ["POSITION_X", "POSITION_Y"]).tolist() == read(text, id_column="ID")[0].tolist() == XY.tolist()
 
 

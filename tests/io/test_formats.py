@@ -103,6 +103,7 @@ FAULTY = {
     ", line 4: this DS9 region file mixes image and fk5": "image\ncircle(1,2,3)\nfk5\ncircle(1,2,3)\n",
     ", line 2: the well-known text (WKT) 'LINESTRING": 'WKT,a,b\n"LINESTRING (1 2,3 4)",1,2\n',
     ", line 5: something other than a comma": str(np.ones((2000, 2))),
+    ", line 2: in this IPAC table, a value reaches under a bar": "|  x|  y|\n1234   5\n",
     ": this is a FITS image": samples.fits_file(),
     ": this FITS file is damaged": SAMPLES["FITS"][:-2880],
     ": row 0 has NaN, infinity or no value in column 'X'": PLANE["VOTable"].replace(b"<TD>1.5</TD>", b"<TD/>"),

@@ -44,6 +44,9 @@ def open_tables(data: bytes, request: Request) -> Sequence[Table]:
             return binary_format.read(data, request)
     refused.refuse_binary(data)
     text = Text(data, request.encoding)
+    for either in ply, pcd:  # as text, they may have been saved again in UTF-16, or with other line ends
+        if either.recognises(text.opening.encode()):
+            return either.read("\n".join(text.whole().splitlines()).encode(), request)
     for text_format in TEXT:
         if text_format.recognises(text):
             return text_format.read(text, request)

@@ -21,7 +21,7 @@ _OPENING = re.compile(
     r"(?i)# Region file format|(?:#.*\n\s*)*(?:global +\w+="
     rf"|(?:{'|'.join(_SYSTEMS)})[ \t]*[;\n]\s*[+-]?(?:\w+ +(?=point))?(?:{_CENTRED}|polygon|line)\b[ \t(]+[-+.\d]"
     rf"|(?:{_CENTRED}|polygon) ?\([-+.:\d ]+,"
-    r"|(?:(?:circle|ellipse)(?: +[-+.\d]+){3,5}[ \t]*(?:#.*)?(?:\n|$))+\s*$)"
+    r"|(?:(?:circle|ellipse|box(?=(?:[ \t]+[-+.\d]+){4}))(?:[ \t]+[-+.\d]+){3,5}[ \t]*(?:#.*)?(?:\n|$))+\s*$)"
 )
 
 

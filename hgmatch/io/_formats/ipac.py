@@ -2,7 +2,7 @@
 
 import re
 
-from .._file import Text
+from .._file import FileFault, Text
 from .._request import Request
 from .._table import ArrayTable
 from ._astropy import read_ascii
@@ -16,4 +16,10 @@ def recognises(text: Text) -> bool:
 
 
 def read(text: Text, request: Request) -> list[ArrayTable]:
+    bars: list[int] = []
+    for number, line in text.lines():
+        if line.startswith("|"):
+            bars = bars or [at for at, letter in enumerate(line) if letter == "|"]
+        elif any(line[at : at + 1].strip() for at in bars):  # Astropy would drop that digit
+            raise FileFault("in this IPAC table, a value reaches under a bar of the header.", number)
     return read_ascii(text, "ipac", "IPAC table")

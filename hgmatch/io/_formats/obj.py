@@ -1,24 +1,26 @@
 """The vertices of Wavefront's OBJ."""
 
-import re
+from itertools import islice
 
 import numpy as np
 
+from .. import _names
 from .._file import Text
 from .._request import Request
 from .._table import ArrayTable
 from . import _rows
 
 _KEYWORDS = {"v", "vn", "vt", "vp", "f", "l", "p", "o", "g", "s", "mtllib", "usemtl"}
-_VERTEX = re.compile(r"^[ \t]*v(?:[ \t]+[-+.\d]\S*){3}", re.MULTILINE)
+OPENING_LINES = 200
 MIN_SHARE = 0.75  # of the opening lines that have a keyword: there are rarer ones, and continued lines
 
 
 def recognises(text: Text) -> bool:
-    starts = [words[0] for line in text.opening.split("\n") if (words := line.partition("#")[0].split())]
-    if not starts or starts[0] not in _KEYWORDS or sum(w in _KEYWORDS for w in starts) < MIN_SHARE * len(starts):
+    opening = [words for _, words in islice(_rows.split_lines(text), OPENING_LINES)]
+    if not opening or sum(words[0] in _KEYWORDS for words in opening) < MIN_SHARE * len(opening):
         return False
-    return bool(_VERTEX.search(text.opening)) or "vn" in starts or "vt" in starts
+    has_vertices = any(words[0] in ("vn", "vt") or (words[0] == "v" and len(words) > 3) for words in opening)
+    return has_vertices and not _names.coordinate_sets(opening[0])  # which would be a table's header
 
 
 def read(text: Text, request: Request) -> list[ArrayTable]:

@@ -72,7 +72,7 @@ def read(data: bytes, request: Request) -> list[ArrayTable]:
 def _header(lines: list[bytes]) -> tuple[str, list[Element]]:
     order, elements = None, []
     for number, line in enumerate(lines, 1):
-        match line.decode("latin-1").split():
+        match [word.decode(errors="replace") for word in line.split()]:
             case ["format", name, _] if name in _ORDERS:
                 order = _ORDERS[name]
             case ["element", name, count]:

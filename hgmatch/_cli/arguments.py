@@ -128,11 +128,11 @@ def in_options(message: str) -> str:
     return _MENTION.sub(_as_option, message)
 
 
-# A name with a value; a name that is no word, or is in backticks; and two words, where they are used as nouns.
+# A name with a value, a name with an underscore, or one of three words where it is not ordinary prose.
 _NAMES = "|".join([*PARAMETERS, "known"])
-_NOUNS = r"(?<!\ban )(?<!\bthe )(?<!\bis )(?<!\bare )(?<!\bno )(?:initial|known)(?! pair| to\b| guess| map)"
+_WORDS = r"(?<!\bthe )(?<!\bis )(?:initial|known|deformation)(?! pair| to\b| guess)"
 _MENTION = re.compile(
-    rf"""(?<![\w-])`*(?:({_NAMES})=("[^"]*"|'[^']*'|[\w.+-]*\w)|((?=[a-z]+_|(?<=`))(?:{_NAMES})|{_NOUNS})\b)`*"""
+    rf"""(?<![\w-])(?:({_NAMES})=("[^"]*"|'[^']*'|[\w.+-]*\w)|((?=[a-z]+_)(?:{_NAMES})|{_WORDS})\b)"""
 )
 
 

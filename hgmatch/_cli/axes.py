@@ -32,7 +32,7 @@ class Axes:
 
     def to_files(self, matrix: Floats) -> Floats:
         """A map between the lined-up sets, as one between the files' columns."""
-        return matrix @ self.turn
+        return matrix @ self.turn if self.is_turned else matrix  # descriptors are columns too, but never turned
 
     def from_files(self, matrix: Floats) -> Floats:
         return matrix @ self.turn.T

@@ -3,10 +3,11 @@
 import sys
 import warnings
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from .._estimator import HypergraphMatcher, settings_of
-from .._inputs.sky import Plane
 from .._matching import Matching
 from .._support.extras import require
 from .._support.types import Floats, Ints
@@ -85,25 +86,18 @@ def _match_points(arguments: Namespace, matcher: HypergraphMatcher) -> Result:
         matcher.set_params(initial=axes.from_files(matcher.initial))
 
     matching = _matching(matcher, source, target, axes, known)
-    if axes.is_turned and not len(matching.pairs) and matcher.initial is None:  # names can be wrong, as axis-0 often is
+    if axes.is_turned and matching.reason and matcher.initial is None:  # names can mislead, as axis-0 often does
         as_written = _matching(matcher, source, target, axes.unturned(), known)
-        if len(as_written.pairs):
+        if not as_written.reason and len(as_written.pairs):
             matching, axes = as_written, axes.unturned()
             warnings.warn("the files match with their columns as they stand, but not as their names say.", stacklevel=1)
-    rows = matching.pairs[:, 0]
-    # Matrices and residuals take a fit of each warp, which only JSON needs.
-    matrices = [warp.matrix for warp in matching.warps] if arguments.json else []
     return Result(
         _side(source, axes.of_source(source.coordinates)[:, :d], axes.source),
         _side(target, axes.of_target(target.coordinates)[:, :d], axes.target),
         matching.pairs,
-        matching.confidence[rows],
-        matching.parts[rows],
-        matching.residuals[rows] if arguments.json else None,
-        matching.score,
-        [axes.to_files(matrix) if matrix is not None and axes.is_turned else matrix for matrix in matrices],
-        matching.reason and in_options(matching.reason),
-        ["The axes were lined up by their names."] * axes.is_turned,
+        matching.confidence[matching.pairs[:, 0]],
+        matching,
+        axes,
     )
 
 
@@ -125,11 +119,20 @@ def _read_files(arguments: Namespace, n_coords: int | None) -> list[Input]:
 
 def _matching(matcher: HypergraphMatcher, source: Input, target: Input, axes: Axes, known: Ints | None) -> Matching:
     first, second = source.points(axes.of_source(source.coordinates)), target.points(axes.of_target(target.coordinates))
+    with _in_the_library(f"{source.name} (source) against {target.name} (target): "):
+        return matcher.fit(second).match(first, known=known)
+
+
+@contextmanager
+def _in_the_library(preface: str = "") -> Iterator[None]:
+    """Around the matching, whose errors and warnings name parameters where a user of the command has options."""
     try:
-        with status("matching"):
-            return matcher.fit(second).match(first, known=known)
+        with status("matching"), warnings.catch_warnings(record=True) as caught:
+            yield
     except ValueError as error:
-        raise ValueError(f"{source.name} (source) against {target.name} (target): {in_options(str(error))}") from None
+        raise ValueError(preface + in_options(str(error))) from None
+    for warning in caught:
+        warnings.warn(in_options(str(warning.message)), stacklevel=1)
 
 
 def _side(file: Input, points: Floats, columns: list[int]) -> Side:
@@ -137,9 +140,8 @@ def _side(file: Input, points: Floats, columns: list[int]) -> Side:
     remarks = [f"of {content.title}"] * bool(content.title) + ["on the sky"] * file.is_on_sky
     remarks += [f"{name} is constant" for column, name in enumerate(content.names) if column not in columns]
     remarks += [f"brightness from {content.brightness_name}"] * (content.brightness is not None)
-    if file.is_on_sky:  # as it is seen, with east to the left
-        points = Plane.amid(points).project(points) * [-1, 1]
-    return Side(points, content.ids, [content.names[column] for column in columns], remarks)
+    names = [content.names[column] for column in columns[: points.shape[1]]]
+    return Side(points, content.ids, names, remarks, file.is_on_sky)
 
 
 def _match_images(arguments: Namespace, parameters: dict[str, Any], matcher: HypergraphMatcher) -> Result:
@@ -150,10 +152,7 @@ def _match_images(arguments: Namespace, parameters: dict[str, Any], matcher: Hyp
     pictures = [images.read_image(path) for path in (arguments.source, arguments.target)]
     with status("finding keypoints"):
         first, second = (images.find_keypoints(picture, max_keypoints=arguments.max_keypoints) for picture in pictures)
-    try:
-        with status("matching"):
-            pairs, confidence = images.match(first, second, **parameters | {"verbose": matcher.verbose})
-    except ValueError as error:
-        raise ValueError(in_options(str(error))) from None
+    with _in_the_library():
+        pairs, confidence = images.match(first, second, **parameters | {"verbose": matcher.verbose})
     source, target = (Side(found.xy, columns=["x", "y"], keypoints=found) for found in (first, second))
     return Result(source, target, pairs, confidence)

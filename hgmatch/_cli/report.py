@@ -5,9 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs.points import Points
+from .._matching import Matching
 from .._support.types import Floats, Ints
 from ..plotting import plot_matches
 from . import images, output
+from .arguments import in_options
+from .axes import Axes
 
 CONFIDENCE_DECIMALS = 4
 MAX_NAMED = 4  # columns of one file in the summary
@@ -15,12 +19,13 @@ MAX_NAMED = 4  # columns of one file in the summary
 
 @dataclass
 class Side:
-    """One file's points as they are drawn, with its identifiers and columns or with its picture."""
+    """One file's lined-up points, with its identifiers and columns or with its picture."""
 
     points: Floats
     ids: list[str] | None = None
     columns: list[str] = field(default_factory=list)  # in the order of the matrix
     remarks: list[str] = field(default_factory=list)  # on its other columns
+    is_on_sky: bool = False
     keypoints: images.Keypoints | None = None
 
 
@@ -29,13 +34,13 @@ class Result:
     source: Side
     target: Side
     pairs: Ints
-    confidence: Floats  # of each pair, like the next two
-    parts: Ints | None = None
-    residuals: Floats | None = None
-    score: float | None = None
-    matrices: list[Floats | None] = field(default_factory=list)  # of each part
-    reason: str | None = None
-    remarks: list[str] = field(default_factory=list)
+    confidence: Floats  # of each pair
+    matching: Matching | None = None  # of two files of points, like the axes
+    axes: Axes | None = None
+
+    @property
+    def reason(self) -> str | None:
+        return in_options(self.matching.reason) if self.matching and self.matching.reason else None
 
 
 def table(result: Result) -> output.Table:
@@ -49,23 +54,24 @@ def table(result: Result) -> output.Table:
 
 
 def as_json(result: Result) -> str:
-    matrices = [None if matrix is None else matrix.tolist() for matrix in result.matrices]
+    matching, rows = result.matching, result.pairs[:, 0]
+    more: output.Table = {"part": [None] * len(rows), "residual": [None] * len(rows)}
+    matrices = []
+    if matching and result.axes:
+        more["part"] = matching.parts[rows].tolist()
+        more["residual"] = [value if np.isfinite(value) else None for value in matching.residuals[rows].tolist()]
+        matrices = [None if w.matrix is None else result.axes.to_files(w.matrix).tolist() for w in matching.warps]
     facts = {
         "n_source": len(result.source.points),
         "n_target": len(result.target.points),
         "source_columns": result.source.columns,
         "target_columns": result.target.columns,
-        "score": result.score,
+        "score": matching and matching.score,
         "matrix": matrices[0] if matrices else None,
         "matrices": matrices,
         "reason": result.reason,
     }
-    unknown = [None] * len(result.pairs)
-    parts = unknown if result.parts is None else result.parts.tolist()
-    residuals = (
-        unknown if result.residuals is None else [r if np.isfinite(r) else None for r in result.residuals.tolist()]
-    )
-    return output.as_json(table(result) | {"part": parts, "residual": residuals}, facts)
+    return output.as_json(table(result) | more, facts)
 
 
 def figure(result: Result) -> Any:
@@ -76,10 +82,13 @@ def figure(result: Result) -> Any:
     ax = drawing.add_subplot(projection="3d" if source.points.shape[1] == 3 else None)
     if source.keypoints and target.keypoints:
         first, second = source.keypoints, target.keypoints
-        points, pictures = (first.shown_xy, second.shown_xy), (first.shown, second.shown)
+        pictures = first.shown, second.shown
+        plot_matches(
+            first.shown_xy, second.shown_xy, result.pairs, images=pictures, confidence=result.confidence, ax=ax
+        )
     else:
-        points, pictures = (source.points, target.points), None
-    plot_matches(*points, result.pairs, images=pictures, confidence=result.confidence, ax=ax)
+        left, right = (Points.on_sky(*side.points.T) if side.is_on_sky else side.points for side in (source, target))
+        plot_matches(left, right, result.matching or result.pairs, ax=ax)
     return drawing
 
 
@@ -88,7 +97,7 @@ def summary(result: Result) -> str:
     kind = "keypoints" if result.source.keypoints else f"points in {n_dimensions}-D"
     sizes = f"between {n_source:,} and {len(result.target.points):,} {kind}"
     if n_matches:
-        n_parts = 0 if result.parts is None else result.parts.max() + 1
+        n_parts = result.matching.parts.max() + 1 if result.matching else 0
         noun = "match" if n_matches == 1 else "matches"
         parts = f", in {n_parts:,} parts" * int(n_parts > 1)
         sentences = [f"{n_matches:,} {noun} {sizes}{parts}, median confidence {np.median(result.confidence):.2f}."]
@@ -96,8 +105,11 @@ def summary(result: Result) -> str:
         sentences = [f"no matches {sizes}."]
     if not result.source.keypoints:
         sentences.append(f"Columns: {_columns(result.source)} against {_columns(result.target)}.")
-    reason = [result.reason[0].upper() + result.reason[1:]] if result.reason else []
-    return " ".join(sentences + result.remarks + reason)
+    if result.axes and result.axes.is_turned:
+        sentences.append("The axes were lined up by their names.")
+    if result.reason:
+        sentences.append(result.reason)
+    return " ".join(sentences)
 
 
 def _columns(side: Side) -> str:

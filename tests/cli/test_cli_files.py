@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hgmatch
-from hgmatch._cli import main, reading
+from hgmatch._cli import images, main, reading
 from hgmatch._cli.arguments import PARAMETERS, in_options
 from hgmatch._inputs.sky import Plane
 from hgmatch._models import MODELS
+from hgmatch._verdict import reasons
 
 RNG = np.random.default_rng(0)
 XYZ = RNG.uniform(0, 100, (16, 3))
@@ -105,6 +107,7 @@ def test_files_whose_names_mislead_still_match(match):
     result = match("--deformation", "rigid")
     assert result["pairs"] == SAME
     assert "not as their names say" in result["err"]
+    assert match("--deformation", "rigid", "--min-confidence", "0")["pairs"] == SAME
     assert_allclose(result["matrix"], [[1, 0, 5], [0, 1, 7], [0, 0, 1]], atol=1e-2)
 
 
@@ -122,7 +125,8 @@ def test_sky(match):
     ra, dec = Plane(0.0, 70.0).lift((XYZ[:, :2] - 50) / 50).T
     save("b.csv", "Vmag,DEJ2000,RAJ2000", Z, dec, ra)
     result = match("--sky", "target", "--deformation", "similarity", "--plot", "m.png")
-    assert result["pairs"] == SAME
+    assert (result["pairs"], result["matrix"]) == (SAME, None)
+    assert max(m["residual"] for m in result["matches"]) < 1e-3
     assert "against RAJ2000, DEJ2000 (on the sky; brightness from Vmag)" in result["err"]
     assert "b.csv: DEJ2000 and RAJ2000 were used as a plane, which distorts the sky. Pass --sky" in match()["err"]
     assert "a.csv, line 1: none of 'x', 'y' is named as right ascension" in match("--sky", "both")["err"]
@@ -186,6 +190,66 @@ def test_known_names_points_as_the_output_does(match, given):
 def test_max_parts(match, given, text, value):
     assert match("--max-parts", text, "--noise", "0.5")["pairs"] == SAME
     assert (given["max_parts"], given["noise"]) == (value, 0.5)
+
+
+@pytest.mark.parametrize(
+    "options", ["--max-shift 3", "--initial m --max-shift 1", "--known k", "--label-column corner --noise 0.1"]
+)
+def test_knowledge_settles_a_grid(match, options):
+    x, y = 10.0 * np.indices((4, 4)).reshape(2, -1)
+    corner = ["a", "b", *"c" * 14]
+    save("a.csv", "x,y,corner", x, y, corner)
+    save("b.csv", "x,y,corner", x + 1, y + 2, corner)
+    Path("m").write_text("1 0 1\n0 1 2\n")
+    Path("k").write_text("0,0\n1,1\n")
+    assert match("--deformation", "rigid")["status"] == 1
+    assert match("--deformation", "rigid", *options.split())["pairs"] == SAME
+
+
+def test_json_has_parts_and_residuals(match):
+    x, y = np.random.default_rng(1).uniform(0, 100, (2, 70))
+    is_torn = x > np.sort(x)[39]
+    save("a.csv", "x,y", x, y)
+    save("b.csv", "x,y", x + 60 * is_torn, y + 35 * is_torn)
+    result = match("--deformation", "rigid", "--max-parts", "all", "--plot", "m.png")
+    assert [m["part"] for m in result["matches"]] == is_torn.tolist()
+    assert max(m["residual"] for m in result["matches"]) < 0.1
+    assert_allclose(np.array(result["matrices"])[:, :2, 2], [[0, 0], [60, 35]], atol=0.1)
+    assert (result["matrix"], result["reason"]) == (result["matrices"][0], None)
+    assert "in 2 parts" in result["err"]
+
+
+def test_the_reason_names_options(match):
+    save("b.csv", "x,y", -X, Y)
+    result = match("--deformation", "rigid")
+    assert "pass --allow-reflection" in result["reason"]
+    assert result["err"].endswith(f" {result['reason']}\n")
+    for name, reason in vars(reasons).items():
+        if name.isupper():
+            assert not re.search(r"[_=]|(?<!-)\b(initial|deformation|known(?! pairs))", in_options(reason))
+
+
+def test_images_get_the_parameters(match, monkeypatch):
+    from PIL import Image
+
+    seen = {}
+    monkeypatch.setattr(images, "match", lambda *_, **given: seen.update(given) or (np.empty((0, 2), int), np.empty(0)))
+    for path in "a.csv", "b.csv":
+        Image.fromarray(RNG.integers(256, size=(12, 12), dtype=np.uint8)).resize((64, 64)).save(path, "png")
+    Path("m").write_text("1 0 5\n0 1 7\n")
+    options = "--deformation affine --no-one-to-one --max-parts 1 --max-shift 4 --initial m --max-keypoints 3"
+    assert match(*options.split())["n_source"] == 3
+    assert seen.pop("initial").tolist() == [[1, 0, 5], [0, 1, 7], [0, 0, 1]]
+    assert seen == {"deformation": "affine", "one_to_one": False, "max_parts": 1, "max_shift": 4, "verbose": False}
+    assert "--sky applies to files of points" in match("--sky", "both")["err"]
+
+
+def test_descriptors_follow_the_coordinates(match):
+    descriptors = np.random.default_rng(2).random((8, 16))
+    save("a.csv", "", X, Y, *descriptors)
+    save("b.csv", "", X + 5, Y + 7, *descriptors)
+    result = match("--columns", "0-9", "--n-coords", "2", "--plot", "m.png")
+    assert (result["pairs"], result["source_columns"]) == (SAME, ["0", "1"])
 
 
 def test_every_model_is_offered():

@@ -86,9 +86,9 @@ def _match_points(arguments: Namespace, matcher: HypergraphMatcher) -> Result:
         matcher.set_params(initial=axes.from_files(matcher.initial))
 
     matching = _matching(matcher, source, target, axes, known)
-    if axes.is_turned and matching.reason and matcher.initial is None:  # names can mislead, as axis-0 often does
+    if axes.is_turned and not _is_believed(matching) and matcher.initial is None:  # names can mislead
         as_written = _matching(matcher, source, target, axes.unturned(), known)
-        if not as_written.reason and len(as_written.pairs):
+        if _is_believed(as_written):
             matching, axes = as_written, axes.unturned()
             warnings.warn("the files match with their columns as they stand, but not as their names say.", stacklevel=1)
     return Result(
@@ -99,6 +99,11 @@ def _match_points(arguments: Namespace, matcher: HypergraphMatcher) -> Result:
         matching,
         axes,
     )
+
+
+def _is_believed(matching: Matching) -> bool:
+    """Whether some match is likelier than not, whatever ``--min-confidence`` lets through."""
+    return bool(matching.confidence.max() > 0.5)
 
 
 def _read_files(arguments: Namespace, n_coords: int | None) -> list[Input]:

@@ -30,14 +30,25 @@ class Terms(NamedTuple):
     scale: float = 0.0  # or, unless this is 0, so many times its length in the probe
 
 
+class Limits(NamedTuple):
+    """Either ends the laying of a probe early."""
+
+    score: float
+    work: float
+
+
+NO_LIMITS = Limits(np.inf, np.inf)
+
+
 class Poses(NamedTuple):
     """Pose p takes a probe's offsets from its first point to ``maps[p, 0] + offsets @ maps[p, 1:]``."""
 
     scores: Floats  # log odds against chance
     maps: Floats
+    work: int = 0  # the look-ups that they took
 
     def take(self, which: Ints) -> "Poses":
-        return Poses(self.scores[which], self.maps[which])
+        return Poses(self.scores[which], self.maps[which], self.work)
 
     def best(self, count: int) -> "Poses":
         return self.take(np.argsort(-self.scores, kind="stable")[:count])
@@ -68,18 +79,20 @@ def rank_of_side(scene: Scene, probe: Ints) -> float:
     return float(unit_ball(d) * density * np.linalg.norm(xy[1] - xy[0]) ** d)
 
 
-def lay(scene: Scene, probe: Ints, xy: Floats, terms: Terms, anchors: Ints, per_anchor: int = 1) -> Poses:
-    """The best poses that put the probe's first point on each anchor. ``xy`` shows the probe unturned."""
+def lay(
+    scene: Scene, probe: Ints, xy: Floats, terms: Terms, anchors: Ints, per_anchor: int = 1, limits: Limits = NO_LIMITS
+) -> Poses:
+    """The best poses that put the probe's first point on each anchor in turn. ``xy`` shows the probe unturned."""
     settings, target = scene.settings, scene.target
     if not scene.odds.is_even:
         anchors = anchors[scene.odds(probe[0], anchors) > 0]
     is_free = settings.max_rotation is None or settings.allow_reflection
     limit = 180 if is_free or settings.max_rotation is None else min(settings.max_rotation + SIDE_TURN, 180)
     rules = terms._asdict() | {"min_cosine": np.cos(np.radians(limit)), "mirror": settings.allow_reflection}
-    kernel = Probe(xy, probe.astype(np.int32), target.tree, target.xy, target.density(xy.shape[1]), scene.odds, rules)
-    scores, maps = kernel.lay(anchors.astype(np.int32), per_anchor, settings.n_threads)
+    kernel = Probe(xy, probe.astype(np.int32), target.grid, target.xy, target.density(xy.shape[1]), scene.odds, rules)
+    scores, maps, work = kernel.lay(anchors.astype(np.int32), per_anchor, *limits, settings.n_threads)
     found = np.isfinite(scores)
-    return Poses(scores[found], maps[found])
+    return Poses(scores[found], maps[found], work)
 
 
 def partners_under(scene: Scene, probe: Ints, xy: Floats, poses: Poses, noise: float) -> Ints:

@@ -1,6 +1,6 @@
 from .common cimport index_t
 from .pair_odds cimport PairOdds
-from .point_tree cimport PointTree
+from .point_grid cimport PointGrid
 
 
 cdef struct Grain:
@@ -25,7 +25,7 @@ cdef inline double squared_length(Grain grain, const double[:, ::1] columns, Py_
 cdef class Association:
     cdef const double[:, ::1] target
     cdef const double[::1] density
-    cdef PointTree tree
+    cdef PointGrid grid
     cdef PairOdds odds
     cdef index_t[::1] points
     cdef Py_ssize_t n, d

@@ -3,7 +3,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from .pair_odds import PairOdds
-from .point_tree import PointTree
+from .point_grid import PointGrid
 
 class Association:
     centre: NDArray[Any]
@@ -16,7 +16,7 @@ class Association:
     def __init__(
         self,
         points: NDArray[Any],
-        tree: PointTree,
+        grid: PointGrid,
         target: NDArray[Any],
         density: NDArray[Any],
         odds: PairOdds,

@@ -11,7 +11,7 @@ from libc.math cimport INFINITY, M_PI, expf, log, pow, sqrt
 
 from .common cimport index_t
 from .pair_odds cimport PairOdds
-from .point_tree cimport PointTree
+from .point_grid cimport PointGrid
 
 cdef enum:
     MAX_CANDIDATES = 64  # a prediction with more targets in reach says nothing about the warp
@@ -26,11 +26,11 @@ cdef double TAIL_SPREAD = 4  # their predictions' variance counts this many time
 cdef class Association:
     """For these source ``points``. ``target`` has ``density`` points per unit volume of ``dims`` dimensions."""
 
-    def __init__(self, points, PointTree tree, target, density, PairOdds odds, double dims):
-        if tree.d > MAX_DIMENSIONS:
-            raise ValueError(f"at most {MAX_DIMENSIONS} dimensions fit, not {tree.d}")
-        self.points, self.tree, self.target, self.density = np.array(points, np.int32), tree, target, density
-        self.odds, self.d, self.dims, self.grain = odds, tree.d, dims, Grain(1, 0, 1)
+    def __init__(self, points, PointGrid grid, target, density, PairOdds odds, double dims):
+        if grid.d > MAX_DIMENSIONS:
+            raise ValueError(f"at most {MAX_DIMENSIONS} dimensions fit, not {grid.d}")
+        self.points, self.grid, self.target, self.density = np.array(points, np.int32), grid, target, density
+        self.odds, self.d, self.dims, self.grain = odds, grid.d, dims, Grain(1, 0, 1)
         self.n = n = len(points)
         self.centre, self.pull = np.zeros((2, self.d, n))
         self.spread, self.weight, self.stiffness, self.row_total = np.zeros((4, n))
@@ -100,7 +100,7 @@ cdef class Association:
                 if count > MAX_CANDIDATES:
                     break
             return count
-        found = self.tree.within(
+        found = self.grid.within(
             centre, limit * (half_trace + sqrt(max(half_trace * half_trace - 1, 0.0))), MAX_CANDIDATES, candidate, squares
         )
         if half_trace == 1 or found > MAX_CANDIDATES:

@@ -3,17 +3,17 @@ from typing import Any
 from numpy.typing import NDArray
 
 from .pair_odds import PairOdds
-from .point_tree import PointTree
+from .point_grid import PointGrid
 
 class Probe:
     def __init__(
         self,
         xy: NDArray[Any],
         points: NDArray[Any],
-        tree: PointTree,
+        grid: PointGrid,
         target: NDArray[Any],
         density: NDArray[Any],
         odds: PairOdds,
         terms: dict[str, Any],
     ) -> None: ...
-    def lay(self, anchors: NDArray[Any], n_kept: int, n_threads: int) -> tuple[NDArray[Any], NDArray[Any]]: ...
+    def lay(self, anchors: NDArray[Any], n_kept: int, enough: float, max_work: float, n_threads: int) -> tuple[NDArray[Any], NDArray[Any], int]: ...

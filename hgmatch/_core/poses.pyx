@@ -14,16 +14,19 @@ from libc.stdlib cimport qsort
 
 from .common cimport index_t
 from .pair_odds cimport PairOdds
-from .point_tree cimport PointTree, squared_distance
+from .point_grid cimport PointGrid
+from .point_tree cimport squared_distance
 
 cdef enum:
     MAX_PROBE = 128
     MAX_RING = 8192  # targets around an anchor
     MAX_HITS = 6  # a prediction with more targets in reach says nothing
-    POSES_PER_BATCH = 500000  # between looks at Ctrl-C
+    FIRST_BATCH = 16  # anchors
+    WORK_PER_BATCH = 100000  # between looks at Ctrl-C and at the limits
 
 cdef double GATE = 9  # in variances, beyond the number of dimensions: a partner is further out once in 200 times
 cdef double MAX_STRETCH = 5  # of an affine pose, between its axes
+cdef double MAX_ROUGHNESS = 0.1  # in gaps. A stretch that varies adds noise with distance, up to this much
 cdef double VAGUE = 1e3  # of the scale: the prior width of what a base will fix
 cdef double DROP = 3  # a pose ends when its score is this far below its peak, plus the share RECOVERY of that peak
 cdef double RECOVERY = 0.25
@@ -54,6 +57,8 @@ cdef struct Neighbour:
 cdef struct Anchor:  # a target on which the probe's first point lies
     index_t base[3]
     double noise  # as a variance
+    double misfit  # of the base itself, as minus a log likelihood
+    Py_ssize_t work
     double* scores  # the best so far
     double* maps
 
@@ -65,38 +70,48 @@ cdef class Probe:
     cdef const double[:, ::1] offsets, target
     cdef const index_t[::1] points
     cdef const double[::1] density
-    cdef PointTree tree
+    cdef PointGrid grid
     cdef PairOdds odds
     cdef Terms terms
+    cdef double miss  # the score of a point without a partner
     cdef Py_ssize_t d, n_kept
 
-    def __init__(self, xy, points, PointTree tree, target, density, PairOdds odds, Terms terms):
-        if not terms.n_base <= len(xy) <= MAX_PROBE or tree.d > 3:
+    def __init__(self, xy, points, PointGrid grid, target, density, PairOdds odds, Terms terms):
+        if not terms.n_base <= len(xy) <= MAX_PROBE or grid.d > 3:
             raise ValueError(f"a probe has {terms.n_base} to {MAX_PROBE} points, in 2-D or 3-D")
-        self.offsets, self.points, self.terms, self.d = xy - xy[0], points, terms, tree.d
-        self.tree, self.target, self.density, self.odds = tree, target, density, odds
+        self.offsets, self.points, self.terms, self.d = xy - xy[0], points, terms, grid.d
+        self.miss = log(1 - terms.share)
+        self.grid, self.target, self.density, self.odds = grid, target, density, odds
 
-    def lay(self, const index_t[::1] anchors, Py_ssize_t n_kept, int n_threads):
-        """The best ``n_kept`` poses that put the first point on each anchor: their log odds, and their coefficients."""
-        cdef double[:, ::1] scores = np.full((anchors.shape[0], n_kept), -np.inf)
-        cdef double[:, :, :, ::1] maps = np.zeros((anchors.shape[0], n_kept, self.d + 1, self.d))
+    def lay(self, const index_t[::1] anchors, Py_ssize_t n_kept, double enough, double max_work, int n_threads):
+        """The best ``n_kept`` poses that put the first point on each anchor: their log odds and their coefficients.
+
+        It stops soon after a score reaches ``enough`` or the *work*, counted in look-ups, reaches ``max_work``, and
+        returns that work too.
+        """
+        cdef double[:, ::1] scores = np.empty((anchors.shape[0], n_kept))
+        cdef double[:, :, :, ::1] maps = np.empty((anchors.shape[0], n_kept, self.d + 1, self.d))
         cdef index_t[:, ::1] found = np.empty((n_threads, MAX_RING + 1), np.int32)
         cdef double[:, ::1] squares = np.empty((n_threads, MAX_RING + 1)), rings = np.empty((n_threads, 2 * MAX_RING))
-        cdef Py_ssize_t a, start, stop, thread
-        cdef Py_ssize_t per_batch = n_threads + <Py_ssize_t>(POSES_PER_BATCH / (10 + self.terms.most_rank) ** 1.5)
+        cdef Py_ssize_t a, thread, start = 0, stop, work = 0, size = FIRST_BATCH
+        cdef double best = -INFINITY
         self.n_kept = n_kept
-        for start in range(0, anchors.shape[0], per_batch):
-            stop = min(start + per_batch, anchors.shape[0])
-            for a in prange(start, stop, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=8):
+        while start < anchors.shape[0] and best < enough and work < max_work:
+            stop = min(start + size, anchors.shape[0])
+            for a in prange(start, stop, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=4):
                 thread = threadid()
-                self.lay_on(
+                scores[a, :] = -INFINITY
+                work += self.lay_on(
                     anchors[a], &scores[a, 0], &maps[a, 0, 0, 0],
                     &found[thread, 0], &squares[thread, 0], <Neighbour*>&rings[thread, 0],
                 )
+            for a in range(start, stop):
+                best = max(best, scores[a, 0])
+            start, size = stop, min(2 * size, FIRST_BATCH + WORK_PER_BATCH * stop // (work + 1))
             PyErr_CheckSignals()
-        return np.asarray(scores), np.asarray(maps)
+        return np.asarray(scores)[:start], np.asarray(maps)[:start], work
 
-    cdef void lay_on(
+    cdef Py_ssize_t lay_on(
         self, index_t first, double* scores, double* maps, index_t* found, double* squares, Neighbour* ring
     ) noexcept nogil:
         cdef Anchor anchor
@@ -104,35 +119,43 @@ cdef class Probe:
         cdef double gap = 1 / (sqrt(self.density[first]) if d == 2 else cbrt(self.density[first]))
         cdef double side, shortest, longest
         anchor.base[0], anchor.noise, anchor.scores, anchor.maps = first, (self.terms.noise * gap) ** 2, scores, maps
+        anchor.misfit = anchor.work = 0
         if self.terms.n_base == 1:
             self.shift(&anchor)
-            return
+            return anchor.work
         side = sqrt(dot(&self.offsets[1, 0], &self.offsets[1, 0], d))
         shortest, longest = gap * radius_of(self.terms.least_rank, d), gap * radius_of(self.terms.most_rank, d)
         if self.terms.scale:
             longest = self.terms.scale * side + self.slack(&anchor, self.terms.scale * side)
             shortest = 2 * self.terms.scale * side - longest
-        count = min(self.tree.within(&self.target[first, 0], longest * longest, MAX_RING, found, squares), MAX_RING)
+        count = min(self.grid.within(&self.target[first, 0], longest * longest, MAX_RING, found, squares), MAX_RING)
         for j in range(count):
             ring[j] = Neighbour(squares[j], found[j])
+        anchor.work += 2 + count // 4
         if d == 3:
             qsort(ring, count, sizeof(Neighbour), compare)
+            anchor.work += 2 * count
         for j in range(count):
             anchor.base[1] = ring[j].number
             if ring[j].square == 0 or sqrt(ring[j].square) < shortest or not self.odds.of(self.points[1], ring[j].number):
                 continue
             if self.terms.min_cosine > -1 and self.cosine(&anchor) < self.terms.min_cosine:
                 continue
+            anchor.misfit = self.misfit(&anchor, sqrt(ring[j].square), self.terms.scale * side) if self.terms.scale else 0
             if d == 3:
                 self.turn_in_space(&anchor, ring, count, sqrt(ring[j].square) / side)
             elif self.terms.n_base == 2:
                 self.turn_in_plane(&anchor)
             else:
                 self.stretch_in_plane(&anchor, ring, count, sqrt(ring[j].square) / side)
+        return anchor.work
 
     cdef inline double slack(self, const Anchor* anchor, double length) noexcept nogil:
         """By how much a side of the base may differ from its expected length."""
         return 3 * sqrt(2 * anchor.noise + (self.terms.stretch * length) ** 2)
+
+    cdef inline double misfit(self, const Anchor* anchor, double length, double expected) noexcept nogil:
+        return (3 * (length - expected) / self.slack(anchor, expected)) ** 2 / 2
 
     cdef double cosine(self, const Anchor* anchor) noexcept nogil:
         cdef double side[3]
@@ -189,7 +212,7 @@ cdef class Probe:
         cdef Py_ssize_t k, corner
         cdef double area, squares
         for k in range(count):
-            anchor.base[2] = ring[k].number
+            anchor.base[2], anchor.work = ring[k].number, anchor.work + 1
             self.start(anchor, &pose, (VAGUE * scale) ** 2)
             pose.coefficients[1][0] = pose.coefficients[1][1] = pose.coefficients[2][0] = pose.coefficients[2][1] = 0
             for corner in range(1, 3):
@@ -208,6 +231,7 @@ cdef class Probe:
         cdef double second = scale * sqrt(dot(&self.offsets[2, 0], &self.offsets[2, 0], 3))
         cdef double third = scale * sqrt(squared_distance(&self.offsets[1, 0], &self.offsets[2, 0], 3))
         cdef double slack = self.slack(anchor, second), least = max(second - slack, 1e-150) ** 2, side
+        cdef double misfit = anchor.misfit
         cdef int hand
         for a in range(3):
             own[0][a], own[1][a] = self.offsets[1, a], self.offsets[2, a]
@@ -219,10 +243,14 @@ cdef class Probe:
         for k in range(low, count):
             if ring[k].square > (second + slack) ** 2:
                 break
+            anchor.work += k % 8 == 0
             side = squared_distance(&self.target[ring[k].number, 0], &self.target[anchor.base[1], 0], 3)
             if side > (third + slack) ** 2 or side <= max(third - slack, 0.0) ** 2:
                 continue
             anchor.base[2] = ring[k].number
+            anchor.work += 2
+            anchor.misfit = misfit + self.misfit(anchor, sqrt(ring[k].square), second)
+            anchor.misfit += self.misfit(anchor, sqrt(side), third)
             self.side(anchor, 1, other[0])
             self.side(anchor, 2, other[1])
             for hand in range(1, (-2 if self.terms.mirror else 0) if make_frame(other) else 1, -2):
@@ -237,7 +265,7 @@ cdef class Probe:
     cdef void judge(self, Anchor* anchor, Pose* pose) noexcept nogil:
         """Score a pose, and keep it if it is among the anchor's best."""
         cdef Py_ssize_t kept, a, b, worst = 0, d = self.d
-        cdef double score = self.score(anchor, pose)
+        cdef double score = self.score(anchor, pose) - anchor.misfit
         for kept in range(self.n_kept):
             if anchor.scores[kept] < anchor.scores[worst]:
                 worst = kept
@@ -247,7 +275,7 @@ cdef class Probe:
                 for b in range(d):
                     anchor.maps[(worst * (d + 1) + a) * d + b] = pose.coefficients[a][b]
 
-    cdef double score(self, const Anchor* anchor, Pose* pose) noexcept nogil:
+    cdef double score(self, Anchor* anchor, Pose* pose) noexcept nogil:
         """The highest log odds that the pose reaches against targets that lie at random."""
         cdef index_t used[MAX_PROBE]
         cdef index_t hits[MAX_HITS + 1]
@@ -255,14 +283,18 @@ cdef class Probe:
         cdef double centre[3]
         cdef double gain[4]
         cdef Py_ssize_t i, h, best, n_hits, n_used = self.terms.n_base, d = self.d
-        cdef double variance, total, most, odds, score = 0, peak = 0, share = self.terms.share, miss = log(1 - share)
+        cdef double noise, variance, total, most, odds, score = 0, peak = 0, share = self.terms.share
         for i in range(n_used):
             used[i] = anchor.base[i]
             if not (self.odds.is_even or self.odds.of(self.points[i], used[i])):
                 return -INFINITY
         for i in range(self.terms.n_base, self.offsets.shape[0]):
-            variance = anchor.noise + predict(pose, &self.offsets[i, 0], centre, gain, d)
-            n_hits = self.tree.within(centre, (d + GATE) * variance, MAX_HITS, hits, squares)
+            variance = predict(pose, &self.offsets[i, 0], centre, gain, d)
+            noise = self.terms.stretch ** 2 * squared_distance(centre, &self.target[anchor.base[0], 0], d)
+            noise = anchor.noise + min(noise, anchor.noise * (MAX_ROUGHNESS / self.terms.noise) ** 2)
+            variance += noise
+            anchor.work += d - 1
+            n_hits = self.grid.within(centre, (d + GATE) * variance, MAX_HITS, hits, squares)
             if n_hits > MAX_HITS:
                 break
             total = most = best = 0
@@ -278,11 +310,11 @@ cdef class Probe:
                 odds = share / (2 * M_PI * variance) / (1 if d == 2 else sqrt(2 * M_PI * variance))
                 score += log(1 - share + odds * total)
                 if odds * (2 * most - total) > 1 - share:  # this partner is likelier than not
-                    take_in(pose, &self.offsets[i, 0], &self.target[hits[best], 0], anchor.noise, d)
+                    take_in(pose, &self.offsets[i, 0], &self.target[hits[best], 0], noise, d)
                     used[n_used] = hits[best]
                     n_used += 1
             else:
-                score += miss
+                score += self.miss
             peak = max(peak, score)
             if score < (1 - RECOVERY) * peak - DROP:
                 break

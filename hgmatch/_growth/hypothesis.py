@@ -62,6 +62,10 @@ class Hypothesis:
         """The pairs that are more likely than not, by ascending source."""
         return self.links.take(self.links.weights > 0.5)
 
+    @cached_property
+    def sure_pairs(self) -> frozenset[int]:
+        return pair_numbers(*self.sure[:2])
+
     @property
     def is_crisp(self) -> bool:
         return self.relative_noise < CRISP
@@ -75,6 +79,10 @@ class Hypothesis:
             return np.zeros(len(sources), bool)
         place = np.minimum(np.searchsorted(self.sure.sources, sources), len(self.sure.sources) - 1)
         return (self.sure.sources[place] == sources) & (self.sure.targets[place] == targets)
+
+
+def pair_numbers(sources: Ints, targets: Ints) -> frozenset[int]:
+    return frozenset((sources.astype(np.int64) << 32 | targets).tolist())
 
 
 class Growth(Protocol):

@@ -125,7 +125,7 @@ class Region:
 
 
 def associate(scene: Scene, points: Ints) -> Association:
-    return Association(points, scene.target.tree, scene.target.xy, scene.density, scene.odds, scene.dims)
+    return Association(points, scene.target.grid, scene.target.xy, scene.density, scene.odds, scene.dims)
 
 
 def read_association(found: Association, points: Ints) -> tuple[Floats, Floats, Links, Floats]:

@@ -23,6 +23,7 @@ CORE = 0.5  # the share of its matches from which a hypothesis restarts
 
 DRAWS, SAMPLE = 30, 100  # of three matches, among so many: one draw lies within a motion that holds half of them
 TIGHTER = 4.0  # a third of Gaussian errors never fit so many times more tightly than all
+TREND = 1.5  # standard errors; a needless growth costs little
 WITHIN = 4.0  # standard deviations of the noise
 
 
@@ -106,3 +107,12 @@ def tight_matches(scene: Scene, found: Hypothesis) -> tuple[Ints, Ints]:
             best = errors[np.argmin(levels)] <= levels.min()
             return sources[best], targets[best]
     return sources, targets
+
+
+def has_trend(scene: Scene, found: Hypothesis) -> bool:
+    """Whether neighbouring matches err alike, which shows a bend that the hypothesis has not followed."""
+    sources, targets, _ = found.sure
+    errors = np.zeros_like(scene.source.xy)
+    errors[sources] = scene.target.xy[targets] - found.expected_of(sources)
+    products = (errors[sources] * errors[scene.source.neighbours[sources, :2]].sum(axis=1)).sum(axis=1)
+    return bool(products.sum() > TREND * np.linalg.norm(products))

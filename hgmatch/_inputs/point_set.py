@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.point_grid import PointGrid
 from .._core.point_tree import PointTree
 from .._support.resources import require_memory
 from .._support.types import Floats, Ints
@@ -35,6 +36,10 @@ class PointSet:
 
     def __len__(self) -> int:
         return len(self.xy)
+
+    @cached_property
+    def grid(self) -> PointGrid:
+        return PointGrid(self.tree, self.xy)
 
     @cached_property
     def spacings(self) -> Floats:

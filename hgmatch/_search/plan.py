@@ -58,12 +58,12 @@ def ideas(scene: Scene) -> Iterator[Comparison | Ballot]:
     centres = _centres(scene, rng)
     patches = [_patch(scene, centre) for centre in centres[: len(centres) if len(scene.source) > WHOLE_UP_TO else 1]]
     narrow = (_compare(scene, patch, NARROW, rng, _index_for(scene, patch)) for patch in patches)
-    yield from islice(shifts := shift_ballots(scene, centres), 1)
+    yield from islice(shifts := shift_ballots(scene), 1)
     yield from _among_the_brightest(scene, rng)
     yield from islice(narrow, FIRST_PATCHES)
     # These serve different troubles, and none is likelier than another, so they take turns.
     views = chain(_wide(scene, patches, rng), _stretched(scene, patches, rng))
-    yield from filter(None, chain.from_iterable(zip_longest(shifts, views, narrow, ballots(scene, centres))))
+    yield from filter(None, chain.from_iterable(zip_longest(shifts, views, narrow, ballots(scene))))
 
 
 def first_comparison(scene: Scene) -> Comparison:

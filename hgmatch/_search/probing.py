@@ -1,107 +1,125 @@
 """Which probes to lay. Each kind of trouble has its own, and the kind that has had the least effort goes next."""
 
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from .._candidates.poses import Terms, choose_probe, lay, partners_under, rank_of_side
+from .._candidates.poses import Limits, Poses, Terms, choose_probe, lay, partners_under, rank_of_side
 from .._inputs.scene import Scene
 from .._support.types import Floats, Ints
 from .proposals import Ballot
 
 PRECISE, NOISY = 0.025, 0.13  # noise, in gaps between targets: each serves up to about half as much again
-POSES_KEPT = 12  # of each probe, for the solver to choose among
-NEAR_GUESS = 200  # the targets around a rough guess that a shift may reach
-SHIFTS = 4  # probes that are only shifted; a pose from one point succeeds as often as that has a partner
+FINEST = 1e-6  # the least that a user's noise level makes of the first
+NEAR = 200  # targets around a rough guess, or around the centre
+SHIFTS = 8  # probes that are only shifted; a pose from one point succeeds as often as that has a partner
 DENSER = 3.0  # a probe's side may span this many times more targets, or fewer, than the densities suggest
 MAX_RANK = 4000  # targets within a side's length
-# Each kind may look up so many positions for each pair of points, within these limits.
-EFFORT_PER_PAIR, MOST_EFFORT, EFFORT_PER_TARGET = 60, 2_000_000, 300
+CLOSE = 0.45  # spacings: a shorter side is cheaper to lay, since it spans few targets, but fixes no direction
+MAX_PROBES = 300
+
+# A kind of trouble may take so many look-ups: for each pair of points up to a limit, and for each target.
+EFFORT_PER_PAIR, MOST_EFFORT, EFFORT_PER_TARGET = 40, 2_000_000, 60
+PROBE_EFFORT, BALLOT_EFFORT = 5000, 100_000  # setting a probe up takes as long as so many, and so does growing poses
+
+POSES_KEPT = 12  # of each probe, for the solver to choose among
+FEW_WITNESSES = 2  # so few cannot lift a pose above chance, but growth may, once it has found the noise
+AHEAD = 4.0  # of the last pose kept: the best of many chance scores is ahead of it by about 3
+BEYOND_DOUBT = 25.0  # a score so far above chance needs no further anchors
 
 
 class Trouble(NamedTuple):
     rank: int  # of the neighbour that ends the base's first side
     size: int  # of the probe
     terms: Terms
-    look_ups: float  # before a wrong pose is dropped
+    effort: float  # its share
     ratio: float = 1.0  # how many times denser the target may be
-    effort: float = 1.0  # its share
+    is_central: bool = False  # whether both sets are taken to show the same field, so that their centres match
 
 
-def shift_ballots(scene: Scene, centres: list[int]) -> Iterator[Ballot]:
+def shift_ballots(scene: Scene) -> Iterator[Ballot]:
     """Where the turn and the scale are roughly known, one point fixes a pose."""
     settings, source, d = scene.settings, scene.source, scene.source.xy.shape[1]
     if d > 3 or (scene.guess is None and settings.model.turns):
         return
     seen_at = scene.guess if scene.guess is not None else source.xy @ scene.upright * (scene.rigid_scale or 1)
-    for first, noise in zip(_firsts(scene, centres), [NOISY, PRECISE] * SHIFTS, strict=False):
+    for turn, first in enumerate(islice(_firsts(scene, None), SHIFTS)):
         probe, anchors = choose_probe(scene, first, 1, 48, 1), np.arange(len(scene.target))
         if scene.guess is not None and settings.max_shift is None:
-            anchors = scene.target.around(seen_at[first], NEAR_GUESS)
-        yield from _ballot(scene, probe, seen_at[probe], Terms(1, noise, 0.7, 0.03 * settings.model.turns), anchors)
+            anchors = scene.target.around(seen_at[first], NEAR)
+        terms = Terms(1, PRECISE if turn % 2 else NOISY, 0.7, 0.03 * settings.model.turns)
+        yield from _ballot(scene, probe, seen_at[probe], terms, lay(scene, probe, seen_at[probe], terms, anchors))
 
 
-def ballots(scene: Scene, centres: list[int]) -> Iterator[Ballot | None]:
-    """None stands for a probe that has found nothing beyond chance."""
+def ballots(scene: Scene) -> Iterator[Ballot | None]:
+    """None marks each round of effort that has found nothing, so that other ideas get their turn."""
     n1, n2, d = len(scene.source), len(scene.target), scene.source.xy.shape[1]
-    if d > 3 or scene.dims < 2 or n1 <= d or not scene.settings.model.turns:
+    if d > 3 or scene.dims < 2 or n1 < d or not scene.settings.model.turns:
         return
-    troubles = _troubles(scene)
-    budget = max(min(EFFORT_PER_PAIR * n1 * n2, MOST_EFFORT), EFFORT_PER_TARGET * n2)
-    spent, firsts = np.zeros(len(troubles)), [_firsts(scene, centres, trouble.rank == 1) for trouble in troubles]
+    troubles, radii = _troubles(scene), np.linalg.norm(scene.target.xy, axis=1)
+    budget = min(EFFORT_PER_PAIR * n1 * n2, MOST_EFFORT) + EFFORT_PER_TARGET * n2
+    spent, firsts, pause = np.zeros(len(troubles)), [_firsts(scene, trouble) for trouble in troubles], 0.0
     while spent.min() < budget:
         trouble = troubles[turn := int(np.argmin(spent))]
         if (first := next(firsts[turn], None)) is None:
             spent[turn] = np.inf
             continue
         probe = choose_probe(scene, first, trouble.rank, trouble.size, trouble.terms.n_base)
-        rank = rank_of_side(scene, probe)
-        least, most = rank / DENSER, min(DENSER * trouble.ratio * rank + 1, MAX_RANK)
-        terms = trouble.terms._replace(least_rank=least, most_rank=most, scale=scene.rigid_scale or 0)
-        anchors = np.flatnonzero(scene.odds(probe[0], np.arange(n2)))
-        seconds = min(most, n2) * (0.1 if scene.rigid_scale else 1)
-        thirds = min(most, n2) * (0.5 if d == 2 else terms.noise * most ** (-1 / 3) * 3) if terms.n_base == 3 else 1
-        spent[turn] += (
-            1000 + len(anchors) * (min(most, n2) / 4 + seconds * thirds * trouble.look_ups)
-        ) / trouble.effort
-        yield from _ballot(scene, probe, scene.source.xy[probe] @ scene.upright, terms, anchors)
+        rank, xy = rank_of_side(scene, probe), scene.source.xy[probe] @ scene.upright
+        most = min(DENSER * trouble.ratio * rank + 1, MAX_RANK)
+        terms = trouble.terms._replace(least_rank=rank / DENSER, most_rank=most, scale=scene.rigid_scale or 0)
+        anchors = scene.target.around(np.zeros(d), NEAR) if trouble.is_central else np.arange(n2)
+        if n2 > NEAR:  # if the sets show the same field, a partner is as far from the centre as its point
+            anchors = anchors[np.argsort(np.abs(radii[anchors] - np.linalg.norm(xy[0])), kind="stable")]
+        limits = Limits(np.log(n2 * most) + BEYOND_DOUBT, trouble.effort * budget)
+        poses = lay(scene, probe, xy, terms, anchors, limits=limits)
+        spent[turn] += (PROBE_EFFORT + poses.work) / trouble.effort
+        for ballot in _ballot(scene, probe, xy, terms, poses):
+            spent[turn] += BALLOT_EFFORT / trouble.effort
+            yield ballot
+        if spent.min() > pause + budget / SHIFTS:
+            pause = spent.min()
+            yield None
 
 
 def _troubles(scene: Scene) -> list[Trouble]:
-    d, ratio = scene.source.xy.shape[1], len(scene.target) / len(scene.source)
-    troubles = [
-        Trouble(3 * d, 64, Terms(d, NOISY, 0.75, 0.02), 6),  # heavy noise
-        Trouble(1, 40, Terms(d, PRECISE, 0.3), 10, effort=3),  # few points in common
-    ]
-    denser = DENSER
-    while denser < DENSER * ratio and len(troubles) < 5:  # a sparse source, in a field that may be smaller
-        troubles.append(Trouble(1, 16, Terms(d, PRECISE, 0.8), 2, ratio / denser * DENSER, effort=2))
-        denser *= DENSER**2
+    d, ratio, precise = scene.source.xy.shape[1], len(scene.target) / len(scene.source), PRECISE
+    if scene.settings.noise is not None and not scene.swapped:
+        gap = np.median(scene.target.density(d)) ** (-1 / d) * scene.target.unit
+        precise = float(np.clip(scene.settings.noise / gap, FINEST, PRECISE))
+    noisy = Trouble(3 * d, 64, Terms(d, NOISY, 0.75, 0.02), effort=1)
+    troubles = [noisy._replace(is_central=True, effort=0.5)] * (len(scene.target) > NEAR) + [noisy]
+    sparse = Trouble(1, 16, Terms(d, precise, 0.8), effort=2, ratio=ratio)
+    while sparse.ratio > DENSER / 2 and len(troubles) < 5:  # the source's field may also be the smaller one
+        troubles.append(sparse)
+        sparse = sparse._replace(ratio=sparse.ratio / DENSER**2)
+    troubles.append(Trouble(1, 40, Terms(d, PRECISE, 0.3), effort=3))  # few points in common
     if d == 2 and scene.settings.model.stretches:
-        troubles.append(Trouble(2, 32, Terms(3, 2 * PRECISE, 0.8), 3, ratio=2, effort=0.5))  # a strong stretch
+        troubles.append(Trouble(2, 32, Terms(3, 2 * PRECISE, 0.8), effort=0.7, ratio=1.5))  # a strong stretch
     return troubles
 
 
-def _firsts(scene: Scene, centres: list[int], close: bool = False) -> Iterator[int]:
-    """Points to begin probes at. A ``close`` pair spans few targets, and so is cheap to lay."""
-    source, rng = scene.source, scene.settings.rng()
-    others = rng.choice(len(source), min(len(source), 500), replace=False)
-    if close:  # but the closest fix no direction
-        nearest = source.distances[others, 0] / source.spacing
-        others = others[np.argsort(np.abs(np.log(nearest / 0.45)), kind="stable")]
-        others = others[
-            (source.neighbours[source.neighbours[others, 0], 0] != others) | (source.neighbours[others, 0] > others)
-        ]
-    return iter(dict.fromkeys(chain(scene.known[0][:2].tolist(), [] if close else centres[:1], others.tolist())))
+def _firsts(scene: Scene, trouble: Trouble | None) -> Iterator[int]:
+    """Points to begin probes at."""
+    source = scene.source
+    if trouble and trouble.is_central:
+        return iter(source.tree.query(np.zeros((1, source.xy.shape[1])), min(len(source), NEAR // 4))[1][0].tolist())
+    others = scene.settings.rng().choice(len(source), min(len(source), MAX_PROBES), replace=False)
+    if trouble and trouble.rank == 1:
+        others = others[np.argsort(np.abs(np.log(source.distances[others, 0] / (CLOSE * source.spacing))), kind="stable")]
+        nearest = source.neighbours[others, 0]
+        others = others[(source.neighbours[nearest, 0] != others) | (nearest > others)]  # each pair once
+    return iter(dict.fromkeys(chain(scene.known[0][:2].tolist(), others.tolist())))
 
 
-def _ballot(scene: Scene, probe: Ints, xy: Floats, terms: Terms, anchors: Ints) -> Iterator[Ballot]:
+def _ballot(scene: Scene, probe: Ints, xy: Floats, terms: Terms, poses: Poses) -> Iterator[Ballot]:
     """Nothing, unless some pose does better than the best of so many would by chance."""
-    poses = lay(scene, probe, xy, terms, anchors)
-    chance = np.log(max(len(anchors), 1) * max(terms.most_rank, 1))
-    poses = poses.take(np.flatnonzero(poses.scores > chance - 1)).best(POSES_KEPT)
+    chance, poses = np.log(max(len(poses.scores), 1) * max(terms.most_rank, 1)) - 1, poses.best(POSES_KEPT)
+    if len(probe) > terms.n_base + FEW_WITNESSES and len(poses.scores) == POSES_KEPT:
+        enough = max(chance, min(poses.scores[-1] + AHEAD, chance + BEYOND_DOUBT))
+        poses = poses.take(np.flatnonzero(poses.scores > enough))
     if len(poses.scores):
         targets = partners_under(scene, probe, xy, poses, terms.noise)
         yield Ballot(np.broadcast_to(probe, targets.shape), targets, poses.scores)

@@ -5,10 +5,12 @@ In a repeated pattern they are the other answers. Elsewhere they show what chanc
 
 from collections.abc import Iterator
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 
 from .._candidates.poses import Poses, Terms, choose_probe, lay, partners_under, rank_of_side
+from .._candidates.triangles import TriangleIndex
 from .._growth.hypothesis import Hypothesis, Seed, Start
 from .._growth.local import company
 from .._growth.seeds import Group
@@ -18,106 +20,134 @@ from .._support.types import Floats, Ints
 
 FIRST_PROBE, PATTERN_PROBE = 16, 96  # points: enough to notice a copy, and to tell copies apart by their holes
 NEAR = 32  # targets around the leader's place and the target's centre, which reach a few steps of any pattern
-EVERYWHERE_UP_TO = 3000  # a larger target is probed everywhere only if it repeats itself nearby
+EVERYWHERE_UP_TO = 1000  # a larger target is probed everywhere only if it repeats itself nearby
+LOOKALIKES = 24  # triangles of a larger target that are probed, beside the places nearby
 MAX_ANCHORS = 30_000
 NOISE_RANGE = 0.01, 0.2  # in gaps: the least that a probe allows for, and the most at which it tells poses apart
 BASE_IN_NOISE = 12.0  # the length of a base that fixes a direction within a tenth
 STRETCH = 0.04  # that a slant or a bend adds between one place and the next
-COPY = 0.5  # the share of the best pose's score that makes a copy
+COPY = 0.5  # the share of the best pose's score that makes a copy,
+NO_ACCIDENT = 20.0  # or a score that none of thousands of poses reaches among targets that lie at random
 TURNS = 24  # poses per anchor: those of a cube
-BY_SCORE, BY_OUTLINE, BY_NEARNESS = 4, 6, 6  # copies of each sort that are grown
+MAX_BASES, MISSED = 5, 0.02  # probes are repeated until the chance that each base has lacked a partner is so small
+COUNTS = 4, 6, 6  # of the copies that are grown, in each order of promise
 N_DECOYS, DECOY_SHIFT, DECOY_NOISES = 4, 1.5, 3.0  # shifted by so many spacings and so many times the noise
-LOOKALIKES = 24
 
 
-def copies(scene: Scene, leader: Hypothesis) -> list[Iterator[Group]]:
-    """Places where a piece of the source fits as well as under the leader, in three orders of promise.
+class _Laid(NamedTuple):
+    """The poses of one probe, which is seen at ``xy``; ``linear`` has each pose's map of the source's row vectors."""
 
-    They are: by how well the piece fits, by how well the outlines of the sets would then agree, and by nearness to the
-    leader. There are none where the target does not repeat itself.
-    """
-    source, target, d = scene.source, scene.target, scene.source.xy.shape[1]
-    sources, targets, _ = leader.sure
-    if d > 3 or len(sources) < 3:
-        return []
-    xy = source.xy[sources]
-    middle = np.argmin(np.square(xy - xy.mean(axis=0)).sum(axis=1))
-    first, gap = int(sources[middle]), target.density(d)[targets[middle]] ** (-1 / d)
-    if (noise := max(leader.noise / gap, NOISE_RANGE[0])) > NOISE_RANGE[1]:
-        return []
-    rank = int(np.clip((BASE_IN_NOISE * leader.relative_noise) ** d * d / 2, 1, 4 * d))
-    n_base, share = d if scene.settings.model.turns else 1, float(np.clip(company(source, sources), 0.25, 0.95))
-    terms = Terms(n_base, noise, share, STRETCH * bool(leader.flex), scale=1)
-
-    probe = choose_probe(scene, first, rank, FIRST_PROBE, n_base, _nearest(sources, xy, middle, FIRST_PROBE))
-    anchors = np.arange(len(target)) if len(target) <= EVERYWHERE_UP_TO else _likely_anchors(scene, probe, leader)
-    seen = leader.expected_of(probe)
-    poses = lay(scene, probe, seen, terms, anchors, 2)
-    poses = poses.take(np.flatnonzero(poses.scores >= COPY * poses.scores.max(initial=0))).best(LOOKALIKES)
-    if len(poses.scores) < 2 or all(
-        leader.holds(probe, own).mean() > COPY for own in partners_under(scene, probe, seen, poses, noise)
-    ):
-        return []
-    return _in_pattern(scene, leader, first, rank, terms)
+    probe: Ints
+    xy: Floats
+    poses: Poses
+    linear: Floats
+    noise: float
 
 
-def _in_pattern(scene: Scene, leader: Hypothesis, first: int, rank: int, terms: Terms) -> list[Iterator[Group]]:
-    source, target, d = scene.source, scene.target, scene.source.xy.shape[1]
-    sources, targets, _ = leader.sure
-    scale = fit_similarity(source.xy[sources], target.xy[targets], may_mirror=True).scale.item()
-    own = leader.expected_of(np.array([first]))[0]
-    found = []
+class Copies:
+    """Places where a piece of the source fits as well as under a leader."""
 
-    def probe_from(first: int, anchors: Ints, terms: Terms, as_led: bool = False) -> None:
-        among = _nearest(leader.points, source.xy[leader.points], leader.points.searchsorted(first), PATTERN_PROBE)
-        probe = choose_probe(scene, first, rank, PATTERN_PROBE, terms.n_base, among if as_led else None)
-        xy = leader.expected_of(probe) if as_led else source.xy[probe] @ scene.upright * scale
-        if not terms.scale:
-            terms = terms._replace(most_rank=4 * rank_of_side(scene, probe) + 4)
-        poses = lay(scene, probe, xy, terms, anchors, TURNS if len(anchors) <= 2 * NEAR else 2)
-        found.append((probe, xy, poses))
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        self._far: list[_Laid] = []  # these serve every later leader too
 
-    centre = int(source.around(np.zeros(d), 1)[0])
-    free = terms if scene.rigid_scale else terms._replace(scale=0)
-    probe_from(first, target.around(own, NEAR), terms, as_led=True)
-    probe_from(first, target.around(own, MAX_ANCHORS), terms)
-    for middle in (centre, *source.neighbours[centre, :1].tolist()):  # one may have no partner
-        probe_from(middle, target.around(np.zeros(d), NEAR), free)
-        if d == 2 and scene.settings.model.stretches:
-            probe_from(middle, target.around(np.zeros(d), NEAR), free._replace(n_base=3))
+    def of(self, leader: Hypothesis) -> list[tuple[Iterator[Group], int]]:
+        """In three orders of promise, each with the number to grow. None where the target does not repeat itself.
 
-    keys = np.concatenate([_keys(scene, leader, *each) for each in found])
-    which = [(number, pose) for number, each in enumerate(found) for pose in range(len(each[2].scores))]
-    is_copy = np.flatnonzero(keys[:, 0] <= COPY * keys[:, 0].min(initial=0))
+        The orders are: how well the piece fits, how well the outlines of the sets would then agree, and nearness to the
+        leader.
+        """
+        scene, d = self.scene, self.scene.source.xy.shape[1]
+        sources, targets, _ = leader.sure
+        if d > 3 or len(sources) < 3:
+            return []
+        xy = scene.source.xy[sources]
+        middle = np.argmin(np.square(xy - xy.mean(axis=0)).sum(axis=1))
+        noise = max(leader.noise * scene.target.density(d)[targets[middle]] ** (1 / d), NOISE_RANGE[0])
+        if noise > NOISE_RANGE[1]:
+            return []
+        share = min(max(company(scene.source, sources), 0.25), 0.95)
+        terms = Terms(d if scene.settings.model.turns else 1, noise, share, STRETCH * bool(leader.flex), scale=1)
+        first, rank = int(sources[middle]), int(min(max((BASE_IN_NOISE * leader.relative_noise) ** d * d / 2, 1), 4 * d))
+        if not self._far and not self._repeats(leader, first, rank, terms):
+            return []
+        probe = choose_probe(scene, first, rank, PATTERN_PROBE, terms.n_base, self._nearest(leader.points, first))
+        seen = leader.expected_of(probe)
+        self._far = self._far or list(self._everywhere(leader, rank, terms))
+        laid = [self._lay(probe, seen, terms, scene.target.around(seen[0], NEAR)), *self._far]
+        keys = np.concatenate([self._keys(leader, each) for each in laid])
+        places = np.concatenate([[(n, p) for p in range(len(each.linear))] or np.empty((0, 2), int) for n, each in enumerate(laid)])
+        fits = -keys[:, 0] >= COPY * -keys[:, 0].min(initial=0)
+        orders = (places[fits][np.argsort(key[fits], kind="stable")] for key in keys.T)
+        return [(self._groups(laid, order), count) for order, count in zip(orders, COUNTS, strict=True)]
 
-    def groups(order: Ints) -> Iterator[Group]:
-        for number, pose in (which[place] for place in order):
-            probe, xy, poses = found[number]
-            left, _, right = np.linalg.svd(np.linalg.lstsq(*_offsets(source.xy[probe], xy))[0] @ poses.maps[pose, 1:])
-            partners = partners_under(scene, probe, xy, poses.take(np.array([pose])), terms.noise)[0]
-            if scene.allows(left @ right) and np.count_nonzero(partners >= 0) >= 3:
-                yield Group(probe[partners >= 0], partners[partners >= 0], is_pose=True)
+    def _repeats(self, leader: Hypothesis, first: int, rank: int, terms: Terms) -> bool:
+        """Whether a few of the leader's matches fit elsewhere too."""
+        scene, target = self.scene, self.scene.target
+        probe = choose_probe(scene, first, rank, FIRST_PROBE, terms.n_base, self._nearest(leader.sure.sources, first))
+        seen, anchors = leader.expected_of(probe), np.arange(min(len(target), EVERYWHERE_UP_TO))
+        if len(target) > EVERYWHERE_UP_TO:
+            indexes = (each for each in list(target.derived.values()) if isinstance(each, TriangleIndex))
+            alike = (index.query(seen, np.int32([[0, 1, 2]]), LOOKALIKES)[1].ravel() for index in islice(indexes, 1))
+            anchors = np.unique(np.concatenate([target.around(seen[0], NEAR), *alike]))
+        poses = lay(scene, probe, seen, terms, anchors, 2)
+        enough = min(COPY * poses.scores.max(initial=0), NO_ACCIDENT * (leader.relative_noise / NOISE_RANGE[0]) ** 0.25)
+        poses = poses.take(np.flatnonzero(poses.scores >= enough)).best(LOOKALIKES)
+        return len(poses.scores) > 1 and any(
+            leader.holds(probe, own).mean() < COPY for own in partners_under(scene, probe, seen, poses, terms.noise + terms.stretch)
+        )
 
-    return [groups(is_copy[np.argsort(key[is_copy], kind="stable")]) for key in keys.T]
+    def _everywhere(self, leader: Hypothesis, rank: int, terms: Terms) -> Iterator[_Laid]:
+        """Probes of the source as it is, since the leader may have sheared it onto the pattern."""
+        scene, source, target = self.scene, self.scene.source, self.scene.target
+        (sources, targets, _), origin = leader.sure, np.zeros(source.xy.shape[1])
+        scale = fit_similarity(source.xy[sources], target.xy[targets], may_mirror=True).scale.item()
+        may_shear = len(origin) == 2 and scene.settings.model.stretches
+        middles = source.xy[sources].mean(axis=0), target.xy[targets].mean(axis=0)
+        n_bases = min(round(np.log(MISSED) / np.log(1 - terms.share**terms.n_base)), MAX_BASES, len(source))
+        firsts = (source.tree.query(middle[None], n_bases)[1][0] for middle in (middles[0], origin))
+        for matched, central in zip(*firsts, strict=True):
+            tries = [(matched, terms.n_base, target.around(middles[1], MAX_ANCHORS))]
+            tries += [(central, n_base, target.around(origin, NEAR)) for n_base in [terms.n_base, 3][: 1 + may_shear]]
+            for first, n_base, anchors in tries:
+                own = terms._replace(n_base=n_base, scale=1 if scene.rigid_scale else 0)
+                probe = choose_probe(scene, first, rank, PATTERN_PROBE, own.n_base)
+                own = own._replace(most_rank=4 * rank_of_side(scene, probe) + 4)
+                yield self._lay(probe, source.xy[probe] @ scene.upright * scale, own, anchors)
+
+    def _lay(self, probe: Ints, xy: Floats, terms: Terms, anchors: Ints) -> _Laid:
+        poses, own = lay(self.scene, probe, xy, terms, anchors, TURNS if len(anchors) <= NEAR else 2), self.scene.source.xy[probe]
+        poses = poses.take(np.flatnonzero(poses.scores >= COPY * poses.scores.max(initial=0)))
+        view = np.linalg.lstsq(own - own[0], xy - xy[0], rcond=None)[0]
+        return _Laid(probe, xy, poses, view @ poses.maps[:, 1:], terms.noise + terms.stretch)
+
+    def _keys(self, leader: Hypothesis, laid: _Laid) -> Floats:
+        """For each pose, less being better: minus its score, how far it leaves the outlines apart, and the leader."""
+        source, target, linear = self.scene.source, self.scene.target, laid.linear
+        centres = laid.poses.maps[:, 0] - source.xy[laid.probe[0]] @ linear
+        moments = linear.swapaxes(1, 2) * np.square(source.widths) @ linear - np.diag(np.square(target.widths))
+        sample = leader.points[:: len(leader.points) // NEAR + 1]
+        apart = np.square(centres[:, None] + source.xy[sample] @ linear - leader.expected_of(sample)).sum(axis=(1, 2))
+        outlines = np.square(centres).sum(axis=1) + np.square(moments).sum(axis=(1, 2))
+        return np.column_stack([-laid.poses.scores, outlines, apart])
+
+    def _groups(self, laid: list[_Laid], order: Ints) -> Iterator[Group]:
+        for number, pose in order:
+            probe, xy, poses, linear, noise = laid[number]
+            left, _, right = np.linalg.svd(linear[pose])
+            if self.scene.allows(left @ right):
+                partners = partners_under(self.scene, probe, xy, poses.take(np.array([pose])), noise)[0]
+                if np.count_nonzero(partners >= 0) >= 3:
+                    yield Group(probe[partners >= 0], partners[partners >= 0], is_pose=True)
+
+    def _nearest(self, points: Ints, first: int) -> Ints:
+        if len(points) <= PATTERN_PROBE:
+            return points
+        xy = self.scene.source.xy
+        return points[np.sort(np.argpartition(np.square(xy[points] - xy[first]).sum(axis=1), PATTERN_PROBE)[:PATTERN_PROBE])]
 
 
-def _offsets(*sets: Floats) -> tuple[Floats, ...]:
-    return tuple(xy - xy[0] for xy in sets)
-
-
-def _keys(scene: Scene, leader: Hypothesis, probe: Ints, xy: Floats, poses: Poses) -> Floats:
-    """For each pose, less being better: minus its score, how far it leaves the outlines apart, and the leader."""
-    source, target = scene.source, scene.target
-    linear = np.linalg.lstsq(*_offsets(source.xy[probe], xy), rcond=None)[0] @ poses.maps[:, 1:]
-    centres = poses.maps[:, 0] - source.xy[probe[0]] @ linear
-    moments = linear.swapaxes(1, 2) * np.square(source.widths) @ linear
-    outlines = np.square(centres).sum(axis=1) + np.square(moments - np.diag(np.square(target.widths))).sum(axis=(1, 2))
-    sample = leader.points[:: len(leader.points) // NEAR + 1]
-    apart = np.square(centres[:, None] + source.xy[sample] @ linear - leader.expected_of(sample)).sum(axis=(1, 2))
-    return np.column_stack([-poses.scores, outlines, apart])
-
-
-def decoys(scene: Scene, leader: Hypothesis, points: Ints) -> Iterator[Seed]:
+def decoys(leader: Hypothesis, points: Ints) -> Iterator[Seed]:
     """The leader's warp on some of its points, shifted so far that every one loses its partner."""
     expected = leader.expected_of(points)
     length = leader.noise * (DECOY_SHIFT / leader.relative_noise + DECOY_NOISES)
@@ -125,17 +155,3 @@ def decoys(scene: Scene, leader: Hypothesis, points: Ints) -> Iterator[Seed]:
     start = Start(leader.relative_noise, leader.flex, leader.flex, horizon=np.inf)
     for direction in islice(chain.from_iterable(zip(axes, -axes, strict=True)), N_DECOYS):
         yield Seed(points, expected + length * direction, start)
-
-
-def _nearest(points: Ints, xy: Floats, middle: np.integer | int, count: int) -> Ints:
-    distances = np.square(xy - xy[middle]).sum(axis=1)
-    return points if count >= len(points) else points[np.sort(np.argpartition(distances, count)[:count])]
-
-
-def _likely_anchors(scene: Scene, probe: Ints, leader: Hypothesis) -> Ints:
-    """The targets near the leader's place and, if they have an index, those of triangles like the probe's first."""
-    anchors = [scene.target.around(leader.expected_of(probe[:1])[0], NEAR)]
-    for index in scene.target.derived.copy().values():
-        if hasattr(index, "query"):
-            anchors.append(index.query(scene.source.xy, probe[None, :3].astype(np.int32), LOOKALIKES)[1].ravel())
-    return np.unique(np.concatenate(anchors))

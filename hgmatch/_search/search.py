@@ -9,10 +9,10 @@ import numpy as np
 
 from .._candidates.odds import learn_traits
 from .._candidates.traits import has_traits
-from .._growth.hypothesis import Hypothesis, Seed, Start
+from .._growth.hypothesis import Hypothesis, Seed, Start, pair_numbers
 from .._growth.local import Local, lands_on_target
 from .._growth.region import Region
-from .._growth.seeds import FROM_OUTLINE, FROM_SOLVER, Group, core_matches, outline_goals, tight_matches
+from .._growth.seeds import FROM_OUTLINE, FROM_SOLVER, Group, core_matches, has_trend, outline_goals, tight_matches
 from .._inputs.scene import Scene
 from .._support.types import Ints
 from .._verdict.knowledge import with_knowledge
@@ -51,6 +51,7 @@ class Search:
         self.hypotheses: list[Hypothesis] = []  # the best first
         self.proposals: list[Proposal] = []
         self.is_small = len(scene.source) <= WHOLE_UP_TO
+        self._copies = rivals.Copies(scene)
         self._restarted: set[Hypothesis] = set()
         self._challenged: set[Hypothesis] = set()
 
@@ -187,30 +188,30 @@ class Search:
             self._vary(leader)
             leader = self.hypotheses[0]
             self._challenged.add(leader)
-            counts = rivals.BY_SCORE, rivals.BY_OUTLINE, rivals.BY_NEARNESS
-            for groups, count in zip(orders := rivals.copies(self.scene, leader), counts, strict=False):
+            for groups, count in self._copies.of(leader):
                 for group in _fresh(groups, self.hypotheses, count):
                     self._regrow(leader, group.sources, group.targets)
-            if not orders and not (leader.is_crisp and leader.evidence > DECISIVE) and leader.evidence > 0:
+            if leader.evidence > 0 and not (leader.is_crisp and leader.evidence > DECISIVE):
                 region = self._region(leader.sure.sources[len(leader.sure.sources) // 2 :][:1])
-                for seed in rivals.decoys(self.scene, leader, np.intersect1d(region.points, leader.points)):
-                    self._grow(region, seed)
+                if len(shared := np.intersect1d(region.points, leader.points)) >= 3:
+                    for seed in rivals.decoys(leader, shared):
+                        self._grow(region, seed)
 
     def _vary(self, leader: Hypothesis) -> None:
-        """A plain similarity leaves less to chance where it suffices, and a local warp follows finer motion."""
-        if len(leader.sure.sources) < 3:
+        """A stiffer warp leaves less to chance where it suffices, and a suppler one follows finer motion."""
+        scene, (sources, targets, _) = self.scene, leader.sure
+        if len(sources) < 3:
             return
-        sources, targets = tight_matches(self.scene, leader)
-        region = self.whole if self.is_small else Region(self.scene, leader.points)
-        misfit = region.misfit(sources, self.scene.target.xy[targets])
-        if misfit < min(FROM_SOLVER.noise, 1.5 * leader.relative_noise) and (
-            leader.flex or misfit < leader.relative_noise / 2
-        ):
-            self._try(region, sources, targets, Start(2 * misfit, affine=0, bend=0))
-        is_loose = leader.flex > STIFF or not self.is_complete(leader)
-        if self.is_small and self._bends_freely and leader.evidence > PROMISING and is_loose and not self.is_strong:
-            if len(leader.sure.sources) >= LOCAL_FROM:
-                self._keep(Local(self.scene).grow(self._seed_from(leader)))
+        is_bent = scene.settings.model.stretches and has_trend(scene, leader)
+        if is_bent and not leader.flex:
+            self._regrow(leader, sources, targets, FROM_POSE.bend)
+        region, tight = self.whole if self.is_small else Region(scene, leader.points), tight_matches(scene, leader)
+        misfit = region.misfit(tight[0], scene.target.xy[tight[1]])
+        if misfit < min(FROM_SOLVER.noise, leader.relative_noise * (LOOSEN if leader.flex else 0.5)):
+            self._try(region, *tight, Start(2 * misfit, affine=0, bend=0))
+        is_loose = leader.flex > STIFF and leader.evidence > PROMISING and (is_bent or not self.is_complete(leader))
+        if self.is_small and self._bends_freely and is_loose and len(sources) >= LOCAL_FROM:
+            self._keep(Local(scene).grow(self._seed_from(leader)))
 
     # Growth
 
@@ -229,14 +230,14 @@ class Search:
         start = Start(found.relative_noise, found.flex, found.flex)
         return Seed(found.sure.sources, self.scene.target.xy[found.sure.targets], start)
 
-    def _regrow(self, like: Hypothesis, sources: Ints, targets: Ints) -> None:
+    def _regrow(self, like: Hypothesis, sources: Ints, targets: Ints, least_flex: float = 0.0) -> None:
         """Grow some matches with the noise and the suppleness of another hypothesis."""
         if len(sources) < 3:
             return
         if not self.is_small:
             near = np.isin(sources, self._region(sources[len(sources) // 2 :][:1]).points)
             sources, targets = (sources[near], targets[near]) if len(sources) > REGION else (sources, targets)
-        flex = like.flex and max(like.flex, STIFF)
+        flex = max(like.flex, STIFF if like.flex else least_flex)
         self._try(self._region(sources), sources, targets, Start(like.relative_noise, flex, flex))
 
     def _try(self, region: Region, sources: Ints, targets: Ints, start: Start) -> Hypothesis | None:
@@ -254,7 +255,9 @@ class Search:
         seed = self._seed_from(found)
         if len(seed.points) < 3:
             return None
-        if self._bends_freely:
+        # Rivals are compared under one model. A similarity that leads has already beaten the local warp.
+        is_straight = not found.flex and any(not best.flex for best in self.hypotheses[:1] if best in self._challenged)
+        if self._bends_freely and not is_straight:
             return Local(self.scene).grow(seed)
         if self.scene.settings.model.own_parameters:
             return self.whole.hold_to_model(found)
@@ -281,6 +284,7 @@ def _fresh(groups: Iterable[Group], seen: list[Hypothesis], count: int) -> Itera
     """The first groups of matches that would not just lead to a hypothesis in ``seen``, which may grow meanwhile."""
 
     def is_fresh(group: Group) -> bool:
-        return all(np.count_nonzero(found.holds(*group[:2])) <= KNOWN * len(group.sources) for found in seen)
+        pairs = pair_numbers(*group[:2])
+        return all(len(found.sure_pairs & pairs) <= KNOWN * len(pairs) for found in seen)
 
     return islice(filter(is_fresh, islice(groups, MAX_SEEDS_SEEN)), count)

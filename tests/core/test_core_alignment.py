@@ -7,6 +7,7 @@ from scipy.stats import special_ortho_group
 from hgmatch._core.alignment import Aligner
 from hgmatch._core.association import Association
 from hgmatch._core.pair_odds import PairOdds
+from hgmatch._core.point_grid import PointGrid
 from hgmatch._core.point_tree import PointTree
 from hgmatch._core.regression import warp_basis
 
@@ -37,7 +38,7 @@ def grow(source, partners, *, affine=0.0, bend=0.0, goals=None, **priors):
     aligner = Aligner(
         source,
         warp_basis(source, 36, 1.0),
-        Association(range(n), PointTree(partners[order]), partners[order], density, PairOdds(), d),
+        Association(range(n), PointGrid(PointTree(partners[order]), partners[order]), partners[order], density, PairOdds(), d),
         usual | {"fixed_scale": 0, "may_mirror": False, "turns": True} | priors,
     )
     rows = np.argsort(np.square(source).sum(axis=1))[:5].astype(np.int32)

@@ -1,0 +1,16 @@
+from .common cimport index_t
+from .point_tree cimport PointTree
+
+
+cdef class PointGrid:
+    cdef PointTree tree
+    cdef readonly Py_ssize_t d
+    cdef const double[:, ::1] points
+    cdef const index_t[::1] order, first
+    cdef double low[3]
+    cdef double top[3]
+    cdef double fineness
+
+    cdef Py_ssize_t within(
+        self, const double* centre, double reach, Py_ssize_t room, index_t* found, double* squares
+    ) noexcept nogil

@@ -18,7 +18,7 @@ from .._verdict.answer import Answer, conclude, side_by_side
 from .._verdict.knowledge import contradicts
 from .._verdict.rows import to_rows
 from .._verdict.score import agreement
-from .._verdict.weighing import DECISIVE, Verdict, lead, weigh
+from .._verdict.weighing import DECISIVE, Verdict, weigh
 from .plan import first_comparison
 from .proposals import Proposal, propose
 from .search import Search
@@ -80,7 +80,7 @@ def _verdict(search: Search) -> Verdict | None:
         holding = [found for found in hypotheses if not contradicts(search.scene, found).any()]
         if holding and holding[0].is_crisp and holding[0].evidence > DECISIVE:
             hypotheses = holding
-    return weigh(hypotheses) if hypotheses else None
+    return weigh(hypotheses, search.by_chance(hypotheses[0])) if hypotheses else None
 
 
 def _may_be_forbidden(search: Search) -> bool:
@@ -97,7 +97,7 @@ def _refute(search: Search) -> str | None:
     for reason, pair in _forbidden(search):
         other = Search(set_scene(pair)).run(max_ideas=1)
         search.proposals += [each._replace(groups=iter(())) for each in other.proposals if search.proposals]
-        if other.is_strong and other.hypotheses[0].evidence > own + DECISIVE and lead(other.hypotheses) > DECISIVE:
+        if other.is_strong and other.hypotheses[0].evidence > own + DECISIVE and other.lead > DECISIVE:
             return reason
     return None
 

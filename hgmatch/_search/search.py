@@ -15,6 +15,7 @@ from .._growth.region import Region
 from .._growth.seeds import FROM_OUTLINE, FROM_SOLVER, Group, core_matches, has_trend, outline_goals, tight_matches
 from .._inputs.scene import Scene
 from .._support.types import Ints
+from .._verdict.chance import by_chance
 from .._verdict.knowledge import with_knowledge
 from .._verdict.weighing import DECISIVE, lead
 from . import rivals
@@ -51,6 +52,7 @@ class Search:
         self.hypotheses: list[Hypothesis] = []  # the best first
         self.proposals: list[Proposal] = []
         self.is_small = len(scene.source) <= WHOLE_UP_TO
+        self._by_chance: dict[Hypothesis, float] = {}
         self._copies = rivals.Copies(scene)
         self._restarted: set[Hypothesis] = set()
         self._challenged: set[Hypothesis] = set()
@@ -81,7 +83,17 @@ class Search:
         """Whether the leader is so good that other seeds could at most tie with it."""
         if not self.hypotheses or (best := self.hypotheses[0]).evidence < DECISIVE:
             return False
-        return not self.is_small or (best.is_crisp and (self.is_complete(best) or best.flex < STIFF))
+        is_final = not self.is_small or (best.is_crisp and (self.is_complete(best) or best.flex < STIFF))
+        return is_final and best.evidence - self.by_chance(best) > DECISIVE
+
+    @property
+    def lead(self) -> float:
+        return lead(self.hypotheses, self.by_chance(self.hypotheses[0]))
+
+    def by_chance(self, found: Hypothesis) -> float:
+        if found not in self._by_chance:
+            self._by_chance[found] = by_chance(self.scene, found)
+        return self._by_chance[found]
 
     def is_complete(self, found: Hypothesis) -> bool:
         return len(found.sure.sources) >= COMPLETE * min(len(self.scene.source), len(self.scene.target))
@@ -91,7 +103,7 @@ class Search:
         if not self.is_strong:
             return False
         self._challenge()
-        return self.hypotheses[0].is_crisp or lead(self.hypotheses) > DECISIVE
+        return self.is_strong and (self.hypotheses[0].is_crisp or self.lead > DECISIVE)
 
     # Seeds
 
@@ -189,7 +201,7 @@ class Search:
             leader = self.hypotheses[0]
             self._challenged.add(leader)
             for groups, count in self._copies.of(leader):
-                for group in _fresh(groups, self.hypotheses, count):
+                for group in _fresh(groups, self.hypotheses, count, LOOSEN * leader.relative_noise):
                     self._regrow(leader, group.sources, group.targets)
             if leader.evidence > 0 and not (leader.is_crisp and leader.evidence > DECISIVE):
                 region = self._region(leader.sure.sources[len(leader.sure.sources) // 2 :][:1])
@@ -280,11 +292,11 @@ class Search:
         return found
 
 
-def _fresh(groups: Iterable[Group], seen: list[Hypothesis], count: int) -> Iterator[Group]:
-    """The first groups of matches that would not just lead to a hypothesis in ``seen``, which may grow meanwhile."""
+def _fresh(groups: Iterable[Group], seen: list[Hypothesis], count: int, noise: float = np.inf) -> Iterator[Group]:
+    """The first groups that would not just lead to a hypothesis in ``seen``, which may grow, of at most that noise."""
 
     def is_fresh(group: Group) -> bool:
         pairs = pair_numbers(*group[:2])
-        return all(len(found.sure_pairs & pairs) <= KNOWN * len(pairs) for found in seen)
+        return all(len(found.sure_pairs & pairs) <= KNOWN * len(pairs) for found in seen if found.relative_noise <= noise)
 
     return islice(filter(is_fresh, islice(groups, MAX_SEEDS_SEEN)), count)

@@ -10,7 +10,7 @@ from .._inputs.scene import Scene
 from .._solvers.rounding import best_one_to_one, best_per_row
 from .._support.types import Floats, Ints, Mask
 from .blurred import assign_all, is_blurred
-from .overlap import in_overlap
+from .neighbours import allow_for_slips, in_overlap
 from .weighing import Verdict
 
 PLAUSIBLE = 0.02  # a less likely pair is no better than the nearest free point
@@ -41,8 +41,9 @@ def conclude(scene: Scene, verdict: Verdict, whole: Region | None) -> Answer:
     elif whole and scene.is_even and is_blurred(leader) and len(leader.points) == len(whole.points):
         links, confidence = assign_all(whole, verdict)
     factors = in_overlap(scene, leader, links)
+    confidence = allow_for_slips(scene, leader, links, confidence * factors)
     links = Links(*links[:2][::way], links.weights * factors)
-    return _choose(links, confidence * factors, (len(scene.source), len(scene.target))[::way], one_to_one)
+    return _choose(links, confidence, (len(scene.source), len(scene.target))[::way], one_to_one)
 
 
 def side_by_side(scene: Scene, leader: Hypothesis | None) -> tuple[Floats, Floats]:

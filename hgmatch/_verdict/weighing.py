@@ -30,14 +30,15 @@ class Verdict(NamedTuple):
     related: float  # and that any hypothesis is
 
 
-def lead(hypotheses: list[Hypothesis]) -> float:
+def lead(hypotheses: list[Hypothesis], by_chance: float = 0.0) -> float:
     """The evidence that the first has beyond any other answer, and beyond chance."""
     best = hypotheses[0]
     rivals = (found for found in hypotheses[1:] if found.evidence > 0 and _is_rival(best, found))
-    return best.evidence - max((_levelled(best, found) for found in rivals), default=0)
+    return best.evidence - max([by_chance, *(_levelled(best, found) for found in rivals)])
 
 
-def weigh(hypotheses: list[Hypothesis]) -> Verdict:
+def weigh(hypotheses: list[Hypothesis], by_chance: float = 0.0) -> Verdict:
+    """``by_chance`` is the evidence that the best would have if the sets were unrelated."""
     best = max(hypotheses, key=lambda found: found.evidence)
     standing = {}
     for found in hypotheses:
@@ -67,7 +68,7 @@ def weigh(hypotheses: list[Hypothesis]) -> Verdict:
     if ((odds > 1 - UNSEEN) & (likeness[0] < KINDRED)).any():
         weights *= 1 - UNSEEN
     # A few points can fit by chance in many ways, so a small overlap is less credible.
-    log_odds = top + np.log(total) + BENEFIT + np.log(max(table[0].sum(), 1) / len(rivals[0].points))
+    log_odds = top + np.log(total) - by_chance / TEMPERATURE + BENEFIT + np.log(max(table[0].sum(), 1) / len(rivals[0].points))
     related = (1 + np.tanh((log_odds if log_odds > 0 else log_odds / CHARITY) / 2)) / 2
 
     leader = int(np.argmax(overlap @ weights))

@@ -1,7 +1,4 @@
-"""Doubt the matches that stand alone where their neighbours have none.
-
-Beyond a tear, or on another object, a warp still lays a few points on targets by chance, and each of those fits well.
-"""
+"""Judge each match by its neighbours' matches, which the hypotheses take to be independent."""
 
 import numpy as np
 
@@ -15,10 +12,25 @@ ENOUGH = 40  # matches, to know how many neighbours a match has
 INSIDE = np.linspace(0, 1, 9)  # the share of a neighbourhood that lies in the overlap
 BORDER, LEAST_OUTSIDE = 0.1, 0.02  # prior probabilities of any share between 0 and 1, and of 0
 REACH = 2.5  # noise levels within which a target is taken for a partner
+SLIPPING = 16.0  # per spacing of noise: with a quarter, and a quarter of the neighbours in doubt, log odds are halved
+SUPPLE = 0.15  # the amplitude of a bend from which it can carry a patch onto the next points
+
+
+def allow_for_slips(scene: Scene, leader: Hypothesis, links: Links, confidence: Floats) -> Floats:
+    """Under noise, a supple warp can slip a whole patch by a point. Its matches then agree, but its border does not."""
+    best = np.zeros(len(scene.source))
+    np.maximum.at(best, links.sources, confidence)
+    doubt = (1 - best[scene.source.neighbours].mean(axis=1))[links.sources]
+    power = 1 / (1 + SLIPPING * leader.relative_noise * min(leader.flex / SUPPLE, 1) * doubt)
+    confidence = np.minimum(confidence, 1)
+    return np.minimum(confidence, confidence**power / (confidence**power + (1 - confidence) ** power))
 
 
 def in_overlap(scene: Scene, leader: Hypothesis, links: Links) -> Floats:
-    """The factor on each link's probability."""
+    """The factor on each link's probability, which doubts a match that stands alone.
+
+    Beyond a tear, or on another object, a warp still lays a few points on targets by chance, and each of those fits well.
+    """
     source, sure = scene.source, leader.sure
     if len(sure.sources) < ENOUGH or not leader.is_crisp:
         return np.ones(len(links.weights))

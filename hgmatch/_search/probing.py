@@ -108,7 +108,9 @@ def _firsts(scene: Scene, trouble: Trouble | None) -> Iterator[int]:
         return iter(source.tree.query(np.zeros((1, source.xy.shape[1])), min(len(source), NEAR // 4))[1][0].tolist())
     others = scene.settings.rng().choice(len(source), min(len(source), MAX_PROBES), replace=False)
     if trouble and trouble.rank == 1:
-        others = others[np.argsort(np.abs(np.log(source.distances[others, 0] / (CLOSE * source.spacing))), kind="stable")]
+        others = others[
+            np.argsort(np.abs(np.log(source.distances[others, 0] / (CLOSE * source.spacing))), kind="stable")
+        ]
         nearest = source.neighbours[others, 0]
         others = others[(source.neighbours[nearest, 0] != others) | (nearest > others)]  # each pair once
     return iter(dict.fromkeys(chain(scene.known[0][:2].tolist(), others.tolist())))

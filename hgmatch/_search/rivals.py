@@ -68,7 +68,10 @@ class Copies:
             return []
         share = min(max(company(scene.source, sources), 0.25), 0.95)
         terms = Terms(d if scene.settings.model.turns else 1, noise, share, STRETCH * bool(leader.flex), scale=1)
-        first, rank = int(sources[middle]), int(min(max((BASE_IN_NOISE * leader.relative_noise) ** d * d / 2, 1), 4 * d))
+        first, rank = (
+            int(sources[middle]),
+            int(min(max((BASE_IN_NOISE * leader.relative_noise) ** d * d / 2, 1), 4 * d)),
+        )
         if not self._far and not self._repeats(leader, first, rank, terms):
             return []
         probe = choose_probe(scene, first, rank, PATTERN_PROBE, terms.n_base, self._nearest(leader.points, first))
@@ -76,7 +79,9 @@ class Copies:
         self._far = self._far or list(self._everywhere(leader, rank, terms))
         laid = [self._lay(probe, seen, terms, scene.target.around(seen[0], NEAR)), *self._far]
         keys = np.concatenate([self._keys(leader, each) for each in laid])
-        places = np.concatenate([[(n, p) for p in range(len(each.linear))] or np.empty((0, 2), int) for n, each in enumerate(laid)])
+        places = np.concatenate(
+            [[(n, p) for p in range(len(each.linear))] or np.empty((0, 2), int) for n, each in enumerate(laid)]
+        )
         fits = -keys[:, 0] >= COPY * -keys[:, 0].min(initial=0)
         orders = (places[fits][np.argsort(key[fits], kind="stable")] for key in keys.T)
         return [(self._groups(laid, order), count) for order, count in zip(orders, COUNTS, strict=True)]
@@ -94,7 +99,8 @@ class Copies:
         enough = min(COPY * poses.scores.max(initial=0), NO_ACCIDENT * (leader.relative_noise / NOISE_RANGE[0]) ** 0.25)
         poses = poses.take(np.flatnonzero(poses.scores >= enough)).best(LOOKALIKES)
         return len(poses.scores) > 1 and any(
-            leader.holds(probe, own).mean() < COPY for own in partners_under(scene, probe, seen, poses, terms.noise + terms.stretch)
+            leader.holds(probe, own).mean() < COPY
+            for own in partners_under(scene, probe, seen, poses, terms.noise + terms.stretch)
         )
 
     def _everywhere(self, leader: Hypothesis, rank: int, terms: Terms) -> Iterator[_Laid]:
@@ -116,7 +122,10 @@ class Copies:
                 yield self._lay(probe, source.xy[probe] @ scene.upright * scale, own, anchors)
 
     def _lay(self, probe: Ints, xy: Floats, terms: Terms, anchors: Ints) -> _Laid:
-        poses, own = lay(self.scene, probe, xy, terms, anchors, TURNS if len(anchors) <= NEAR else 2), self.scene.source.xy[probe]
+        poses, own = (
+            lay(self.scene, probe, xy, terms, anchors, TURNS if len(anchors) <= NEAR else 2),
+            self.scene.source.xy[probe],
+        )
         poses = poses.take(np.flatnonzero(poses.scores >= COPY * poses.scores.max(initial=0)))
         view = np.linalg.lstsq(own - own[0], xy - xy[0], rcond=None)[0]
         return _Laid(probe, xy, poses, view @ poses.maps[:, 1:], terms.noise + terms.stretch)
@@ -144,7 +153,9 @@ class Copies:
         if len(points) <= PATTERN_PROBE:
             return points
         xy = self.scene.source.xy
-        return points[np.sort(np.argpartition(np.square(xy[points] - xy[first]).sum(axis=1), PATTERN_PROBE)[:PATTERN_PROBE])]
+        return points[
+            np.sort(np.argpartition(np.square(xy[points] - xy[first]).sum(axis=1), PATTERN_PROBE)[:PATTERN_PROBE])
+        ]
 
 
 def decoys(leader: Hypothesis, points: Ints) -> Iterator[Seed]:

@@ -297,6 +297,8 @@ def _fresh(groups: Iterable[Group], seen: list[Hypothesis], count: int, noise: f
 
     def is_fresh(group: Group) -> bool:
         pairs = pair_numbers(*group[:2])
-        return all(len(found.sure_pairs & pairs) <= KNOWN * len(pairs) for found in seen if found.relative_noise <= noise)
+        return all(
+            len(found.sure_pairs & pairs) <= KNOWN * len(pairs) for found in seen if found.relative_noise <= noise
+        )
 
     return islice(filter(is_fresh, islice(groups, MAX_SEEDS_SEEN)), count)

@@ -1,29 +1,42 @@
-"""The evidence that an overlay earns on this target whether or not the sets are related."""
+"""The evidence that an overlay earns on this target whether or not the sets are related.
+
+Evidence takes the targets near each to lie at random in a ball. Here the target's own pattern corrects that.
+"""
 
 import numpy as np
 
 from .._growth.hypothesis import Hypothesis
+from .._inputs.point_set import unit_ball
 from .._inputs.scene import Scene
 
-BLURRED = 0.3  # noise, in spacings, at which any two sets of like outline and spacing can be laid on each other
-SIGNIFICANT = 2.2  # standard errors by which such an overlay must beat chance
-CLOUD_THICKNESS = 0.25  # of its radius: a neighbourhood in a cloud is seldom thinner
-SAMPLE = 500  # matches; they fix the mean thinness well enough
+BLURRED = 0.3  # noise, in spacings, at which every point of any overlay finds some target
+SIGNIFICANT = 1.2  # standard errors by which an overlay must beat chance
+CLOSEST = 0.05  # the share of the targets that may be nearer to another than the rest keep apart
+CLOUD_THICKNESS = 0.21  # of its radius: a neighbourhood in a cloud is seldom thinner
+SAMPLE = 500  # matches; they fix a mean well enough
+
+
+def blur(found: Hypothesis) -> float:
+    """From 0 for a precise overlay to 1 for one whose noise is as wide as the gaps."""
+    return min(found.relative_noise / BLURRED, 1) ** 2
+
+
+def standard_error(found: Hypothesis) -> float:
+    """Of the evidence: under blur, each match adds an error of about 1 that no density describes."""
+    return float(np.sqrt(found.links.weights.sum()) * blur(found))
 
 
 def by_chance(scene: Scene, found: Hypothesis) -> float:
-    """Evidence takes the targets around each to lie at random in a ball, and so is too high in two ways.
-
-    Where they lie on a curve or a surface, they are denser than that. And where the noise is so large that each point
-    finds some target, each match adds an error of about 1 that no density describes.
-    """
-    target, count = scene.target, found.links.weights.sum()
-    error = np.sqrt(count) * min(found.relative_noise / BLURRED, 1) ** 2
-    targets = found.sure.targets[:: len(found.sure.targets) // SAMPLE + 1]
-    if scene.dims < target.xy.shape[1] or scene.dims > 3 or not len(targets):
-        return float(SIGNIFICANT * error)
-    around = target.xy[np.column_stack([targets, target.neighbours[targets]])]
-    around -= around.mean(axis=1, keepdims=True)
-    thickness = np.linalg.svd(around, compute_uv=False)[:, 1:] / np.sqrt(around.shape[1])
-    thinness = CLOUD_THICKNESS * target.distances[targets, -1:] / np.maximum(thickness, found.noise)
-    return float(SIGNIFICANT * error + np.log(np.maximum(thinness, 1)).sum() * len(found.sure.targets) / len(targets))
+    target, targets = scene.target, found.sure.targets[:: len(found.sure.targets) // SAMPLE + 1]
+    if not len(targets):
+        return SIGNIFICANT * standard_error(found)
+    # Points that keep their distance leave an empty ball around each, and a blurred overlay of others predicts that.
+    empty = unit_ball(scene.dims) * target.distances[targets, 0] ** scene.dims * scene.density[targets]
+    per_match = np.sqrt(blur(found)) * np.sort(empty)[int(CLOSEST * len(targets))] / 2
+    if scene.dims == target.xy.shape[1] <= 3:  # on a curve or a surface, targets are denser than in a ball
+        around = target.xy[np.column_stack([targets, target.neighbours[targets]])]
+        around -= around.mean(axis=1, keepdims=True)
+        thickness = np.linalg.svd(around, compute_uv=False)[:, 1:] / np.sqrt(around.shape[1])
+        thinness = CLOUD_THICKNESS * target.distances[targets, -1:] / np.maximum(thickness, found.noise)
+        per_match += np.log(np.maximum(thinness, 1)).sum() / len(targets)
+    return float(per_match * len(found.sure.targets) + SIGNIFICANT * standard_error(found))

@@ -10,12 +10,15 @@ import numpy as np
 
 from .._growth.hypothesis import Hypothesis, Links
 from .._support.types import Floats
+from .chance import standard_error
 
 DECISIVE = 30.0  # log odds that chance and a flexible warp do not reach
 TEMPERATURE = 2.0  # real shapes fit the model only roughly, so differences in evidence count for less than they say
+ERRORS_PER_NAT = 1.5  # and between blurred hypotheses, so many standard errors count as one
 CHARITY = 16.0  # evidence against a match counts for less still, since every flaw of the model adds to it
 NEGLIGIBLE = 8.0  # tempered log odds behind the best
-BENEFIT = 2.3  # log odds for a full match before any evidence: people match sets that they believe related
+BENEFIT = 2.6  # log odds for a full match before any evidence: people match sets that they believe related
+FEW = 10  # points. More have the evidence to speak for themselves, and get less of that benefit
 KINDRED = 0.4  # hypotheses that share this much are versions of one answer
 UNSEEN = 0.1  # the share of copies that a search which found two may have missed
 SIGNIFICANT = 3.0  # standard errors by which a leader must be ahead of a rival that has real evidence too
@@ -40,13 +43,10 @@ def lead(hypotheses: list[Hypothesis], by_chance: float = 0.0) -> float:
 def weigh(hypotheses: list[Hypothesis], by_chance: float = 0.0) -> Verdict:
     """``by_chance`` is the evidence that the best would have if the sets were unrelated."""
     best = max(hypotheses, key=lambda found: found.evidence)
-    standing = {}
-    for found in hypotheses:
-        if found is best or found.evidence <= 0 or _shared(best, found) > KINDRED:
-            standing[found] = found.evidence
-        elif _is_rival(best, found) or found.prior > best.prior + 1:
-            standing[found] = _levelled(best, found)
-    standing = {found: evidence / TEMPERATURE + found.prior for found, evidence in standing.items()}
+    raised = {found for found in hypotheses if found is not best and found.evidence > 0 and _is_rival(best, found)}
+    standing = {found: _levelled(best, found) if found in raised else found.evidence for found in hypotheses}
+    temperature = max(TEMPERATURE, ERRORS_PER_NAT * standard_error(best))
+    standing = {found: (own - best.evidence) / temperature + found.prior for found, own in standing.items()}
     top = max(standing.values())
     rivals = sorted((found for found in standing if top - standing[found] < NEGLIGIBLE), key=lambda h: -standing[h])
     stride = max(int(found.links.targets.max(initial=0)) for found in rivals) + 1
@@ -68,32 +68,33 @@ def weigh(hypotheses: list[Hypothesis], by_chance: float = 0.0) -> Verdict:
     if ((odds > 1 - UNSEEN) & (likeness[0] < KINDRED)).any():
         weights *= 1 - UNSEEN
     # A few points can fit by chance in many ways, so a small overlap is less credible.
-    log_odds = top + np.log(total) - by_chance / TEMPERATURE + BENEFIT + np.log(max(table[0].sum(), 1) / len(rivals[0].points))
+    log_odds = top + np.log(total) + (best.evidence - by_chance) / TEMPERATURE
+    n_points = len(rivals[0].points)
+    log_odds += BENEFIT * min(FEW / n_points, 1) ** 2 + np.log(max(table[0].sum(), 1) / n_points)
     related = (1 + np.tanh((log_odds if log_odds > 0 else log_odds / CHARITY) / 2)) / 2
 
-    leader = int(np.argmax(overlap @ weights))
+    # A rival that only chance may have put behind takes its share of the confidence, but not the lead.
+    may_lead = np.array([found not in raised or found.prior > best.prior + 1 for found in rivals])
+    leader = int(np.argmax(overlap @ (weights * may_lead) if may_lead.any() else weights))
     family = weights * (likeness[leader] > KINDRED)
     links = Links(pairs // stride, pairs % stride, family @ table / family.sum())
-    confidence = np.minimum(weights @ table, related)
-    return Verdict(rivals[leader], links, confidence, float(min(family.sum(), related)), float(related))
-
-
-def _shared(first: Hypothesis, second: Hypothesis) -> float:
-    """The cosine between their probabilities of each pair."""
-    stride = int(max(first.links.targets.max(initial=0), second.links.targets.max(initial=0))) + 1
-    keys = [found.links.sources * stride + found.links.targets for found in (first, second)]
-    _, here, there = np.intersect1d(*keys, assume_unique=True, return_indices=True)
-    one, other = first.links.weights, second.links.weights
-    return float(one[here] @ other[there] / (np.linalg.norm(one) * np.linalg.norm(other) + 1e-100))
+    confidence = related * (weights @ table)
+    return Verdict(rivals[leader], links, confidence, float(related * family.sum()), float(related))
 
 
 def _is_rival(best: Hypothesis, other: Hypothesis) -> bool:
-    """Whether it is another answer about the same points. One about other points is another part."""
-    if _shared(best, other) > KINDRED:
-        return False
-    if not (best.is_crisp and best.evidence > DECISIVE and len(other.sure.sources)):
-        return True
-    return max(np.isin(other.sure[side], best.sure[side]).mean() for side in (0, 1)) > KINDRED / 2
+    """Whether it gives other partners to the points that both match. If those are few, it may be another part."""
+    both = best.links, other.links
+    sizes = [int(max(links[side].max(initial=0) for links in both)) + 1 for side in (0, 1)]
+    keys = (links.sources * sizes[1] + links.targets for links in both)
+    _, here, there = np.intersect1d(*keys, assume_unique=True, return_indices=True)
+    agreed = both[0].weights[here] @ both[1].weights[there]
+    contested = max(
+        np.sqrt(np.prod([np.bincount(links[side], links.weights**2, sizes[side]) for links in both], axis=0)).sum()
+        for side in (0, 1)
+    )
+    is_apart = best.is_crisp and best.evidence > DECISIVE and contested < KINDRED / 2 * both[1].weights.sum()
+    return bool(agreed <= KINDRED * contested and not is_apart)
 
 
 def _levelled(best: Hypothesis, rival: Hypothesis) -> float:

@@ -38,7 +38,9 @@ def grow(source, partners, *, affine=0.0, bend=0.0, goals=None, **priors):
     aligner = Aligner(
         source,
         warp_basis(source, 36, 1.0),
-        Association(range(n), PointGrid(PointTree(partners[order]), partners[order]), partners[order], density, PairOdds(), d),
+        Association(
+            range(n), PointGrid(PointTree(partners[order]), partners[order]), partners[order], density, PairOdds(), d
+        ),
         usual | {"fixed_scale": 0, "may_mirror": False, "turns": True} | priors,
     )
     rows = np.argsort(np.square(source).sum(axis=1))[:5].astype(np.int32)

@@ -7,7 +7,6 @@ from scipy.spatial.distance import cdist
 
 from hgmatch._core.association import Association
 from hgmatch._core.pair_odds import PairOdds
-from hgmatch._core.point_grid import PointGrid
 from hgmatch._core.point_tree import PointTree
 
 # Copies of the constants in association.pyx.

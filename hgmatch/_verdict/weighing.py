@@ -9,11 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._growth.hypothesis import Hypothesis, Links
-from .._support.types import Floats
+from .._support.types import Floats, Ints
 from .chance import standard_error
 
 DECISIVE = 30.0  # log odds that chance and a flexible warp do not reach
 TEMPERATURE = 2.0  # real shapes fit the model only roughly, so differences in evidence count for less than they say
+VERSIONS_TEMPERATURE = 6.0  # and less still between versions of one answer, where a tight part can outweigh the rest
+FULLER = 0.07  # log odds for each further match of a version, since few partners are truly missing
+MAX_WEIGHED = 50  # hypotheses
 ERRORS_PER_NAT = 1.5  # and between blurred hypotheses, so many standard errors count as one
 CHARITY = 16.0  # evidence against a match counts for less still, since every flaw of the model adds to it
 NEGLIGIBLE = 8.0  # tempered log odds behind the best
@@ -44,42 +47,54 @@ def weigh(hypotheses: list[Hypothesis], by_chance: float = 0.0) -> Verdict:
     """``by_chance`` is the evidence that the best would have if the sets were unrelated."""
     best = max(hypotheses, key=lambda found: found.evidence)
     raised = {found for found in hypotheses if found is not best and found.evidence > 0 and _is_rival(best, found)}
-    standing = {found: _levelled(best, found) if found in raised else found.evidence for found in hypotheses}
-    temperature = max(TEMPERATURE, ERRORS_PER_NAT * standard_error(best))
-    standing = {found: (own - best.evidence) / temperature + found.prior for found, own in standing.items()}
-    top = max(standing.values())
-    rivals = sorted((found for found in standing if top - standing[found] < NEGLIGIBLE), key=lambda h: -standing[h])
-    stride = max(int(found.links.targets.max(initial=0)) for found in rivals) + 1
-    keys = [found.links.sources * stride + found.links.targets for found in rivals]
-    pairs = np.unique(np.concatenate(keys))
-    table = np.zeros((len(rivals), len(pairs)))
-    for row, key, found in zip(table, keys, rivals, strict=True):
-        row[np.searchsorted(pairs, key)] = found.links.weights
-
-    overlap = table @ table.T
+    behind = np.array([best.evidence - (_levelled(best, one) if one in raised else one.evidence) for one in hypotheses])
+    priors, error = np.array([found.prior for found in hypotheses]), ERRORS_PER_NAT * standard_error(best)
+    sharp, broad = (priors - behind / max(temperature, error) for temperature in (TEMPERATURE, VERSIONS_TEMPERATURE))
+    kept = np.argsort(-sharp, kind="stable")[:MAX_WEIGHED]
+    kept = kept[(sharp[kept] > sharp.max() - NEGLIGIBLE) | (broad[kept] > broad.max() - NEGLIGIBLE / 2)]
+    weighed, sharp, broad = [hypotheses[number] for number in kept], sharp[kept], broad[kept]
+    pairs, table = _tabulate(weighed)
+    overlap, counts = table @ table.T, table.sum(axis=1)
     norms = np.sqrt(np.diag(overlap)) + 1e-100
     likeness = overlap / norms / norms[:, None]
     np.fill_diagonal(likeness, 1)
-    # An answer that was reached from several starts counts once, and its weaker versions take little from it.
-    odds = np.exp(np.array([standing[found] for found in rivals]) - top)
-    weights = odds * odds / (likeness**4 @ odds)
-    total = weights.sum()
-    weights /= total
-    if ((odds > 1 - UNSEEN) & (likeness[0] < KINDRED)).any():
+
+    weights, log_total = _distinct(sharp, likeness)
+    if ((sharp - sharp[0] > np.log(1 - UNSEEN)) & (likeness[0] < KINDRED)).any():
         weights *= 1 - UNSEEN
     # A few points can fit by chance in many ways, so a small overlap is less credible.
-    log_odds = top + np.log(total) + (best.evidence - by_chance) / TEMPERATURE
-    n_points = len(rivals[0].points)
-    log_odds += BENEFIT * min(FEW / n_points, 1) ** 2 + np.log(max(table[0].sum(), 1) / n_points)
-    related = (1 + np.tanh((log_odds if log_odds > 0 else log_odds / CHARITY) / 2)) / 2
+    n_points = len(weighed[0].points)
+    prior = BENEFIT * min(FEW / n_points, 1) ** 2 + np.log(max(counts[0], 1) / n_points)
+    log_odds = log_total + (best.evidence - by_chance) / TEMPERATURE + prior
+    related = float(1 + np.tanh((log_odds if log_odds > 0 else log_odds / CHARITY) / 2)) / 2
 
     # A rival that only chance may have put behind takes its share of the confidence, but not the lead.
-    may_lead = np.array([found not in raised or found.prior > best.prior + 1 for found in rivals])
-    leader = int(np.argmax(overlap @ (weights * may_lead) if may_lead.any() else weights))
-    family = weights * (likeness[leader] > KINDRED)
-    links = Links(pairs // stride, pairs % stride, family @ table / family.sum())
-    confidence = related * (weights @ table)
-    return Verdict(rivals[leader], links, confidence, float(related * family.sum()), float(related))
+    may_lead = np.array([found not in raised or found.prior > best.prior + 1 for found in weighed])
+    votes = _distinct(broad + FULLER * (counts - counts[0]), likeness)[0]
+    leader = int(np.argmax(overlap @ (votes * may_lead) if may_lead.any() else weights))
+    is_version = likeness[leader] > KINDRED
+    share, versions = float(weights[is_version].sum()), votes * is_version + 1e-300 * is_version
+    links = Links(*pairs, versions @ table / versions.sum())
+    confidence = related * (share * links.weights + (weights * ~is_version) @ table)
+    return Verdict(weighed[leader], links, confidence, related * share, related)
+
+
+def _tabulate(hypotheses: list[Hypothesis]) -> tuple[tuple[Ints, Ints], Floats]:
+    """All their pairs, and the probability of each under each."""
+    stride = max(int(found.links.targets.max(initial=0)) for found in hypotheses) + 1
+    keys = [found.links.sources * stride + found.links.targets for found in hypotheses]
+    pairs, places = np.unique(np.concatenate(keys), return_inverse=True)
+    table = np.zeros((len(hypotheses), len(pairs)))
+    rows = np.repeat(np.arange(len(keys)), list(map(len, keys)))
+    table[rows, places] = np.concatenate([found.links.weights for found in hypotheses])
+    return np.divmod(pairs, stride), table
+
+
+def _distinct(log_odds: Floats, likeness: Floats) -> tuple[Floats, float]:
+    """Probabilities, and the log of the total odds. An answer that was reached from several starts counts once."""
+    odds = np.exp(log_odds - log_odds.max()) + 1e-100
+    weights = odds * odds / (likeness**4 @ odds)
+    return weights / weights.sum(), float(log_odds.max() + np.log(weights.sum()))
 
 
 def _is_rival(best: Hypothesis, other: Hypothesis) -> bool:

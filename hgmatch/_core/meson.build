@@ -22,6 +22,7 @@ kernels = [
   'regression',
   'seeds',
   'sides',
+  'similarity',
   'slants',
   'triangles',
 ]

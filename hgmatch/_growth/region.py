@@ -8,10 +8,10 @@ import numpy as np
 from .._core.alignment import Aligner
 from .._core.association import Association
 from .._core.regression import warp_basis
+from .._core.similarity import similarity_errors
 from .._inputs.point_set import standardise
 from .._inputs.scene import Scene
 from .._models.model import Matches
-from .._support.procrustes import fit_similarity
 from .._support.types import Floats, Ints
 from .hypothesis import Hypothesis, Links, Seed, Start
 
@@ -73,13 +73,14 @@ class Region:
                 break
         return held
 
-    def misfit(self, points: Ints, goals: Floats) -> float:
-        """The typical error per axis, in spacings, of the best similarity from points to goals."""
-        xy = self.scene.source.xy[points]
-        similarity = fit_similarity(xy, goals, may_mirror=self.scene.settings.allow_reflection)
-        errors = np.sort(np.square(similarity(xy) - goals).mean(axis=1))
-        error = np.sqrt((errors[len(errors) // 2] + errors[(len(errors) - 1) // 2]) / 2)
-        return float(error / max(similarity.scale.item() * self.spacing * self.radius, 1e-100))
+    def misfit(self, sources: Ints, targets: Ints) -> float:
+        """The typical error per axis, in spacings, of the similarity that fits these matches best."""
+        scene, everything = self.scene, np.arange(len(sources), dtype=np.int32)[None]
+        ends = scene.source.xy[sources], scene.target.xy[targets]
+        (errors,), (scale,) = similarity_errors(*ends, everything, scene.settings.allow_reflection)
+        errors.sort()
+        square = (errors[len(errors) // 2] + errors[(len(errors) - 1) // 2]) / 2 / ends[0].shape[1]
+        return float(square**0.5 / max(scale * self.spacing * self.radius, 1e-100))
 
     def _align(self, seed: Seed) -> Hypothesis | None:
         aligner = self._bending if seed.start.bend else self._straight

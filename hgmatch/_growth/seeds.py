@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.seeds import agreement
+from .._core.similarity import similarity_errors
 from .._inputs.scene import Scene
-from .._support.procrustes import fit_similarity
-from .._support.types import Floats, Ints
+from .._support.types import Floats, Ints, Mask
 from .._tensor.packed import Tensor
 from .hypothesis import Hypothesis, Start
 
@@ -21,6 +21,7 @@ FROM_OUTLINE = Start(noise=0.15, affine=0.45, bend=0.25, horizon=np.inf, caution
 
 CORE = 0.5  # the share of its matches from which a hypothesis restarts
 
+SMALLEST_HALF = 6  # matches, as many as a seed has
 DRAWS, SAMPLE = 30, 100  # of three matches, among so many: one draw lies within a motion that holds half of them
 TIGHTER = 4.0  # a third of Gaussian errors never fit so many times more tightly than all
 TREND = 1.5  # standard errors; a needless growth costs little
@@ -98,15 +99,22 @@ def tight_matches(scene: Scene, found: Hypothesis) -> tuple[Ints, Ints]:
     """The matches that one similarity fits best. A loose hypothesis may cover two motions that are each far tighter."""
     sources, targets, _ = found.sure.take(np.arange(0, len(found.sure.sources), len(found.sure.sources) // SAMPLE + 1))
     xy, partners = scene.source.xy[sources], scene.target.xy[targets]
-    draws = np.argsort(scene.settings.rng().random((DRAWS, len(sources))), axis=1)[:, : max(xy.shape[1], 3)]
-    fits = fit_similarity(xy[draws], partners[draws], may_mirror=scene.settings.allow_reflection)
-    errors, count = np.square(fits(xy) - partners).sum(axis=2), max(len(sources) // 3, 2 * draws.shape[1])
-    if count < len(sources):
+    size = max(xy.shape[1], 3)
+    if (count := max(len(sources) // 3, 2 * size)) < len(sources):
+        draws = scene.settings.rng().integers(len(sources), size=(DRAWS, size), dtype=np.int32)
+        errors = similarity_errors(xy, partners, draws, scene.settings.allow_reflection)[0]
         levels = np.partition(errors, count, axis=1)[:, count]
         if levels.min() < (found.noise / TIGHTER) ** 2:
             best = errors[np.argmin(levels)] <= levels.min()
             return sources[best], targets[best]
     return sources, targets
+
+
+def halves(scene: Scene, found: Hypothesis) -> Iterator[Mask]:
+    """Of the sure matches, on each side of the two widest axes. Where one end has slipped, the other may mend it."""
+    for along in scene.source.xy[found.sure.sources, :2].T:
+        is_low = np.argsort(np.argsort(along)) < len(along) // 2
+        yield from (is_low, ~is_low)
 
 
 def has_trend(scene: Scene, found: Hypothesis) -> bool:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._candidates.odds import row_rules
+from .._growth.grower import THRIVING
 from .._inputs.pair import Pair
 from .._inputs.point_set import PointSet
 from .._support.procrustes import fit_similarity
@@ -12,7 +13,6 @@ from .._support.types import Floats, Ints, Mask
 from .._verdict import reasons
 from .._verdict.answer import Answer
 from .pieces import Piece, find_piece
-from .search import PROMISING
 
 BELIEVED = 0.5  # the confidence from which a match belongs to a piece
 MAX_PIECES = 100
@@ -44,7 +44,7 @@ def find_parts(pair: Pair, hint: Ints | None = None) -> Parts:
     rows = np.flatnonzero(first.answer.confidence >= BELIEVED)
     found = [_Found(rows, first.answer.indices[rows], first.answer.confidence[rows], first.holds_known)]
     n_iter = sum(proposal.n_iter for proposal in first.proposals)
-    is_real = first.leader is not None and first.leader.evidence > PROMISING and len(rows) >= 3
+    is_real = first.leader is not None and first.leader.evidence > THRIVING and len(rows) >= 3
     while is_real and len(found) < MAX_PIECES and (rest := _rest(pair, first, found)):
         left = pair.restricted(*rest)
         piece = find_piece(left, LOOK if pair.settings.n_parts > 1 else GLANCE)
@@ -130,7 +130,7 @@ def _new_matches(pair: Pair, piece: Piece, rest: tuple[Ints, Ints], found: list[
     own, taken = np.flatnonzero(piece.answer.confidence >= BELIEVED), _taken(pair, found)
     rows, columns = rest[0][own], rest[1][piece.answer.indices[own]]
     free = ~(taken[0][rows] | taken[1][columns])
-    if piece.leader is None or piece.leader.evidence < PROMISING or np.count_nonzero(free) < 3:
+    if piece.leader is None or piece.leader.evidence < THRIVING or np.count_nonzero(free) < 3:
         return None
     holds_known = np.isin(pair.known[:, 0], rest[0][piece.scene.pair.known[piece.holds_known, 0]])
     return _Found(rows[free], columns[free], piece.answer.confidence[own[free]], holds_known)

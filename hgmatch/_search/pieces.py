@@ -18,10 +18,10 @@ from .._verdict.answer import Answer, conclude, side_by_side
 from .._verdict.knowledge import contradicts
 from .._verdict.rows import to_rows
 from .._verdict.score import agreement
-from .._verdict.weighing import DECISIVE, Verdict, weigh
+from .._verdict.weighing import DECISIVE
 from .plan import first_comparison
 from .proposals import Proposal, propose
-from .search import Search
+from .search import MOST, Search
 
 CREDIBLE = -5.0  # below this evidence, no match gets a confidence of one half
 
@@ -57,10 +57,10 @@ def find_piece(pair: Pair, max_ideas: int | None = None, hint: Ints | None = Non
             ends = source.point_of_row[hint[:, 0]], target.point_of_row[hint[:, 1]]
             group = Group(*ends[:: -1 if scene.swapped else 1], is_pose=True)
         search = Search(scene).run(max_ideas, group)
-        proposals, verdict = search.proposals, _verdict(search)
+        proposals, verdict = search.proposals, search.contest.verdict()
         if verdict:
             leader, holds_known = verdict.leader, ~contradicts(scene, verdict.leader) & (verdict.share > 0.5)
-            answer = conclude(search.scene, verdict, search.whole if search.is_small else None)
+            answer = conclude(search.scene, verdict, search.grower.whole if search.grower.is_small else None)
             if verdict.related > 0.5 and leader.is_crisp and leader.evidence > DECISIVE / 3 and verdict.share < 0.5:
                 reason = reasons.TIED
             elif verdict.share > 0.5:
@@ -74,30 +74,20 @@ def find_piece(pair: Pair, max_ideas: int | None = None, hint: Ints | None = Non
     return Piece(scene, to_rows(answer, source, target, pair), leader, holds_known, reason, proposals)
 
 
-def _verdict(search: Search) -> Verdict | None:
-    hypotheses = search.hypotheses
-    if len(search.scene.pair.known):  # in a pattern, known pairs may choose an answer that overlaps less
-        holding = [found for found in hypotheses if not contradicts(search.scene, found).any()]
-        if holding and holding[0].is_crisp and holding[0].evidence > DECISIVE:
-            hypotheses = holding
-    return weigh(hypotheses, search.by_chance(hypotheses[0])) if hypotheses else None
-
-
 def _may_be_forbidden(search: Search) -> bool:
     """Whether the leader may be part of an answer that is ruled out: a band of a mirror image fits unmirrored."""
-    if not search.hypotheses:
+    contest = search.contest
+    if not contest.beats_chance_by(CREDIBLE):
         return False
-    best = search.hypotheses[0]
-    return best.evidence > CREDIBLE and not (search.is_strong and (search.is_complete(best) or not best.flex))
+    return not (contest.beats_chance_by(DECISIVE) and (contest.share_matched() >= MOST or not contest.leader.flex))
 
 
 def _refute(search: Search) -> str | None:
     """The reason, if the sets fit far better under terms that the user has ruled out."""
-    own = max(search.hypotheses[0].evidence, 0) if search.hypotheses else 0
+    own = max(search.contest.leader.evidence, 0) if search.contest else 0
     for reason, pair in _forbidden(search):
         other = Search(set_scene(pair)).run(max_ideas=1)
-        search.proposals += [each._replace(groups=iter(())) for each in other.proposals if search.proposals]
-        if other.is_strong and other.hypotheses[0].evidence > own + DECISIVE and other.lead > DECISIVE:
+        if other.is_strong and other.contest.leader.evidence > own + DECISIVE and other.contest.beats_all_by(DECISIVE):
             return reason
     return None
 

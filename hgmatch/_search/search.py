@@ -1,61 +1,58 @@
 """Collect hypotheses until the verdict is sure or the ideas run out."""
 
-from bisect import insort
-from collections.abc import Iterable, Iterator
-from functools import cached_property
-from itertools import islice
+from collections.abc import Iterator
+from itertools import chain, islice
 
 import numpy as np
 
 from .._candidates.odds import learn_traits
 from .._candidates.traits import has_traits
-from .._growth.hypothesis import Hypothesis, Seed, Start, pair_numbers
-from .._growth.local import Local, lands_on_target
+from .._growth import seeds
+from .._growth.grower import NEARLY_ALL, REGION, STIFF, THRIVING, Grower
+from .._growth.hypothesis import Hypothesis, Seed, Start
+from .._growth.local import lands_on_target
 from .._growth.region import Region
-from .._growth.seeds import FROM_OUTLINE, FROM_SOLVER, Group, core_matches, has_trend, outline_goals, tight_matches
+from .._growth.seeds import FROM_SOLVER, Group
 from .._inputs.scene import Scene
 from .._support.types import Ints
-from .._verdict.chance import by_chance
-from .._verdict.knowledge import with_knowledge
-from .._verdict.weighing import DECISIVE, lead
+from .._verdict.weighing import DECISIVE
 from . import rivals
+from .contest import Contest
 from .plan import ideas
 from .proposals import Proposal, propose
 
-WHOLE_UP_TO = 250  # points; in a larger source a seed grows on a region first, and on the whole only if it thrives
-REGION = 150  # points: enough for decisive evidence, few enough for one simple bend
-PROMISING = DECISIVE / 2  # evidence
 SEEDS_PER_SOLVE, SEEDS_PER_REGION = 6, 2  # a region's best seeds stand or fall together
-MAX_SEEDS_SEEN = 30  # later ones are mostly pieces of earlier ones
 # A seed does not tell its noise. A loose start loses an exact seed among crowded targets, so it is also tried at a
 # third and a tenth of that.
 TIGHTER = FROM_SOLVER.noise / 3, FROM_SOLVER.noise / 10
-FROM_POSE = Start(noise=0.3, affine=0.3, bend=0.05)  # a probe has shown that the warp is nearly straight
-FROM_GUESS = Start(noise=0.5, affine=0.1, bend=0.1, horizon=np.inf)
-KNOWN = 0.7  # a seed with this share of its matches in one hypothesis would only find that again
-N_RESTARTS = 3  # after each solve: enough for the two best hypotheses and one that they lead to
-LOOSEN = 1.5  # the factor on the noise for a restart from the core
-PROGRESS = 2.0  # a restart that gains less evidence than this is not restarted in turn
-N_CLOSED = 3  # hypotheses that try to match every point
-CLOSED = Start(noise=0.6, affine=0.15, bend=0.12, horizon=np.inf, closed=True)
 EXACT = 0.03  # in spacings: a seed that fits a similarity so well is first grown as one
-COMPLETE = 0.98  # of the points: nothing can do much better
-STIFF = 0.05  # a warp that bends less than this has not lost its way, so the points that it leaves have no partner
-MAX_CHALLENGES = 12  # each takes a leader in a pattern at least one step nearer to the best
-N_RELEARNED = 4  # hypotheses that grow again once the weight of the traits is known
+FROM_POSE = Start(noise=0.1, affine=0.3, bend=0.05)  # a probe has shown that the warp is nearly straight
+FROM_GUESS = Start(noise=0.5, affine=0.1, bend=0.1, horizon=np.inf)
+CLOSED = Start(noise=0.6, affine=0.15, bend=0.12, horizon=np.inf, closed=True)
+LOOSEN = 1.5  # the factor on a hypothesis' noise for a new start
+PROGRESS = 2.0  # a restart that gains less evidence than this is not restarted in turn
+N_RESTARTS = 3  # after each solve: enough for the two best hypotheses and one that they lead to
+N_CLOSED, N_RELEARNED = 3, 4  # hypotheses that try to match every point; that grow again with the learned traits
 LOCAL_FROM = 40  # matches: with fewer, a neighbourhood is the whole set
+
+# The search ends when the leader is so far ahead of chance and of every other answer. Each solve that proposes the
+# leader again makes a better, unseen one less likely, and so counts towards that lead.
+ENOUGH, CONFIRMATION, LEAST_LEAD = 25.0, 5.0, 3.0
+MOST = 0.7  # a bent leader that matches less of the smaller set may be a part of a better one,
+PATIENCE = 3  # until so many solves have not improved on it
+MAX_CHALLENGES = 12  # each takes a leader in a pattern at least one step nearer to the best
 
 
 class Search:
     def __init__(self, scene: Scene) -> None:
-        self.scene = scene
-        self.hypotheses: list[Hypothesis] = []  # the best first
+        self.scene, self.grower, self.contest = scene, Grower(scene), Contest(scene)
         self.proposals: list[Proposal] = []
-        self.is_small = len(scene.source) <= WHOLE_UP_TO
-        self._by_chance: dict[Hypothesis, float] = {}
         self._copies = rivals.Copies(scene)
+        self._favourites: list[Group] = []  # the first seed of each solve
+        self._evidences: list[float] = []  # of the leader after each solve
         self._restarted: set[Hypothesis] = set()
         self._challenged: set[Hypothesis] = set()
+        self._has_tried_outlines = False
 
     def run(self, max_ideas: int | None = None, hint: Group | None = None) -> "Search":
         """With ``max_ideas``, a glance for an answer that is plain."""
@@ -65,240 +62,174 @@ class Search:
             self.proposals.append(propose(self.scene, idea))
             self._verify(self.proposals[-1].groups)
             self._restart()
+            if max_ideas is None and self.scene.is_even and not self.contest.beats_chance_by(ENOUGH):
+                self._try_outlines()  # sets of one size are likely to show one whole object
+            self._evidences.append(self.contest.leader.evidence if self.contest else -np.inf)
         if max_ideas is None and not self._is_settled():
             self._try_outlines()
-            self._restart()
             self._close()
         self._relearn()
-        if max_ideas is None or (self.hypotheses and self.hypotheses[0].evidence > PROMISING):
+        if max_ideas is None or self.contest.beats_chance_by(THRIVING):
             self._challenge()
         return self
 
-    @cached_property
-    def whole(self) -> Region:
-        return Region(self.scene, np.arange(len(self.scene.source)))
-
     @property
     def is_strong(self) -> bool:
-        """Whether the leader is so good that other seeds could at most tie with it."""
-        if not self.hypotheses or (best := self.hypotheses[0]).evidence < DECISIVE:
-            return False
-        is_final = not self.is_small or (best.is_crisp and (self.is_complete(best) or best.flex < STIFF))
-        return is_final and best.evidence - self.by_chance(best) > DECISIVE
-
-    @property
-    def lead(self) -> float:
-        return lead(self.hypotheses, self.by_chance(self.hypotheses[0]))
-
-    def by_chance(self, found: Hypothesis) -> float:
-        if found not in self._by_chance:
-            self._by_chance[found] = by_chance(self.scene, found)
-        return self._by_chance[found]
-
-    def is_complete(self, found: Hypothesis) -> bool:
-        return len(found.sure.sources) >= COMPLETE * min(len(self.scene.source), len(self.scene.target))
+        """Whether further seeds of the same kind are of no use."""
+        return self.contest.is_final if self.grower.is_small else self.contest.beats_chance_by(DECISIVE)
 
     def _is_settled(self) -> bool:
-        """A strong leader meets its rivals. Ties among crisp answers are a pattern, which no search would break."""
-        if not self.is_strong:
+        """A leader that seems good enough meets its rivals first. Crisp ties are a pattern, which no seed breaks."""
+        if not (self.is_strong or self._has_lead()):
             return False
         self._challenge()
-        return self.is_strong and (self.hypotheses[0].is_crisp or self.lead > DECISIVE)
+        return (self.is_strong and self.contest.leader.is_crisp) or self._has_lead()
 
-    # Seeds
+    def _has_lead(self) -> bool:
+        contest = self.contest
+        if not contest.beats_chance_by(LEAST_LEAD):
+            return False
+        is_stale = len(self._evidences) > PATIENCE and self._evidences[-1] < self._evidences[-1 - PATIENCE] + PROGRESS
+        if self.grower.is_small and contest.share_matched() < MOST and not is_stale:
+            return False
+        confirmations = sum(map(contest.confirms, self._favourites))
+        return contest.beats_all_by(max(ENOUGH - CONFIRMATION * confirmations, LEAST_LEAD))
 
     def _start_from_knowledge(self, hint: Group | None) -> None:
-        scene = self.scene
+        scene, (sources, targets) = self.scene, self.scene.known
         if hint is not None:
-            self._verify([hint])
-        sources, targets = scene.known
-        if len(np.unique(sources)) >= (scene.source.xy.shape[1] if scene.settings.model.turns else 1):
-            region = self._region(sources)
+            self._verify(iter([hint]))
+        if len(sources) and len(np.unique(sources)) >= (scene.source.xy.shape[1] if scene.settings.model.turns else 1):
             for start in Start(EXACT, 0, 0), FROM_SOLVER._replace(noise=TIGHTER[0]), FROM_SOLVER:
                 if not self.is_strong:
-                    self._try(region, sources, targets, start)
+                    self._try(sources, targets, start)
         if scene.guess is not None and not self.is_strong:
             sample = np.arange(0, len(scene.source), len(scene.source) // REGION + 1)
             if len(inside := sample[lands_on_target(scene, scene.guess[sample])]):
                 xy = scene.source.xy[inside]
-                region = self._region(inside[[np.argmin(np.square(xy - xy.mean(axis=0)).sum(axis=1))]])
+                region = self.grower.region(inside[[np.argmin(np.square(xy - xy.mean(axis=0)).sum(axis=1))]])
                 goals = scene.guess[region.points]
                 spacing = region.spacing * np.sqrt(goals.var(axis=0).sum()) * scene.target.unit
                 reach = np.inf if scene.settings.max_shift is None else scene.settings.max_shift / max(spacing, 1e-300)
                 start = FROM_GUESS._replace(noise=min(FROM_GUESS.noise, reach / 2))
                 for each in start, start._replace(affine=0, bend=0), start._replace(noise=start.noise / 5):
                     if not self.is_strong:
-                        self._grow(region, Seed(region.points, goals, each))
+                        self._grow(Seed(region.points, goals, each), region)
         self._restart()
 
-    def _verify(self, groups: Iterable[Group]) -> None:
+    def _verify(self, groups: Iterator[Group]) -> None:
         """Grow the solver's best groups of matches."""
-        for group in _fresh(groups, self.hypotheses, SEEDS_PER_SOLVE if self.is_small else SEEDS_PER_REGION):
-            region, (sources, targets, is_pose) = self._region(group.sources), group
-            misfit = region.misfit(sources, self.scene.target.xy[targets])
-            if misfit < (FROM_POSE.noise if is_pose else EXACT):
-                self._try(region, sources, targets, Start(misfit * (1.3 if is_pose else 2), affine=0, bend=0))
-            if not (self.is_strong and (self.is_complete(self.hypotheses[0]) or not self.is_small)):
-                start = FROM_POSE._replace(noise=min(TIGHTER[0], 1.3 * misfit)) if is_pose else FROM_SOLVER
-                self._try(region, sources, targets, start)
-            for noise in () if is_pose else TIGHTER if self.is_small else TIGHTER[:1]:
-                if not self.is_strong:
-                    self._try(region, sources, targets, FROM_SOLVER._replace(noise=noise))
-            if self.is_strong:
+        contest, is_small, favourite = self.contest, self.grower.is_small, list(islice(groups, 1))
+        self._favourites += favourite
+        for group in contest.fresh(chain(favourite, groups), SEEDS_PER_SOLVE if is_small else SEEDS_PER_REGION):
+            region, (sources, targets, is_pose) = self.grower.region(group.sources), group
+            misfit = region.misfit(sources, targets)
+            if misfit < (FROM_SOLVER.noise if is_pose else EXACT):
+                self._try(sources, targets, Start(LOOSEN * misfit, affine=0, bend=0), region)
+            if is_pose:
+                starts = [FROM_POSE._replace(noise=min(FROM_POSE.noise, LOOSEN * misfit))]
+            else:
+                starts = [FROM_SOLVER, *(FROM_SOLVER._replace(noise=noise) for noise in TIGHTER[: 1 + is_small])]
+            for start in starts:
+                if not (
+                    self.is_strong
+                    or (start is not starts[0] and contest.beats_chance_by(ENOUGH) and contest.confirms(group))
+                ):
+                    self._try(sources, targets, start, region)
+            if self.is_strong or (contest.beats_chance_by(ENOUGH) and contest.share_matched() >= MOST):
                 return
 
     def _try_outlines(self) -> None:
         """Let the source, laid over the whole target, compete with the solver's seeds."""
-        if self.is_small:
-            start = FROM_OUTLINE._replace(noise=FROM_OUTLINE.noise / self.whole.spacing)
-            for goals in outline_goals(self.scene):
-                self._grow(self.whole, Seed(self.whole.points, goals, start))
+        if self.grower.is_small and not self._has_tried_outlines:
+            self._has_tried_outlines, whole = True, self.grower.whole
+            start = seeds.FROM_OUTLINE._replace(noise=seeds.FROM_OUTLINE.noise / whole.spacing)
+            for goals in seeds.outline_goals(self.scene):
+                self._grow(Seed(whole.points, goals, start))
+            self._restart()
+            self._close()
 
     def _restart(self) -> None:
         """Loosen the best hypotheses and let them settle again: one that tightened too early has stopped growing."""
-        for _ in range(N_RESTARTS if self.is_small else 0):
-            fresh = [found for found in self.hypotheses[:2] if found not in self._restarted]
-            if not fresh or self.is_strong:
+        for _ in range(N_RESTARTS if self.grower.is_small else 0):
+            best = self.contest.hypotheses[: 1 if self.contest.beats_chance_by(THRIVING) else 2]
+            found = next((found for found in best if found not in self._restarted), None)
+            if found is None or self.is_strong:
                 return
-            found = fresh[0]
             self._restarted.add(found)
             if len(found.sure.sources) >= 3:
-                start = FROM_SOLVER._replace(noise=min(FROM_SOLVER.noise, LOOSEN * found.relative_noise))
-                for (sources, targets), how in (core_matches(self.scene, found), start), (found.sure[:2], FROM_SOLVER):
-                    again = self._try(self.whole, sources, targets, how)
+                core = self._try(*seeds.core_matches(self.scene, found), _loosened(found))
+                for again in core, self._try(*found.sure[:2], FROM_SOLVER):
                     if again and again.evidence < found.evidence + PROGRESS:
                         self._restarted.add(again)
 
     def _close(self) -> None:
-        """Let the best hypothesis try to match every point: heavy noise is easily taken for missing partners."""
-        for found in self.hypotheses[: N_CLOSED if self.is_small and self.scene.is_even else 0]:
-            if not (found.is_crisp or self.is_complete(found)):
-                self._grow(self.whole, Seed(found.points, found.expected, CLOSED))
+        """Let the best hypotheses try to match every point: heavy noise is easily taken for missing partners."""
+        for found in self.contest.hypotheses[: N_CLOSED if self.grower.is_small and self.scene.is_even else 0]:
+            if not found.is_crisp and len(found.sure.sources) < NEARLY_ALL * len(found.points):
+                self._grow(Seed(found.points, found.expected, CLOSED))
 
     def _relearn(self) -> None:
         """Weigh brightness and features as the leader's matches show, and let the best hypotheses use that."""
-        if not has_traits(self.scene.pair.source.points, self.scene.pair.target.points):
-            return
-        for _ in range(2):
-            if not self.hypotheses or self.hypotheses[0].evidence < 0:
+        for _ in range(2 if has_traits(self.scene.pair.source.points, self.scene.pair.target.points) else 0):
+            if not self.contest or self.contest.leader.evidence < 0:
                 return
-            best, self.hypotheses = self.hypotheses[: N_RELEARNED if self.is_small else 1], []
-            self.scene = learn_traits(self.scene, *best[0].sure[:2])
-            vars(self).pop("whole", None)
-            for found in best:
-                self._regrow(found, *found.sure[:2])
+            before = self.contest
+            self.scene = learn_traits(self.scene, *before.leader.sure[:2])
+            self.grower, self.contest = Grower(self.scene), Contest(self.scene)
+            for found in before.hypotheses[: N_RELEARNED if self.grower.is_small else 1]:
+                self.contest.add(self.grower.regrow(found, *found.sure[:2]))
             self._restart()
-            self.hypotheses = self.hypotheses or best
-
-    # Rivals
+            self.contest = self.contest or before
 
     def _challenge(self) -> None:
         """Let other versions of the leader, and its copies, compete with it, until it has beaten them or tied."""
+        contest = self.contest
         for _ in range(MAX_CHALLENGES):
-            if not self.hypotheses or (leader := self.hypotheses[0]) in self._challenged:
+            if not contest or contest.leader in self._challenged:
                 return
-            self._vary(leader)
-            leader = self.hypotheses[0]
-            self._challenged.add(leader)
+            self._vary(contest.leader)
+            self._challenged.add(leader := contest.leader)
+            self.grower.stays_straight = not leader.flex
             for groups, count in self._copies.of(leader):
-                for group in _fresh(groups, self.hypotheses, count, LOOSEN * leader.relative_noise):
-                    self._regrow(leader, group.sources, group.targets)
-            if leader.evidence > 0 and not (leader.is_crisp and leader.evidence > DECISIVE):
-                region = self._region(leader.sure.sources[len(leader.sure.sources) // 2 :][:1])
+                for group in contest.fresh(groups, count, LOOSEN * leader.relative_noise):
+                    contest.add(self.grower.regrow(leader, group.sources, group.targets))
+            if not leader.is_crisp and contest.beats_chance_by(0) and len(leader.sure.sources):
+                region = self.grower.region(leader.sure.sources[[len(leader.sure.sources) // 2]])
                 if len(shared := np.intersect1d(region.points, leader.points)) >= 3:
                     for seed in rivals.decoys(leader, shared):
-                        self._grow(region, seed)
+                        self._grow(seed, region)
 
     def _vary(self, leader: Hypothesis) -> None:
         """A stiffer warp leaves less to chance where it suffices, and a suppler one follows finer motion."""
-        scene, (sources, targets, _) = self.scene, leader.sure
+        scene, grower, (sources, targets, _) = self.scene, self.grower, leader.sure
         if len(sources) < 3:
             return
-        is_bent = scene.settings.model.stretches and has_trend(scene, leader)
-        if is_bent and not leader.flex:
-            self._regrow(leader, sources, targets, FROM_POSE.bend)
-        region, tight = self.whole if self.is_small else Region(scene, leader.points), tight_matches(scene, leader)
-        misfit = region.misfit(tight[0], scene.target.xy[tight[1]])
-        if misfit < min(FROM_SOLVER.noise, leader.relative_noise * (LOOSEN if leader.flex else 0.5)):
-            self._try(region, *tight, Start(2 * misfit, affine=0, bend=0))
-        is_loose = leader.flex > STIFF and leader.evidence > PROMISING and (is_bent or not self.is_complete(leader))
-        if self.is_small and self._bends_freely and is_loose and len(sources) >= LOCAL_FROM:
-            self._keep(Local(scene).grow(self._seed_from(leader)))
-
-    # Growth
-
-    @property
-    def _bends_freely(self) -> bool:
-        return self.scene.settings.model.bends and not self.scene.settings.model.own_parameters
-
-    def _region(self, sources: Ints) -> Region:
-        source = self.scene.source
-        if self.is_small:
-            return self.whole
-        centre = source.xy[sources].mean(axis=0) if len(sources) else np.zeros(source.xy.shape[1])
-        return Region(self.scene, np.union1d(source.around(centre, REGION), sources))
-
-    def _seed_from(self, found: Hypothesis) -> Seed:
-        start = Start(found.relative_noise, found.flex, found.flex)
-        return Seed(found.sure.sources, self.scene.target.xy[found.sure.targets], start)
-
-    def _regrow(self, like: Hypothesis, sources: Ints, targets: Ints, least_flex: float = 0.0) -> None:
-        """Grow some matches with the noise and the suppleness of another hypothesis."""
-        if len(sources) < 3:
-            return
-        if not self.is_small:
-            near = np.isin(sources, self._region(sources[len(sources) // 2 :][:1]).points)
-            sources, targets = (sources[near], targets[near]) if len(sources) > REGION else (sources, targets)
-        flex = max(like.flex, STIFF if like.flex else least_flex)
-        self._try(self._region(sources), sources, targets, Start(like.relative_noise, flex, flex))
-
-    def _try(self, region: Region, sources: Ints, targets: Ints, start: Start) -> Hypothesis | None:
-        return self._grow(region, Seed(sources, self.scene.target.xy[targets], start))
-
-    def _grow(self, region: Region, seed: Seed) -> Hypothesis | None:
-        found = region.grow(seed)
-        is_partial = not self.is_small and len(region.points) < 2 * REGION
-        if found and is_partial and found.evidence > PROMISING and self._is_allowed(found):
-            found = self._extend(found) or found
-        return self._keep(found)
-
-    def _extend(self, found: Hypothesis) -> Hypothesis | None:
-        """From a region to the whole source."""
-        seed = self._seed_from(found)
-        if len(seed.points) < 3:
-            return None
-        # Rivals are compared under one model. A similarity that leads has already beaten the local warp.
-        is_straight = not found.flex and any(not best.flex for best in self.hypotheses[:1] if best in self._challenged)
-        if self._bends_freely and not is_straight:
-            return Local(self.scene).grow(seed)
-        if self.scene.settings.model.own_parameters:
-            return self.whole.hold_to_model(found)
-        wider = self.whole.grow(seed._replace(start=seed.start._replace(bend=0)))
-        if wider and len(wider.sure.sources) >= 3:  # the points beyond the target's border do not speak against it
-            inside = np.union1d(lands_on_target(self.scene, wider.expected), wider.sure.sources)
-            if len(inside) < COMPLETE * len(wider.points):
-                return Region(self.scene, inside).grow(self._seed_from(wider))
-        return wider
-
-    def _is_allowed(self, found: Hypothesis) -> bool:
-        scene, pairs = self.scene, found.sure[:2]
-        return scene.allows(found.turn) and scene.keeps_size(*pairs) and scene.keeps_handedness(*pairs)
-
-    def _keep(self, found: Hypothesis | None) -> Hypothesis | None:
-        if found is None or not self._is_allowed(found):
-            return None
-        found = with_knowledge(self.scene, found)
-        insort(self.hypotheses, found, key=lambda hypothesis: -hypothesis.evidence - 2 * hypothesis.prior)
-        return found
-
-
-def _fresh(groups: Iterable[Group], seen: list[Hypothesis], count: int, noise: float = np.inf) -> Iterator[Group]:
-    """The first groups that would not just lead to a hypothesis in ``seen``, which may grow, of at most that noise."""
-
-    def is_fresh(group: Group) -> bool:
-        pairs = pair_numbers(*group[:2])
-        return all(
-            len(found.sure_pairs & pairs) <= KNOWN * len(pairs) for found in seen if found.relative_noise <= noise
+        is_partial = self.contest.share_matched() < NEARLY_ALL
+        is_bent = scene.settings.model.stretches and seeds.has_trend(scene, leader)
+        if scene.settings.model.stretches and not leader.flex and (is_bent or is_partial):
+            self.contest.add(grower.regrow(leader, sources, targets, FROM_POSE.bend))
+        if grower.is_small and not self.contest.is_final and len(sources) >= 2 * seeds.SMALLEST_HALF:
+            for half in seeds.halves(scene, leader):
+                self._try(sources[half], targets[half], _loosened(leader))
+            self._restart()
+        region, tight = (
+            grower.whole if grower.is_small else Region(scene, leader.points),
+            seeds.tight_matches(scene, leader),
         )
+        misfit = region.misfit(*tight)
+        if misfit < min(FROM_SOLVER.noise, leader.relative_noise * (LOOSEN if leader.flex else 1 / LOOSEN**2)):
+            self._try(*tight, Start(2 * misfit, affine=0, bend=0), region)
+        is_loose = leader.flex > STIFF and leader.evidence > THRIVING and (is_bent or is_partial)
+        if grower.is_small and grower.bends_freely and is_loose and len(sources) >= LOCAL_FROM:
+            self.contest.add(grower.grow_locally(leader))
 
-    return islice(filter(is_fresh, islice(groups, MAX_SEEDS_SEEN)), count)
+    def _try(self, sources: Ints, targets: Ints, start: Start, region: Region | None = None) -> Hypothesis | None:
+        return self._grow(Seed(sources, self.scene.target.xy[targets], start), region)
+
+    def _grow(self, seed: Seed, region: Region | None = None) -> Hypothesis | None:
+        return self.contest.add(self.grower.grow(seed, region))
+
+
+def _loosened(found: Hypothesis) -> Start:
+    return FROM_SOLVER._replace(noise=min(FROM_SOLVER.noise, LOOSEN * found.relative_noise))

@@ -15,12 +15,11 @@ from .chance import standard_error
 DECISIVE = 30.0  # log odds that chance and a flexible warp do not reach
 TEMPERATURE = 2.0  # real shapes fit the model only roughly, so differences in evidence count for less than they say
 VERSIONS_TEMPERATURE = 6.0  # and less still between versions of one answer, where a tight part can outweigh the rest
-FULLER = 0.07  # log odds for each further match of a version, since few partners are truly missing
 MAX_WEIGHED = 50  # hypotheses
 ERRORS_PER_NAT = 1.5  # and between blurred hypotheses, so many standard errors count as one
 CHARITY = 16.0  # evidence against a match counts for less still, since every flaw of the model adds to it
 NEGLIGIBLE = 8.0  # tempered log odds behind the best
-BENEFIT = 2.6  # log odds for a full match before any evidence: people match sets that they believe related
+BENEFIT = 3.2  # log odds for a full match before any evidence: people match sets that they believe related
 FEW = 10  # points. More have the evidence to speak for themselves, and get less of that benefit
 KINDRED = 0.4  # hypotheses that share this much are versions of one answer
 UNSEEN = 0.1  # the share of copies that a search which found two may have missed
@@ -36,11 +35,13 @@ class Verdict(NamedTuple):
     related: float  # and that any hypothesis is
 
 
-def lead(hypotheses: list[Hypothesis], by_chance: float = 0.0) -> float:
-    """The evidence that the first has beyond any other answer, and beyond chance."""
+def lead(hypotheses: list[Hypothesis]) -> float:
+    """The evidence that the first has beyond the best other answer."""
     best = hypotheses[0]
-    rivals = (found for found in hypotheses[1:] if found.evidence > 0 and _is_rival(best, found))
-    return best.evidence - max([by_chance, *(_levelled(best, found) for found in rivals)])
+    rival = next((found for found in hypotheses[1:] if _is_rival(best, found)), None)
+    if rival is None:
+        return np.inf
+    return best.evidence - _levelled(best, rival) + TEMPERATURE * (best.prior - rival.prior)
 
 
 def weigh(hypotheses: list[Hypothesis], by_chance: float = 0.0) -> Verdict:
@@ -70,7 +71,7 @@ def weigh(hypotheses: list[Hypothesis], by_chance: float = 0.0) -> Verdict:
 
     # A rival that only chance may have put behind takes its share of the confidence, but not the lead.
     may_lead = np.array([found not in raised or found.prior > best.prior + 1 for found in weighed])
-    votes = _distinct(broad + FULLER * (counts - counts[0]), likeness)[0]
+    votes = _distinct(broad, likeness)[0]
     leader = int(np.argmax(overlap @ (votes * may_lead) if may_lead.any() else weights))
     is_version = likeness[leader] > KINDRED
     share, versions = float(weights[is_version].sum()), votes * is_version + 1e-300 * is_version
@@ -121,4 +122,4 @@ def _levelled(best: Hypothesis, rival: Hypothesis) -> float:
     count, d = max(best.links.weights.sum(), 1), best.expected.shape[1]
     lost = min(np.isin(rival.sure[side], best.sure[side], invert=True).sum() for side in (0, 1))
     error = np.sqrt(count * d + 2 * lost * (best.evidence / count) ** 2)
-    return min(best.evidence, rival.evidence + min(SIGNIFICANT * error, SUSPICION * rival.evidence))
+    return min(best.evidence, rival.evidence + min(SIGNIFICANT * error, SUSPICION * max(rival.evidence, 0)))

@@ -7,7 +7,8 @@ import pytest
 
 import hgmatch
 from common import accuracy, bent_field
-from hgmatch._search import plan, search
+from hgmatch._growth import grower
+from hgmatch._search import plan
 from scenery import hide
 
 
@@ -15,7 +16,7 @@ def bend(points):
     return points + 0.02 * np.sin(5 * np.roll(points, 1, axis=1))
 
 
-@pytest.mark.parametrize("edge", [plan.WHOLE_UP_TO, search.WHOLE_UP_TO, int(plan.LARGE_TARGET / 1.1)])
+@pytest.mark.parametrize("edge", [plan.WHOLE_UP_TO, grower.WHOLE_UP_TO, int(plan.LARGE_TARGET / 1.1)])
 @pytest.mark.parametrize("side", [-2, 2])
 def test_no_cliff_where_the_strategy_changes(edge, side):
     source, target, truth, _ = bent_field(edge + side)
@@ -102,4 +103,4 @@ def test_threads_change_nothing():
 def test_unrelated_sets_just_too_large_for_one_region(rng):
     """Their best hypothesis is blurred, but covers only a region."""
     for draw in rng.random, rng.standard_normal:
-        assert len(hgmatch.match(*draw((2, search.WHOLE_UP_TO + 50, 2))).pairs) == 0
+        assert len(hgmatch.match(*draw((2, grower.WHOLE_UP_TO + 50, 2))).pairs) == 0

@@ -1,0 +1,83 @@
+"""Grow seeds under the user's model of motion, on a source of any size, and keep what the user allows."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._inputs.scene import Scene
+from .._support.types import Ints
+from .hypothesis import Hypothesis, Seed, Start
+from .local import Local, lands_on_target
+from .region import Region
+
+WHOLE_UP_TO = 250  # points; in a larger source a seed grows on a region first, and on the whole only if it thrives
+REGION = 150  # points: enough for decisive evidence, few enough for one simple bend
+THRIVING = 15.0  # evidence
+STIFF = 0.05  # a warp that bends less than this has not lost its way, so the points that it leaves have no partner
+MAY_FLIP = 0.1  # and one that bends less than this cannot have passed through zero into a mirror image
+NEARLY_ALL = 0.98
+
+
+class Grower:
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        self.is_small = len(scene.source) <= WHOLE_UP_TO
+        self.bends_freely = scene.settings.model.bends and not scene.settings.model.own_parameters
+        self.stays_straight = False  # whether a similarity has beaten the local warp, so that its rivals need none
+
+    @cached_property
+    def whole(self) -> Region:
+        return Region(self.scene, np.arange(len(self.scene.source)))
+
+    def region(self, sources: Ints) -> Region:
+        """Where a seed at these points grows first."""
+        if self.is_small:
+            return self.whole
+        source = self.scene.source
+        return Region(self.scene, np.union1d(source.around(source.xy[sources].mean(axis=0), REGION), sources))
+
+    def grow(self, seed: Seed, region: Region | None = None) -> Hypothesis | None:
+        region = region or self.region(seed.points)
+        found = self._allowed(region.grow(seed))
+        if found and not self.is_small and len(region.points) < 2 * REGION and found.evidence > THRIVING:
+            return self._allowed(self._extend(found)) or found
+        return found
+
+    def regrow(self, like: Hypothesis, sources: Ints, targets: Ints, least_flex: float = 0.0) -> Hypothesis | None:
+        """Grow some matches with the noise and the suppleness of another hypothesis."""
+        if len(sources) > REGION and not self.is_small:
+            xy = self.scene.source.xy[sources]
+            near = np.sort(np.argsort(np.square(xy - xy[len(xy) // 2]).sum(axis=1))[: REGION // 2])
+            sources, targets = sources[near], targets[near]
+        flex = max(like.flex, STIFF if like.flex else least_flex)
+        seed = Seed(sources, self.scene.target.xy[targets], Start(like.relative_noise, flex, flex))
+        return self.grow(seed) if len(sources) >= 3 else None
+
+    def grow_locally(self, found: Hypothesis) -> Hypothesis | None:
+        return self._allowed(Local(self.scene).grow(self._seed_from(found)))
+
+    def _extend(self, found: Hypothesis) -> Hypothesis | None:
+        """From a region to the whole source."""
+        seed = self._seed_from(found)
+        if len(seed.points) < 3:
+            return None
+        if self.bends_freely and (found.flex or not self.stays_straight):
+            return Local(self.scene).grow(seed)
+        if self.scene.settings.model.own_parameters:
+            return self.whole.hold_to_model(found)
+        wider = self.whole.grow(seed._replace(start=seed.start._replace(bend=0)))
+        if wider and len(wider.sure.sources) >= 3:  # the points beyond the target's border do not speak against it
+            inside = np.union1d(lands_on_target(self.scene, wider.expected), wider.sure.sources)
+            if len(inside) < NEARLY_ALL * len(wider.points):
+                return Region(self.scene, inside).grow(self._seed_from(wider))
+        return wider
+
+    def _seed_from(self, found: Hypothesis) -> Seed:
+        start = Start(found.relative_noise, found.flex, found.flex)
+        return Seed(found.sure.sources, self.scene.target.xy[found.sure.targets], start)
+
+    def _allowed(self, found: Hypothesis | None) -> Hypothesis | None:
+        scene = self.scene
+        if found is None or not scene.allows(found.turn) or not scene.keeps_size(*found.sure[:2]):
+            return None
+        return found if found.flex < MAY_FLIP or scene.keeps_handedness(*found.sure[:2]) else None

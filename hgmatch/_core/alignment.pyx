@@ -8,6 +8,7 @@ sure, and no match confirms itself. The noise and both amplitudes maximise the e
 
 import numpy as np
 
+cimport cython
 from libc.math cimport INFINITY, M_PI, exp, fabs, lgamma, log, sqrt
 
 from .association cimport Association, Grain, squared_length
@@ -62,6 +63,7 @@ cdef int PATIENCE = 15, MAX_ITERATIONS = 60  # after each PATIENCE iterations, a
 cdef double HOPELESS = -25  # evidence
 
 
+@cython.final
 cdef class Aligner:
     """Fits one source, centred and of mean square radius 1, to one target, from any number of starts."""
 
@@ -319,7 +321,7 @@ cdef class Aligner:
         total += log_beta(k + MATCHED, n - k + self.sources_left) - log_beta(MATCHED, self.sources_left)
         total += lgamma(m - k + 1) - lgamma(m + 1) + k * log(m)
         # Every point was predicted from all the others; this turns their product into a joint likelihood.
-        total += self.dims * self.regression.log_occam
+        total += self.dims * self.regression.occam()
         for a in range(self.regression.m):
             total -= self.squares(a, a + 1) / (2 * self.regression.prior[a])
         for i in range(self.n):

@@ -16,9 +16,10 @@ from libc.math cimport INFINITY, exp, log, sqrt
 from .association cimport Association
 from .common cimport index_t
 from .point_tree cimport PointTree
-from .regression cimport LANES, Regression, fill_basis
+from .regression cimport Regression
 
 from .point_tree import LEAF_SIZE
+from .regression import padded
 
 cdef enum:
     MAX_THREADS = 64
@@ -194,18 +195,17 @@ cdef class Visitor:
     cdef Regression regression
     cdef index_t[::1] rows, found
     cdef double[:, ::1] xy
-    cdef double[::1] squares, middle, image, left, scratch
+    cdef double[::1] squares, middle, image
     cdef Py_ssize_t n_own, n, d, n_anchors
     cdef double radius, bend
 
     def __init__(self, Py_ssize_t d, Association association):
         self.association, self.d = association, d
         self.n_anchors = min(ANCHORS_PER_DIMENSION * max(<Py_ssize_t>association.dims, 2), MAX_ANCHORS)
-        room = (LEAF_SIZE + self.n_anchors + LANES - 1) // LANES * LANES
-        self.regression = Regression(np.zeros((1 + d + MAX_BENDS, room)), room, d)
+        room = LEAF_SIZE + self.n_anchors
+        self.regression = Regression(padded(1 + d + MAX_BENDS, room), room, d)
         self.rows, self.found = np.zeros((2, room), np.int32)
-        self.squares, self.left, self.scratch = np.zeros((3, room + MAX_BENDS))
-        self.xy = np.zeros((room, d))
+        self.squares, self.xy = np.zeros(room), np.zeros((room, d))
         self.middle, self.image = np.zeros((2, d))
 
     cdef void visit(self, Front front, Py_ssize_t cell) noexcept nogil:
@@ -262,10 +262,10 @@ cdef class Visitor:
         cdef Py_ssize_t r, i, axis, a, d = self.d
         cdef double kept, area = (front.scale * self.radius) ** 2
         self.bend = area * min(front.curvatures[cell] * self.radius * self.radius, MAX_BEND * MAX_BEND)
-        self.regression.use(1 + d + fill_basis(
-            &self.xy[0, 0], self.n, d, self.regression.basis, BEND_LENGTH, min((d + 1) * (d + 2) // 2, MAX_BENDS),
-            UNSEEN_BEND * front.noise / self.bend, &self.left[0], &self.scratch[0],
-        ))
+        self.regression.place(
+            &self.xy[0, 0], self.n, self.n_own, BEND_LENGTH, min((d + 1) * (d + 2) // 2, MAX_BENDS),
+            UNSEEN_BEND * front.noise / self.bend,
+        )
         self.regression.prior[0] = area
         self.regression.prior[1:1 + d] = SLOPE * SLOPE * area
         self.regression.prior[1 + d:] = self.bend
@@ -281,7 +281,7 @@ cdef class Visitor:
         for r in range(self.n_own):
             i = self.association.points[r] = self.rows[r]
             kept = max(1 - self.regression.precision[r] * self.regression.variance[r], 1e-9)
-            front.spread[i] = self.regression.variance[r] / kept + self.bend * max(self.left[r], 0.0)
+            front.spread[i] = self.regression.variance[r] / kept + self.bend * max(self.regression.left[r], 0.0)
             self.association.spread[r] = front.spread[i]
             for axis in range(d):
                 front.centre[i, axis] = self.association.centre[axis, r] = (

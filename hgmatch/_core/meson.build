@@ -35,6 +35,7 @@ declarations = [
   'point_tree.pxd',
   'products.pxd',
   'regression.pxd',
+  'vector.pxd',
 ]
 
 checked = get_option('boundscheck') ? 'True' : 'False'

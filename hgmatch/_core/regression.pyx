@@ -2,157 +2,271 @@
 
 import numpy as np
 
+cimport cython
 from libc.math cimport fabs, log, sqrt
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from .vector cimport wide_void
+
+
+cdef extern from "matrix.h" nogil:
+    enum:
+        LANES
+        BAND
+
+    ctypedef struct Matrix:
+        double* at
+        Py_ssize_t down
+        Py_ssize_t across
+
+    int most_lanes
+    void multiply "WIDEST(multiply)"(
+        Matrix* left, Matrix* right, Py_ssize_t n_inner, Py_ssize_t first, Py_ssize_t last, Matrix* out
+    )
+    void add_squared_product "WIDEST(add_squared_product)"(
+        Matrix* left, Matrix* right, Py_ssize_t n_inner, Py_ssize_t n_columns, double* totals
+    )
+    void mix_rows "WIDEST(mix_rows)"(
+        const double* weights, Py_ssize_t step, Matrix* rows, Py_ssize_t n_rows, Py_ssize_t n_columns, double* out
+    )
+    bint eliminate "WIDEST(eliminate)"(Matrix* system, Py_ssize_t top, Py_ssize_t last)
 
 cdef double NEGLIGIBLE_VARIANCE = 1e-7  # of the kernel's own, which is 1
 cdef double ALIGNED = 1e-9  # radians
 cdef int MAX_SWEEPS = 30
 
 
-def warp_basis(const double[:, ::1] points, Py_ssize_t n_bends, double length):
+def limit_lanes(int lanes):
+    """Use no vectors of more than so many numbers, so that one CPU can test what the others run."""
+    global most_lanes
+    most_lanes = lanes
+
+
+def warp_basis(const double[:, ::1] points, Py_ssize_t n_bends, double length, Py_ssize_t fewest=0, double enough=0):
     """Rows of functions at the points, padded for `Regression`: 1, the coordinates, then up to ``n_bends`` bends.
 
     The bends are the pivoted Cholesky factor of a rational quadratic kernel, so equal independent weights on them
-    make a Gaussian process. Their affine part is removed, as the rows before them supply it.
+    make a Gaussian process. Their affine part is removed, as the rows before them supply it. Past the ``fewest``,
+    they end where no point has more than ``enough`` of the kernel's variance left.
     """
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], width = (n + LANES - 1) // LANES * LANES
-    cdef double[:, ::1] basis = np.zeros((1 + d + n_bends, width))
-    cdef double[::1] left = np.empty(n), scratch = np.empty(width + n_bends)
-    cdef Py_ssize_t rank
+    cdef Py_ssize_t rank, n = points.shape[0], d = points.shape[1]
+    cdef double[:, ::1] basis = padded(1 + d + n_bends, n), spare = padded(2, n)
     with nogil:
-        rank = fill_basis(&points[0, 0], n, d, basis, length, 0, NEGLIGIBLE_VARIANCE, &left[0], &scratch[0])
+        rank = fill_basis(&points[0, 0], n, d, basis, length, fewest, enough, &spare[0, 0], &spare[1, 0])
     rows = np.asarray(basis)
-    affine, bends = rows[:1 + d], rows[1 + d:1 + d + rank]
-    bends -= np.linalg.solve(affine @ affine.T + NEGLIGIBLE_VARIANCE * np.eye(1 + d), affine @ bends.T).T @ affine
+    if rank:
+        affine, bends = rows[:1 + d], rows[1 + d:1 + d + rank]
+        bends -= np.linalg.solve(affine @ affine.T + NEGLIGIBLE_VARIANCE * np.eye(1 + d), affine @ bends.T).T @ affine
     return rows[:1 + d + rank]
+
+
+cpdef padded(Py_ssize_t n_rows, Py_ssize_t n_columns):
+    """Zeros, in rows that are whole vectors and begin on a line of the cache."""
+    cdef Py_ssize_t width = round_up(n_columns, LANES)
+    room = np.zeros(n_rows * width + LANES)
+    cdef double[::1] numbers = room
+    cdef Py_ssize_t skip = -(<size_t>&numbers[0] // sizeof(double)) % LANES
+    return room[skip:skip + n_rows * width].reshape(n_rows, width)
 
 
 cdef Py_ssize_t fill_basis(
     const double* points, Py_ssize_t n, Py_ssize_t d, double[:, ::1] basis, double length, Py_ssize_t fewest,
     double enough, double* left, double* scratch,
 ) noexcept nogil:
-    """Write 1, the coordinates and bends into the rows of ``basis``, and return the number of bends.
-
-    Past the ``fewest``, they end where no point has more than ``enough`` of the kernel's variance ``left``.
-    ``scratch`` has room for a row and a column.
-    """
-    cdef Py_ssize_t i, axis, b, pivot = 0, rank = 0, width = basis.shape[1]
-    cdef double* weights = scratch + width
-    cdef double* row
-    cdef double squares, value, root = 0, sharpness = 1 / (4 * length * length)
-    for i in range(n):
-        basis[0, i], left[i], squares = 1, 1, 0
+    """Write the rows of `warp_basis`, with the bends' affine part, and the variance ``left``. Count the bends."""
+    cdef Py_ssize_t i, axis, pivot = 0, rank = 0, width = round_up(n, LANES)
+    cdef Matrix bends, coordinates = block(basis, 1, 0)
+    cdef double squares, least = 0
+    for i in range(width):
+        basis[0, i] = left[i] = i < n
+        squares = 0
         for axis in range(d):
-            basis[1 + axis, i] = points[i * d + axis]
-            squares += points[i * d + axis] * points[i * d + axis]
-        if i == 0 or squares < root:  # the first pivot is the most central point
-            pivot, root = i, squares
+            basis[1 + axis, i] = points[i * d + axis] if i < n else 0
+            squares += basis[1 + axis, i] * basis[1 + axis, i]
+        if i == 0 or (i < n and squares < least):  # the first pivot is the most central point
+            pivot, least = i, squares
     while 1 + d + rank < basis.shape[0] and left[pivot] > max(NEGLIGIBLE_VARIANCE, enough * (rank >= fewest)):
-        row = &basis[1 + d + rank, 0]
-        for b in range(rank):
-            weights[b] = basis[1 + d + b, pivot]
-        mix_rows(&basis[1 + d, 0], rank, width, weights, scratch)
-        root = 1 / sqrt(left[pivot])
-        for i in range(width):
-            row[i] = i < n
-        for axis in range(d):
-            value = basis[1 + axis, pivot]
-            for i in range(n):
-                row[i] += sharpness * (basis[1 + axis, i] - value) * (basis[1 + axis, i] - value)
-        for i in range(n):
-            row[i] = (1 / (row[i] * row[i]) - scratch[i]) * root
-            left[i] -= row[i] * row[i]
-        for i in range(n):
-            if left[i] > left[pivot]:
-                pivot = i
+        bends = block(basis, 1 + d, 0)
+        mix_rows(bends.at + pivot, bends.down, &bends, rank, width, scratch)
+        add_bend(&coordinates, d, width, &basis[0, 0], length, scratch, &basis[1 + d + rank, 0], left, &pivot)
         rank += 1
     return rank
 
 
+cdef wide_void add_bend(
+    const Matrix* coordinates, Py_ssize_t d, Py_ssize_t width, const double* is_point, double length,
+    const double* explained, double* bend, double* left, Py_ssize_t* pivot,
+) noexcept nogil:
+    """The kernel around the pivot, less what earlier bends have ``explained``. The pivot moves to the most ``left``."""
+    cdef Py_ssize_t i, axis
+    cdef double centre, shrink = 1 / sqrt(left[pivot[0]]), sharpness = 1 / (4 * length * length)
+    cdef const double* along
+    cdef int64_t most = 0
+    for axis in range(d):
+        along = coordinates.at + axis * coordinates.down
+        centre = along[pivot[0]]
+        for i in range(width):
+            bend[i] = (bend[i] if axis else 1) + sharpness * (along[i] - centre) * (along[i] - centre)
+    for i in range(width):
+        bend[i] = (is_point[i] / (bend[i] * bend[i]) - explained[i]) * shrink
+        left[i] -= bend[i] * bend[i]
+        most = max(most, bits_of(left[i]))
+    for i in range(width):
+        if bits_of(left[i]) == most:
+            pivot[0] = i
+            break
+
+
+@cython.final
 cdef class Regression:
     """Fit ``goal`` (d, n), seen with ``precision`` (n), by ``weights`` (d, m) with the variances ``prior`` (m).
 
-    `fit` also gives ``fitted`` and its ``variance`` at each point, the ``freedom`` in [0, 1] that each weight has
-    taken, and ``log_occam``, the logarithm of what the prior charges for them.
+    `fit` also gives ``fitted`` and its ``variance`` at each point, and the ``freedom`` in [0, 1] that each weight has
+    taken. ``basis`` is `padded`, and so are the results.
     """
 
     def __init__(self, double[:, ::1] basis, Py_ssize_t n, Py_ssize_t d):
-        self.basis, self.n, self.m, self.d = basis, n, basis.shape[0], d
-        self.goal, self.fitted = np.zeros((2, d, basis.shape[1]))
-        self.precision, self.variance, self.along_points = np.zeros((3, basis.shape[1]))
-        self.prior, self.freedom, self.along_basis = np.ones((3, self.m))
-        self.factor, self.inverse = np.zeros((2, self.m, self.m))
-        self.weights = np.zeros((d, self.m))
+        cdef Py_ssize_t m = round_up(basis.shape[0], BAND), bands = round_up(d, BAND)
+        self.basis, self.n, self.n_asked, self.d = basis, n, n, d
+        along_points, along_basis = padded(4 + d + BAND + bands, n), padded(2 + bands, m)
+        self.precision, self.variance, self.left, self.scratch = along_points[:4]
+        self.goal, self.weighted = along_points[4:4 + d], along_points[4 + d:4 + d + BAND]
+        self.prior, self.freedom = along_basis[:2]
+        self.fitted, self.weights = along_points[-bands:][:d], along_basis[-bands:][:d]  # products write whole bands
+        self.design, self.system = padded(n, m + bands), padded(m, round_up(m + bands, LANES) + m)
+        self.use(basis.shape[0])
 
     def run(self):
         """`fit`, for callers in Python."""
         return self.fit()
 
+    @property
+    def log_occam(self):
+        """`occam`, for callers in Python."""
+        return self.occam()
+
     cdef void use(self, Py_ssize_t m) noexcept nogil:
         """Fit with the first m functions only."""
-        self.m = m
+        cdef Py_ssize_t i, a
+        self.m, self.goals_at = m, round_up(m, BAND)
+        self.inverse_at = round_up(self.goals_at + self.d, LANES)
+        for i in range(self.n):
+            for a in range(m):
+                self.design[i, a] = self.basis[a, i]
+        for a in range(m, self.inverse_at):
+            for i in range(self.n):
+                self.design[i, a] = 0
+
+    cdef void place(
+        self, const double* points, Py_ssize_t n, Py_ssize_t n_asked, double length, Py_ssize_t fewest, double enough
+    ) noexcept nogil:
+        """Fit at other points, no more than the first, by `fill_basis`. Only the first ``n_asked`` get results."""
+        self.n, self.n_asked = n, n_asked
+        self.use(
+            1 + self.d + fill_basis(points, n, self.d, self.basis, length, fewest, enough, &self.left[0], &self.scratch[0])
+        )
 
     cdef bint factorise(self) noexcept nogil:
-        """The Cholesky factor of the weights' posterior precision, and its inverse. False if rounding spoils it."""
-        cdef Py_ssize_t a, b, c, i, width = self.basis.shape[1]
-        cdef double total
-        cdef double* row
-        cdef double* scratch = &self.along_points[0]
-        for a in range(self.m):
-            row = &self.factor[a, 0]
-            for i in range(width):
-                scratch[i] = self.precision[i] * self.basis[a, i]
-            dot_rows(&self.basis[0, 0], a + 1, width, scratch, row)
-            row[a] += 1 / self.prior[a]
-            for b in range(a + 1):
-                total = row[b]
-                for c in range(b):
-                    total -= row[c] * self.factor[b, c]
-                if b < a:
-                    row[b] = total * self.inverse[b, b]
-                elif total > 0:
-                    row[a] = sqrt(total)
-                else:
-                    return False
-            self.inverse[a, a] = 1 / row[a]
-            self.inverse[a, :a] = 0
-            for c in range(a):
-                total = -row[c] * self.inverse[a, a]
-                for b in range(c + 1):
-                    self.inverse[a, b] += total * self.inverse[c, b]
+        """Take ``system`` from [the weights' posterior precision | the goals' pull on them | identity] to
+        [its Cholesky factor U | inverse(U') pull | inverse(U')]. False if rounding spoils it.
+        """
+        cdef Py_ssize_t a, band, top, i, axis
+        cdef Matrix out, system = block(self.system, 0, 0)
+        cdef Matrix weighted = block(self.weighted, 0, 0), design = block(self.design, 0, 0)
+        for axis in range(self.d):
+            for i in range(self.n):
+                self.design[i, self.goals_at + axis] = self.goal[axis, i]
+        memset(system.at, 0, self.goals_at * system.down * sizeof(double))
+        for band in range(self.goals_at // BAND):
+            top, out = band * BAND, block(self.system, band * BAND, 0)
+            weigh_band(&self.basis[top, 0], self.basis.shape[1], self.m - top, &self.precision[0], self.n, &weighted)
+            multiply(&weighted, &design, self.n, top // LANES * LANES, self.inverse_at, &out)
+            for a in range(top, top + BAND):
+                self.system[a, a] += 1 / self.prior[a] if a < self.m else 1
+                self.system[a, self.inverse_at + a] = 1
+        for band in range(self.goals_at // BAND):
+            if not eliminate(&system, band * BAND, self.inverse_at + (band + 1) * BAND):
+                return False
         return True
 
     cdef bint fit(self) noexcept nogil:
-        cdef Py_ssize_t a, b, i, axis, width = self.basis.shape[1]
-        cdef double total
-        cdef double* scratch = &self.along_points[0]
+        cdef Py_ssize_t a, band
+        cdef Matrix left, out, basis = block(self.basis, 0, 0), inverse = block(self.system, 0, self.inverse_at)
         if not self.factorise():
             return False
-        self.log_occam = 0
-        for axis in range(self.d):
-            for i in range(width):
-                scratch[i] = self.precision[i] * self.goal[axis, i]
-            dot_rows(&self.basis[0, 0], self.m, width, scratch, &self.along_basis[0])
-            self.weights[axis, :] = 0
-            for a in range(self.m):
-                total = 0
-                for b in range(a + 1):
-                    total += self.inverse[a, b] * self.along_basis[b]
-                for b in range(a + 1):
-                    self.weights[axis, b] += self.inverse[a, b] * total
-            mix_rows(&self.basis[0, 0], self.m, width, &self.weights[axis, 0], &self.fitted[axis, 0])
-        self.variance[:] = 0
-        self.freedom[:] = 0
-        for a in range(self.m):
-            mix_rows(&self.basis[0, 0], a + 1, width, &self.inverse[a, 0], scratch)
-            for i in range(width):
-                self.variance[i] += scratch[i] * scratch[i]
-            for b in range(a + 1):
-                self.freedom[b] += self.inverse[a, b] * self.inverse[a, b]
+        for band in range((self.d + BAND - 1) // BAND):
+            left = Matrix(&self.system[0, self.goals_at + band * BAND], 1, self.system.shape[1])
+            out = block(self.weights, band * BAND, 0)
+            multiply(&left, &inverse, self.m, 0, self.m, &out)
+            left, out = out, block(self.fitted, band * BAND, 0)
+            multiply(&left, &basis, self.m, 0, self.n_asked, &out)
+        memset(&self.variance[0], 0, self.variance.shape[0] * sizeof(double))
+        for band in range(self.goals_at // BAND):
+            left = block(self.system, band * BAND, self.inverse_at)
+            add_squared_product(&left, &basis, min((band + 1) * BAND, self.m), self.n_asked, &self.variance[0])
+        sum_squares(&inverse, self.m, &self.freedom[0])
         for a in range(self.m):
             self.freedom[a] = 1 - self.freedom[a] / self.prior[a]
-            self.log_occam -= log(self.factor[a, a] * sqrt(self.prior[a]))
         return True
+
+    cdef double occam(self) noexcept nogil:
+        """The logarithm of what the prior charges for the weights of the last fit."""
+        cdef Py_ssize_t a
+        cdef double total = 0
+        for a in range(self.m):
+            total += log(self.system[a, self.inverse_at + a] / sqrt(self.prior[a]))
+        return total
+
+
+cdef wide_void weigh_band(
+    const double* rows, Py_ssize_t down, Py_ssize_t n_rows, const double* weights, Py_ssize_t n, const Matrix* out
+) noexcept nogil:
+    """A band of rows times the weights. Those past ``n_rows`` are 0."""
+    cdef double products[LANES]
+    cdef Py_ssize_t r, group, lane
+    for r in range(BAND):
+        for group in range((n + LANES - 1) // LANES):
+            for lane in range(LANES):
+                products[lane] = rows[r * down + group * LANES + lane] * weights[group * LANES + lane] if r < n_rows else 0
+            for lane in range(LANES):
+                out.at[r * out.down + group * LANES + lane] = products[lane]
+
+
+cdef wide_void sum_squares(const Matrix* lower, Py_ssize_t size, double* totals) noexcept nogil:
+    """Of each column of a lower triangular matrix."""
+    cdef double sums[LANES]
+    cdef Py_ssize_t r, group, lane
+    cdef const double* row
+    for group in range((size + LANES - 1) // LANES):
+        for lane in range(LANES):
+            sums[lane] = 0
+        for r in range(group * LANES, size):
+            row = lower.at + r * lower.down + group * LANES
+            for lane in range(LANES):
+                sums[lane] += row[lane] * row[lane]
+        for lane in range(LANES):
+            totals[group * LANES + lane] = sums[lane]
+
+
+cdef inline Matrix block(double[:, ::1] numbers, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+    return Matrix(&numbers[row, column], numbers.shape[1], 1)
+
+
+cdef inline Py_ssize_t round_up(Py_ssize_t count, Py_ssize_t step) noexcept nogil:
+    return (count + step - 1) // step * step
+
+
+cdef union Number:
+    double value
+    int64_t bits
+
+
+cdef inline int64_t bits_of(double value) noexcept nogil:
+    """Positive numbers are in the order of their bits, and compilers vectorise only the maximum of integers."""
+    cdef Number number
+    number.value = value
+    return number.bits
 
 
 cdef double align(const double[:, ::1] cross, double[:, ::1] rotation) noexcept nogil:

@@ -14,6 +14,7 @@ from libc.math cimport INFINITY, M_PI, exp, fabs, lgamma, log, sqrt
 from .association cimport Association, Grain, squared_length
 from .common cimport index_t
 from .regression cimport Regression, align
+from .vector cimport wide_void
 
 
 cdef struct Priors:  # typical amplitudes, in radii of the source
@@ -76,7 +77,7 @@ cdef class Aligner:
     cdef bint closed
     cdef readonly double[:, ::1] rotation
     cdef double[:, ::1] cross, mirrored, site
-    cdef double[::1] shift, mean, previous
+    cdef double[::1] shift, mean, previous, lever
     cdef readonly double scale, noise, affine, bend, count, evidence
     cdef double odds, affine_floor, sources_left, targets_left
     cdef readonly int n_iter
@@ -89,6 +90,7 @@ cdef class Aligner:
         self.rotation, self.cross, self.mirrored = np.zeros((3, self.d, self.d))
         self.shift, self.mean = np.zeros((2, self.d))
         self.site, self.previous = np.zeros((self.d, self.n)), np.zeros(self.n)
+        self.lever = np.einsum("ij,ij->i", source, source)
 
     def run(self, const index_t[::1] rows, const double[:, ::1] goals, Start start):
         """Start with ``source[rows]`` at ``goals``. False if that leads nowhere."""
@@ -175,12 +177,16 @@ cdef class Aligner:
 
     cdef bint predict(self) noexcept nogil:
         """Fit the observations, then take each point's own back out of its prediction."""
-        cdef Py_ssize_t i, p
-        cdef double kept, area = self.scale * self.scale, leverage = 0
+        cdef Py_ssize_t i, p, q
+        cdef double area = self.scale * self.scale, leverage = 0
+        cdef double* goal
         for i in range(self.n):
-            for p in range(self.d):
-                leverage += self.regression.precision[i] * self.source[i, p] * self.source[i, p]
-                self.regression.goal[p, i] = self.site[p, i] - self.similar(i, p)
+            leverage += self.regression.precision[i] * self.lever[i]
+        for p in range(self.d):  # the basis begins with 1 and the coordinates
+            goal = &self.regression.goal[p, 0]
+            subtract(self.n, &self.site[p, 0], self.shift[p], &self.regression.basis[0, 0], goal)
+            for q in range(self.d):
+                subtract(self.n, goal, self.scale * self.rotation[p, q], &self.regression.basis[1 + q, 0], goal)
         if self.priors.turns and not leverage > 0:
             return False
         # The similarity is uncertain too. The affine part stands in for that, so it never quite vanishes.
@@ -190,13 +196,7 @@ cdef class Aligner:
         self.regression.prior[1 + self.d:] = area * self.bend
         if not self.regression.fit():
             return False
-        for i in range(self.n):
-            kept = max(1 - self.regression.precision[i] * self.regression.variance[i], 1e-9)
-            self.association.spread[i] = self.regression.variance[i] / kept
-            for p in range(self.d):
-                self.association.centre[p, i] = (
-                    self.site[p, i] + (self.regression.fitted[p, i] - self.regression.goal[p, i]) / kept
-                )
+        leave_out(self.regression, self.site, self.association.spread, self.association.centre)
         return True
 
     cdef void associate(self) noexcept nogil:
@@ -344,6 +344,28 @@ cdef class Aligner:
         if self.bend:
             total += log_prior(self.bend, self.priors.bend)
         return total
+
+
+cdef wide_void subtract(
+    Py_ssize_t n, const double* start, double factor, const double* row, double* out
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = start[i] - factor * row[i]
+
+
+cdef wide_void leave_out(
+    Regression fit, const double[:, ::1] site, double[::1] spread, double[:, ::1] centre
+) noexcept nogil:
+    """The variance and the mean of each point's prediction, without its own observation at ``site``."""
+    cdef Py_ssize_t i, p
+    for i in range(fit.n):
+        spread[i] = 1 / max(1 - fit.precision[i] * fit.variance[i], 1e-9)
+    for p in range(fit.d):
+        for i in range(fit.n):
+            centre[p, i] = site[p, i] + (fit.fitted[p, i] - fit.goal[p, i]) * spread[i]
+    for i in range(fit.n):
+        spread[i] *= fit.variance[i]
 
 
 cdef double amplitude(double old, double squares, double freedom, double typical) noexcept nogil:

@@ -1,3 +1,5 @@
+cimport cython
+
 from .common cimport index_t
 from .pair_odds cimport PairOdds
 from .point_grid cimport PointGrid
@@ -22,12 +24,13 @@ cdef inline double squared_length(Grain grain, const double[:, ::1] columns, Py_
     return total
 
 
+@cython.final
 cdef class Association:
     cdef const double[:, ::1] target
     cdef const double[::1] density
     cdef PointGrid grid
     cdef PairOdds odds
-    cdef index_t[::1] points
+    cdef index_t[::1] points, torn
     cdef Py_ssize_t n, d
     cdef double dims
     cdef Grain grain
@@ -35,12 +38,13 @@ cdef class Association:
     cdef readonly double[::1] spread, weight, stiffness
     cdef readonly index_t[::1] first, candidate
     cdef readonly double[::1] probability, likelihood
-    cdef double[::1] squares, tail_share, claim, row_total, column_total, column_rest
+    cdef double[::1] squares, tail_share, claim, core, tail, row_total, column_total, column_rest
     cdef unsigned char[::1] vague
     cdef readonly double noise_squares, noise_freedom, tail_width, horizon, n_waiting, expected, n_vague
 
     cdef void gather(self, double noise, double odds) noexcept nogil
     cdef Py_ssize_t look_up(self, Py_ssize_t i, double limit) noexcept nogil
     cdef void compete(self, int rounds) noexcept nogil
+    cdef void share(self, Py_ssize_t i, bint is_last) noexcept nogil
     cdef void summarise(self, double noise) noexcept nogil
     cdef double log_partition(self) noexcept nogil

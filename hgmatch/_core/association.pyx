@@ -7,11 +7,13 @@ heavy tail. Any point may go without a partner. The one-to-one marginals come fr
 
 import numpy as np
 
-from libc.math cimport INFINITY, M_PI, expf, log, pow, sqrt
+cimport cython
+from libc.math cimport INFINITY, M_PI, log, pow, sqrt
 
 from .common cimport index_t
 from .pair_odds cimport PairOdds
 from .point_grid cimport PointGrid
+from .vector cimport decay, wide_void
 
 cdef enum:
     MAX_CANDIDATES = 64  # a prediction with more targets in reach says nothing about the warp
@@ -19,10 +21,12 @@ cdef enum:
 
 # A pair is left out if its squared distance is this many standard deviations above what a partner's would be.
 cdef double CORE_GATE = 4, TAIL_GATE = 3
+cdef double ALONE = 1  # the likelihood of having no partner
 cdef double TAIL = 0.1  # the share of points that are placed worse than the others
 cdef double TAIL_SPREAD = 4  # their predictions' variance counts this many times: warps are rougher than the model
 
 
+@cython.final
 cdef class Association:
     """For these source ``points``. ``target`` has ``density`` points per unit volume of ``dims`` dimensions."""
 
@@ -33,9 +37,9 @@ cdef class Association:
         self.odds, self.d, self.dims, self.grain = odds, grid.d, dims, Grain(1, 0, 1)
         self.n = n = len(points)
         self.centre, self.pull = np.zeros((2, self.d, n))
-        self.spread, self.weight, self.stiffness, self.row_total = np.zeros((4, n))
+        self.spread, self.weight, self.stiffness, self.row_total, self.core, self.tail = np.zeros((6, n))
         self.column_total, self.column_rest = np.empty((2, len(target)))  # only the candidates' are ever touched
-        self.vague, self.first = np.zeros(n, np.uint8), np.zeros(n + 1, np.int32)
+        self.vague, self.torn, self.first = np.zeros(n, np.uint8), np.zeros(n, np.int32), np.zeros(n + 1, np.int32)
         capacity = n * min(MAX_CANDIDATES, len(target)) + 2
         self.candidate = np.empty(capacity, np.int32)
         self.probability, self.likelihood, self.squares, self.tail_share, self.claim = np.empty((5, capacity))
@@ -53,12 +57,16 @@ cdef class Association:
 
     cdef void gather(self, double noise, double odds) noexcept nogil:
         """List each point's candidates, with their likelihood against staying alone."""
-        cdef Py_ssize_t i, e, found, count = 0
-        cdef double core, tail, core_peak, tail_peak, near, far, prior = 1
+        cdef Py_ssize_t i, j, e, found, count = 0
+        cdef double core, tail, core_peak, tail_peak, limit, square, rarity, prior = 1
         cdef double core_gate = self.dims + CORE_GATE * sqrt(2 * self.dims)
         cdef double tail_gate = self.dims + TAIL_GATE * sqrt(2 * self.dims)
         cdef double* squares = &self.squares[0]
         cdef index_t* candidate = &self.candidate[0]
+        cdef double* near = &self.likelihood[0]
+        cdef double* far = &self.tail_share[0]
+        cdef double* near_exponent = &self.probability[0]
+        cdef double* far_exponent = &self.claim[0]
         self.n_waiting = 0
         for i in range(self.n):
             self.vague[i], self.first[i + 1] = True, count
@@ -66,21 +74,27 @@ cdef class Association:
                 self.n_waiting += 1
                 continue
             core, tail = self.spread[i] + noise, TAIL_SPREAD * self.spread[i] + self.tail_width * noise
-            found = self.look_up(i, max(core_gate * core, tail_gate * tail))
-            if found > MAX_CANDIDATES:
-                continue
+            limit = max(core_gate * core, tail_gate * tail)
+            core, tail = 1 / core, 1 / tail
+            self.core[i], self.tail[i] = core, tail
             core_peak = odds * (1 - TAIL) * gaussian_peak(core, self.dims)
             tail_peak = odds * TAIL * gaussian_peak(tail, self.dims)
-            core, tail = -0.5 / core, -0.5 / tail
-            for e in range(self.first[i], self.first[i] + found):
+            found = self.look_up(i, limit)
+            if found > MAX_CANDIDATES:
+                continue
+            for e in range(count, count + found):
                 if not self.odds.is_even:
                     prior = self.odds.of(self.points[i], candidate[e])
-                near, far = core_peak * expf(core * squares[e]), tail_peak * expf(tail * squares[e])
-                self.likelihood[count] = prior * (near + far) / self.density[candidate[e]]
-                self.tail_share[count] = far / (near + far + 1e-300)
-                candidate[count], squares[count] = candidate[e], squares[e]
-                count += prior > 0
+                    if not prior > 0:
+                        continue
+                j, square = candidate[e], squares[e]
+                rarity = prior / self.density[j]
+                candidate[count], squares[count] = j, square
+                near[count], far[count] = rarity * core_peak, rarity * tail_peak
+                near_exponent[count], far_exponent[count] = core * square / 2, tail * square / 2
+                count += 1
             self.vague[i], self.first[i + 1] = False, count
+        mix(count, near, near_exponent, far, far_exponent)
 
     cdef Py_ssize_t look_up(self, Py_ssize_t i, double limit) noexcept nogil:
         """Write the targets whose squared distance, measured with the grain, is below the limit, and count them."""
@@ -88,9 +102,9 @@ cdef class Association:
         cdef Py_ssize_t axis, e, found, count = 0, d = self.d
         cdef double* squares = &self.squares[self.first[i]]
         cdef index_t* candidate = &self.candidate[self.first[i]]
-        cdef const double* target
-        cdef double half_trace = (self.grain.xx + self.grain.yy) / 2
-        for axis in range(d):
+        cdef double reach, half_trace = (self.grain.xx + self.grain.yy) / 2
+        centre[0], centre[1] = self.centre[0, i], self.centre[1, i]
+        for axis in range(2, d):
             centre[axis] = self.centre[axis, i]
         if self.odds.is_listed:
             for e in range(self.odds.block_start[self.points[i]], self.odds.block_start[self.points[i] + 1]):
@@ -100,73 +114,86 @@ cdef class Association:
                 if count > MAX_CANDIDATES:
                     break
             return count
-        found = self.grid.within(
-            centre, limit * (half_trace + sqrt(max(half_trace * half_trace - 1, 0.0))), MAX_CANDIDATES, candidate, squares
-        )
+        reach = limit * (half_trace + sqrt(max(half_trace * half_trace - 1, 0.0)))
+        found = self.grid.within(centre, reach, MAX_CANDIDATES, candidate, squares)
         if half_trace == 1 or found > MAX_CANDIDATES:
             return found
         for e in range(found):
-            target = &self.target[candidate[e], 0]
-            candidate[count], squares[count] = candidate[e], grained_distance(self.grain, target, centre, d)
-            count += squares[count] < limit
+            squares[e] = grained_distance(self.grain, &self.target[candidate[e], 0], centre, d)
+        for e in range(found):
+            candidate[count], squares[count], count = candidate[e], squares[e], count + (squares[e] < limit)
         return count
 
     cdef void compete(self, int rounds) noexcept nogil:
-        """Belief propagation. ``probability`` first holds each pair's likelihood, less what rivals claim of it."""
-        cdef Py_ssize_t i, e
-        cdef double total
-        cdef double* rivals = &self.column_rest[0]
-        cdef double* column_total = &self.column_total[0]
-        cdef double* claim = &self.claim[0]
-        cdef double* probability = &self.probability[0]
-        cdef const double* likelihood = &self.likelihood[0]
-        cdef const index_t* candidate = &self.candidate[0]
+        """Belief propagation. A point with one candidate claims the same in every round, so it rests in between."""
+        cdef Py_ssize_t i, e, turn, n_torn = 0
         for e in range(self.first[self.n]):
-            column_total[candidate[e]], claim[e] = 1, 0
-        for _ in range(rounds):
-            for i in range(self.n):
-                total = 1
-                for e in range(self.first[i], self.first[i + 1]):
-                    rivals[candidate[e]] = max(column_total[candidate[e]] - claim[e], 1.0)
-                    probability[e] = likelihood[e] / rivals[candidate[e]]
-                    total += probability[e]
-                self.row_total[i] = total
-                for e in range(self.first[i], self.first[i + 1]):
-                    claim[e] = likelihood[e] / max(total - probability[e], 1.0)
-                    column_total[candidate[e]] = rivals[candidate[e]] + claim[e]
+            self.column_total[self.candidate[e]], self.claim[e] = 1, 0
         for i in range(self.n):
-            total = 1 / self.row_total[i]
-            for e in range(self.first[i], self.first[i + 1]):
-                self.probability[e] *= total
+            self.torn[n_torn] = i
+            n_torn += self.first[i + 1] - self.first[i] > 1
+        for i in range(self.n if rounds > 1 else 0):
+            self.share(i, False)
+        for _ in range(rounds - 2):
+            for turn in range(n_torn):
+                self.share(self.torn[turn], False)
+        for i in range(self.n):
+            self.share(i, True)
+
+    cdef inline void share(self, Py_ssize_t i, bint is_last) noexcept nogil:
+        """Renew a point's claims on its candidates, from their likelihoods less what rivals claim."""
+        cdef double rivals[MAX_CANDIDATES]
+        cdef double worth[MAX_CANDIDATES]
+        cdef Py_ssize_t c, start = self.first[i], count = self.first[i + 1] - start
+        cdef double* column_total = &self.column_total[0]
+        cdef double* claim = &self.claim[start]
+        cdef const double* likelihood = &self.likelihood[start]
+        cdef const index_t* candidate = &self.candidate[start]
+        cdef double total = ALONE
+        for c in range(count):
+            rivals[c] = max(ALONE, column_total[candidate[c]] - claim[c])
+            worth[c] = likelihood[c] / rivals[c]
+            total += worth[c]
+        self.row_total[i] = total
+        for c in range(count):
+            claim[c] = likelihood[c] / max(ALONE, total - worth[c])
+            column_total[candidate[c]] = rivals[c] + claim[c]
+            if is_last:
+                self.probability[start + c] = worth[c] / total
 
     cdef void summarise(self, double noise) noexcept nogil:
         """The gradient (``pull``) and curvature (``stiffness``) of each point's log likelihood at its prediction.
 
         ``weight`` is the curvature that it would have if its candidates agreed.
         """
-        cdef Py_ssize_t i, e, axis
-        cdef double core, tail, near, far, weight, weights, scatter, pulled
-        self.noise_squares = self.noise_freedom = self.expected = self.n_vague = 0
+        cdef Py_ssize_t i, e, axis, n_vague = 0, d = self.d
+        cdef double core, tail, near, far, nears, fars, near_squares, far_squares, x, y, scatter
+        cdef double squares = 0, freedom = 0, expected = 0
+        cdef const double* target
         for i in range(self.n):
-            core, tail = 1 / (self.spread[i] + noise), 1 / (TAIL_SPREAD * self.spread[i] + self.tail_width * noise)
-            weights = scatter = 0
-            for axis in range(self.d):
+            core, tail = self.core[i], self.tail[i]
+            nears = fars = near_squares = far_squares = x = y = 0
+            for axis in range(2, d):
                 self.pull[axis, i] = 0
             for e in range(self.first[i], self.first[i + 1]):
                 far = self.probability[e] * self.tail_share[e] * tail
                 near = self.probability[e] * (1 - self.tail_share[e]) * core
-                weight = near + far
-                weights += weight
-                scatter += (near * core + far * tail) * self.squares[e]
-                self.noise_squares += noise * noise * (near * core + far * tail * self.tail_width) * self.squares[e]
-                self.noise_freedom += noise * (near + far * self.tail_width) * self.dims
-                for axis in range(self.d):
-                    self.pull[axis, i] += weight * (self.target[self.candidate[e], axis] - self.centre[axis, i])
-            pulled = squared_length(self.grain, self.pull, i)
-            self.stiffness[i] = weights - (scatter - pulled) / self.dims
-            self.weight[i] = weights
-            self.expected += 1 - 1 / self.row_total[i]
-            self.n_vague += self.vague[i]
+                nears, near_squares = nears + near, near_squares + near * core * self.squares[e]
+                fars, far_squares = fars + far, far_squares + far * tail * self.squares[e]
+                target = &self.target[self.candidate[e], 0]
+                x += (near + far) * (target[0] - self.centre[0, i])
+                y += (near + far) * (target[1] - self.centre[1, i])
+                for axis in range(2, d):
+                    self.pull[axis, i] += (near + far) * (target[axis] - self.centre[axis, i])
+            self.pull[0, i], self.pull[1, i] = x, y
+            scatter = near_squares + far_squares - squared_length(self.grain, self.pull, i)
+            self.weight[i], self.stiffness[i] = nears + fars, nears + fars - scatter / self.dims
+            squares += near_squares + far_squares * self.tail_width
+            freedom += nears + fars * self.tail_width
+            expected += 1 - 1 / self.row_total[i]
+            n_vague += self.vague[i]
+        self.noise_squares, self.noise_freedom = noise * noise * squares, noise * self.dims * freedom
+        self.expected, self.n_vague = expected, n_vague
 
     cdef double log_partition(self) noexcept nogil:
         """The Bethe estimate of the log of the summed likelihoods of all assignments."""
@@ -187,6 +214,17 @@ cdef class Association:
         return total
 
 
+cdef wide_void mix(
+    Py_ssize_t count, double* near, const double* near_exponent, double* far, const double* far_exponent
+) noexcept nogil:
+    """From the peaks of two Gaussians, leave their sum in ``near`` and the second's share of it in ``far``."""
+    cdef Py_ssize_t e
+    cdef double core, tail
+    for e in range(count):
+        core, tail = near[e] * decay(near_exponent[e]), far[e] * decay(far_exponent[e])
+        near[e], far[e] = core + tail, tail / (core + tail + 1e-300)
+
+
 cdef inline double grained_distance(Grain grain, const double* a, const double* b, Py_ssize_t d) noexcept nogil:
     cdef Py_ssize_t axis
     cdef double total = product(grain, a[0] - b[0], a[1] - b[1])
@@ -195,8 +233,8 @@ cdef inline double grained_distance(Grain grain, const double* a, const double* 
     return total
 
 
-cdef inline double gaussian_peak(double variance, double dims) noexcept nogil:
-    cdef double flat = 1 / (2 * M_PI * variance)
+cdef inline double gaussian_peak(double precision, double dims) noexcept nogil:
+    cdef double flat = precision * (0.5 / M_PI)
     return flat if dims == 2 else flat * sqrt(flat) if dims == 3 else pow(flat, dims / 2)
 
 

@@ -155,13 +155,13 @@ cdef class Front:
     cdef void adopt(self, Py_ssize_t cell, bint spreads) noexcept nogil:
         """Take in what a visit has found, and queue the cells that a new anchor may help."""
         cdef Py_ssize_t place, i, axis, rank, other
+        cdef double squares, freedom, curvature
         self.visits[cell] += 1
         for place in range(N_TALLIES):
             self.pooled[place] += self.tallies[cell, place]
-        self.curvatures[cell] = towards(
-            self.curvatures[cell],
-            (self.tallies[cell, BEND_SQUARES] + POOLING * self.curvature) / (self.tallies[cell, BEND_FREEDOM] + POOLING),
-        )
+        squares, freedom = self.tallies[cell, BEND_SQUARES], self.tallies[cell, BEND_FREEDOM]
+        curvature = (squares + POOLING * self.curvature) / (freedom + POOLING)
+        self.curvatures[cell] = towards(self.curvatures[cell], curvature)
         for place in range(self.tree.leaf_start(cell), self.tree.leaf_start(cell + 1)):
             i = self.tree.order[place]
             self.precision[i] = self.new_precision[i]

@@ -7,7 +7,7 @@ from libc.math cimport fabs, log, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from .vector cimport wide_void
+from .vector cimport bits_of, wide_void
 
 
 cdef extern from "matrix.h" nogil:
@@ -162,10 +162,10 @@ cdef class Regression:
         self, const double* points, Py_ssize_t n, Py_ssize_t n_asked, double length, Py_ssize_t fewest, double enough
     ) noexcept nogil:
         """Fit at other points, no more than the first, by `fill_basis`. Only the first ``n_asked`` get results."""
+        cdef Py_ssize_t n_bends
         self.n, self.n_asked = n, n_asked
-        self.use(
-            1 + self.d + fill_basis(points, n, self.d, self.basis, length, fewest, enough, &self.left[0], &self.scratch[0])
-        )
+        n_bends = fill_basis(points, n, self.d, self.basis, length, fewest, enough, &self.left[0], &self.scratch[0])
+        self.use(1 + self.d + n_bends)
 
     cdef bint factorise(self) noexcept nogil:
         """Take ``system`` from [the weights' posterior precision | the goals' pull on them | identity] to
@@ -224,11 +224,12 @@ cdef wide_void weigh_band(
 ) noexcept nogil:
     """A band of rows times the weights. Those past ``n_rows`` are 0."""
     cdef double products[LANES]
-    cdef Py_ssize_t r, group, lane
+    cdef Py_ssize_t r, group, lane, i
     for r in range(BAND):
         for group in range((n + LANES - 1) // LANES):
             for lane in range(LANES):
-                products[lane] = rows[r * down + group * LANES + lane] * weights[group * LANES + lane] if r < n_rows else 0
+                i = group * LANES + lane
+                products[lane] = rows[r * down + i] * weights[i] if r < n_rows else 0
             for lane in range(LANES):
                 out.at[r * out.down + group * LANES + lane] = products[lane]
 
@@ -255,18 +256,6 @@ cdef inline Matrix block(double[:, ::1] numbers, Py_ssize_t row, Py_ssize_t colu
 
 cdef inline Py_ssize_t round_up(Py_ssize_t count, Py_ssize_t step) noexcept nogil:
     return (count + step - 1) // step * step
-
-
-cdef union Number:
-    double value
-    int64_t bits
-
-
-cdef inline int64_t bits_of(double value) noexcept nogil:
-    """Positive numbers are in the order of their bits, and compilers vectorise only the maximum of integers."""
-    cdef Number number
-    number.value = value
-    return number.bits
 
 
 cdef double align(const double[:, ::1] cross, double[:, ::1] rotation) noexcept nogil:

@@ -2,6 +2,7 @@
  * that the CPU has. All copies round alike. */
 #ifndef HGMATCH_VECTOR_H
 #define HGMATCH_VECTOR_H
+#include <stdint.h>
 #include <stdlib.h>
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__has_attribute)
@@ -12,5 +13,16 @@
 #ifndef wide_void
 #define wide_void void
 #endif
+
+/* The place of the lowest bit that is set. There must be one. */
+static inline int lowest_set_bit(uint64_t bits) {
+#if defined(__GNUC__)
+    return __builtin_ctzll(bits);
+#else
+    int place = 0;
+    while (!(bits >> place & 1)) place++;
+    return place;
+#endif
+}
 
 #endif

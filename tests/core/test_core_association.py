@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 
 from hgmatch._core.association import Association
 from hgmatch._core.pair_odds import PairOdds
+from hgmatch._core.point_grid import PointGrid
 from hgmatch._core.point_tree import PointTree
 
 # Copies of the constants in association.pyx.
@@ -15,19 +16,19 @@ MAX_CANDIDATES, CORE_GATE, TAIL_GATE, TAIL, TAIL_SPREAD = 64, 4, 3, 0.1, 4
 NOISE, TAIL_WIDTH, ODDS = 0.02, 5.0, 3.0
 
 
-def associate(centres, target, spread=0.01, density=1.0, dims=None):
+def associate(centres, target, spread=0.01, density=1.0, dims=None, rounds=200):
     """The likelihood and the probability of each pair as dense tables, and the log of the partition function."""
     centres, target = np.array(centres, float), np.array(target, float)
     association = Association(
         range(len(centres)),
-        PointTree(target),
+        PointGrid(PointTree(target), target),
         target,
         np.full(len(target), density),
         PairOdds(),
         dims or target.shape[1],
     )
     np.asarray(association.centre)[:], np.asarray(association.spread)[:] = centres.T, spread
-    log_partition = association.run(NOISE, TAIL_WIDTH, ODDS, 200)
+    log_partition = association.run(NOISE, TAIL_WIDTH, ODDS, rounds)
     first = np.asarray(association.first)
     pairs = np.repeat(np.arange(len(centres)), np.diff(first)), np.asarray(association.candidate)[: first[-1]]
     likelihood, probability = np.zeros((2, len(centres), len(target)))
@@ -95,6 +96,17 @@ def test_loops_are_solved_nearly(seed):
     assert_allclose(probability, marginals, atol=0.06)
     assert exact - 0.3 < log_partition <= exact  # Bethe's estimate of a permanent is a lower bound
     assert max(probability.sum(axis=0).max(), probability.sum(axis=1).max()) < 1
+
+
+@pytest.mark.parametrize("rounds", [1, 2, 5])
+def test_each_round_renews_the_points_claims_in_turn(rng, rounds):
+    likelihood, probability, _ = associate(5 * rng.random((30, 2)), 5 * rng.random((25, 2)), rounds=rounds)
+    assert {0, 1, 2, 3} <= set(np.count_nonzero(likelihood, axis=1))
+    claims, expected = np.zeros((2, *likelihood.shape))
+    for _, i in product(range(rounds), range(len(likelihood))):
+        worth = likelihood[i] / (1 + claims.sum(axis=0) - claims[i])
+        claims[i], expected[i] = likelihood[i] / (1 + worth.sum() - worth), worth / (1 + worth.sum())
+    assert_allclose(probability, expected, atol=1e-12)
 
 
 def test_points_out_of_reach_stay_alone():

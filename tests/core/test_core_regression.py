@@ -4,7 +4,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
-from hgmatch._core.regression import Regression, warp_basis
+from hgmatch._core.regression import Regression, limit_lanes, warp_basis
+
+
+@pytest.fixture(autouse=True, params=[2, 4, 8])
+def each_width_of_vector(request):
+    limit_lanes(request.param)
+    yield
+    limit_lanes(8)
 
 
 def kernel_without_trend(points, length):
@@ -26,7 +33,7 @@ def fitted(rng, n, d, n_bends):
     precision = rng.uniform(0.5, 20, n) * (np.arange(n) % 3 > 0)
     regression = Regression(basis, n, d)
     np.asarray(regression.goal)[:, :n], np.asarray(regression.precision)[:n] = goal, precision
-    np.asarray(regression.prior)[:] = prior
+    np.asarray(regression.prior)[: len(prior)] = prior
     assert regression.run()
     return regression, basis[:, :n].T, goal, precision, prior
 
@@ -58,6 +65,20 @@ def test_a_few_bends_approach_the_kernel_matrix(rng):
     assert errors[0] > 3 * errors[1] > 9 * errors[2]
 
 
+@pytest.mark.parametrize(("fewest", "enough"), [(0, 0), (0, 0.01), (12, 0.1)])
+def test_bends_are_the_pivoted_cholesky_factor_until_little_is_left(rng, fewest, enough):
+    points = rng.normal(size=(45, 2))
+    left, bends = (1 + cdist(points, points, "sqeuclidean") / 4) ** -2, []
+    pivot = np.argmin(np.square(points).sum(axis=1))
+    while len(bends) < 30 and (len(bends) < fewest or left[pivot, pivot] > enough):
+        bends.append(left[pivot] / np.sqrt(left[pivot, pivot]))
+        left = left - np.outer(bends[-1], bends[-1])
+        pivot = np.argmax(np.diag(left))
+    affine = np.column_stack([np.ones(45), points])
+    expected = bends - bends @ affine @ np.linalg.pinv(affine)
+    assert_allclose(warp_basis(points, 30, 1.0, fewest, enough)[3:, :45], expected, atol=1e-7)
+
+
 def test_repeated_points_on_a_line_add_no_bends():
     points = np.repeat([[-1.0, 0], [0, 0], [0.5, 0], [2, 0]], 3, axis=0)
     assert len(warp_basis(points, 12, 1.0)) == 3 + 4
@@ -69,10 +90,10 @@ def test_the_posterior_is_that_of_dense_bayesian_regression(rng, n, d, n_bends):
     regression, design, goal, precision, prior = fitted(rng, n, d, n_bends)
     covariance = np.linalg.inv(design.T * precision @ design + np.diag(1 / prior))
     weights = goal * precision @ design @ covariance
-    assert_allclose(regression.weights, weights, atol=1e-10)
+    assert_allclose(np.asarray(regression.weights)[:, : len(prior)], weights, atol=1e-10)
     assert_allclose(np.asarray(regression.fitted)[:, :n], weights @ design.T, atol=1e-10)
     assert_allclose(regression.variance[:n], np.diag(design @ covariance @ design.T), atol=1e-10)
-    assert_allclose(regression.freedom, 1 - np.diag(covariance) / prior, atol=1e-10)
+    assert_allclose(regression.freedom[: len(prior)], 1 - np.diag(covariance) / prior, atol=1e-10)
 
 
 @SIZES
@@ -82,7 +103,7 @@ def test_the_occam_factor_completes_the_marginal_likelihood(rng, n, d, n_bends):
     marginal = multivariate_normal(cov=design[seen] * prior @ design[seen].T + np.diag(1 / precision[seen]))
     misfit = (precision * (goal - np.asarray(regression.fitted)[:, :n]) ** 2).sum()
     best_fit = (d * np.log(precision[seen] / (2 * np.pi)).sum() - misfit) / 2
-    charge = d * regression.log_occam - (np.square(regression.weights) / prior).sum() / 2
+    charge = d * regression.log_occam - (np.square(regression.weights)[:, : len(prior)] / prior).sum() / 2
     assert best_fit + charge == pytest.approx(marginal.logpdf(goal[:, seen]).sum())
 
 

@@ -10,6 +10,7 @@ kernels = [
   'feature_tree',
   'front',
   'greedy',
+  'kept_lengths',
   'local_motion',
   'pair_odds',
   'plain_table',

@@ -35,6 +35,8 @@ class Layout:
     rows: Ints  # the user's row of each
     places: Ints  # the same for keypoints at one position
     n_threads: int
+    origin: Floats  # in the user's coordinates
+    unit: float  # the user's length of our 1
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -64,8 +66,8 @@ def lay_out(keypoints: Keypoints, tie_break: Floats | None, n_threads: int) -> L
     """Sort and rescale. ``tie_break`` orders keypoints that are otherwise the same."""
     xy, sizes, angles = keypoints
     rows = np.lexsort([key for key in (tie_break, angles, sizes, *xy.T[::-1]) if key is not None])
-    xy, _, unit = standardise(xy[rows])
-    xy -= np.median(xy, axis=0)  # single precision then serves most points, however far a few lie
+    xy, centre, unit = standardise(xy[rows])
+    xy -= (middle := np.median(xy, axis=0))  # single precision then serves most points, however far a few lie
     is_new = np.r_[True, np.diff(xy, axis=0).any(axis=1)]
     distinct = xy[is_new]
     sample = distinct[:: len(distinct) // SPACING_SAMPLE + 1]
@@ -73,7 +75,8 @@ def lay_out(keypoints: Keypoints, tie_break: Floats | None, n_threads: int) -> L
     # Detectors without sizes or angles fill in a constant.
     sizes, angles = (None if cue is None or cue.min() == cue.max() else cue[rows] for cue in (sizes, angles))
     log_sizes = np.log(sizes) + np.log(zoom) - np.log(unit) if sizes is not None and sizes.min() > 0 else None
-    return Layout(np.ascontiguousarray(xy * zoom), log_sizes, angles, rows, np.cumsum(is_new) - 1, n_threads)
+    frame = centre + unit * middle, unit / zoom
+    return Layout(np.ascontiguousarray(xy * zoom), log_sizes, angles, rows, np.cumsum(is_new) - 1, n_threads, *frame)
 
 
 def _density(places: Floats, queries: Floats, n_threads: int) -> Floats:

@@ -1,0 +1,7 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+def length_triples(
+    starts: NDArray[Any], ends: NDArray[Any], tolerance: float, shortest: float, n_fellows: int
+) -> tuple[NDArray[Any], NDArray[Any]]: ...

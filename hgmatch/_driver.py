@@ -1,19 +1,22 @@
 """Run the stages on one pair: inputs -> candidates -> tensor -> solver -> growth -> verdict -> Matching."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._candidates.knowledge import with_knowledge
+from ._candidates.listed import Candidates, from_descriptors, from_pairs
 from ._candidates.odds import row_rules, set_scene
+from ._inputs.layout import Keypoints
 from ._inputs.pair import Pair, Side, has_descriptors, pair_up
 from ._inputs.settings import Settings
-from ._keypoints import columns
 from ._matching import Matching
+from ._search import listed
 from ._search.parts import Parts, find_parts
 from ._search.plan import first_comparison, first_index
 from ._search.proposals import tensor_of_triangles
 from ._search.tangent import with_fitted_tangent
-from ._support.types import Ints
+from ._support.types import Floats, Ints
 from ._tensor.sparse import SparseSymmetricTensor, wrap
 from ._verdict.filling import fill
 from ._verdict.rows import to_points
@@ -21,6 +24,19 @@ from ._verdict.score import consistency
 from ._warp import Warp, fit_warp
 
 TANGENT_FITS = 3  # each finds matches further out, which fix the tangent point better
+NONE_KNOWN = np.empty((0, 2), np.intp)
+
+
+class _Outcome(NamedTuple):
+    """What either kind of search has found, per source row."""
+
+    indices: Ints
+    confidence: Floats
+    parts: Ints
+    warps: tuple[Warp, ...]
+    objective: float
+    n_iter: int
+    reason: str
 
 
 def index_target(target: Side, settings: Settings) -> Side:
@@ -34,35 +50,43 @@ def index_target(target: Side, settings: Settings) -> Side:
 
 def predict_pair(source: Side, target: Side, settings: Settings, known: Any = None) -> Ints:
     pair = pair_up(source, target, settings, known)
-    return columns.match_pair(pair).indices.copy() if has_descriptors(source.xy, settings) else _run(pair)[2]
+    return _match_described(pair).indices if has_descriptors(source.xy, settings) else _run(pair)[2]
 
 
 def match_pair(source: Side, target: Side, settings: Settings, known: Any = None) -> Matching:
     pair = pair_up(source, target, settings, known)
-    if has_descriptors(source.xy, settings):
-        return columns.match_pair(pair)
-    pair, found, indices = _run(pair)
-    parts, rows = np.where(indices == found.answer.indices, found.numbers, -1), np.flatnonzero(indices >= 0)
-    warps = _warps(pair, indices, np.where(found.answer.firm, parts, -1))
+    found = _match_described(pair) if has_descriptors(source.xy, settings) else _match_bare(pair)
+    rows, d = np.flatnonzero(found.indices >= 0), settings.n_coords
     return Matching(
-        indices,
-        found.answer.confidence,
-        score=consistency(pair.source.xy, pair.target.xy, indices, settings.n_threads),
-        objective=_objective(found, indices),
+        found.indices,
+        found.confidence,
+        score=consistency(source.xy[:, :d], target.xy[:, :d], found.indices, settings.n_threads),
+        objective=found.objective,
         n_iter=found.n_iter,
-        warp=warps[0] if warps else None,
-        parts=parts,
-        warps=warps,
+        warp=found.warps[0] if found.warps else None,
+        parts=found.parts,
+        warps=found.warps,
         reason=None if len(rows) else found.reason,
-        _ends=(source.points.coordinates[rows], target.points.coordinates[indices[rows]]),
+        _ends=(source.points.coordinates[rows, :d], target.points.coordinates[found.indices[rows], :d]),
     )
+
+
+def match_listed(
+    keypoints: tuple[Keypoints, Keypoints], settings: Settings, *, descriptors: Any = None, pairs: Any = None
+) -> tuple[Candidates, listed.Choice]:
+    """Match keypoints by their ``descriptors``, or choose among putative ``pairs`` of their rows."""
+    candidates = _list(keypoints, settings, descriptors, pairs, NONE_KNOWN)
+    return candidates, listed.search(candidates, settings)
 
 
 def first_tensor(source: Side, target: Side, settings: Settings) -> SparseSymmetricTensor:
     """The first tensor of triangles, in the user's rows."""
     pair = pair_up(source, target, settings)
     if has_descriptors(source.xy, settings):
-        return columns.first_tensor(pair)
+        candidates = _list_columns(pair)
+        triples, values = listed.first_triples(candidates, settings)
+        numbers = candidates.rows(np.arange(len(candidates))) @ [len(target.xy), 1]
+        return SparseSymmetricTensor(numbers[triples], values, (len(source.xy), len(target.xy)))
     scene, shape = set_scene(pair), (len(source.points), len(target.points))
     if min(len(scene.source), len(scene.target)) < 3:
         return SparseSymmetricTensor([], [], shape)
@@ -72,6 +96,51 @@ def first_tensor(source: Side, target: Side, settings: Settings) -> SparseSymmet
         return wrap(tensor.renumbered(sources, scene.target.rows, shape))
     pairs = scene.target.rows[tensor.candidates] * shape[1] + sources[tensor.sources]
     return SparseSymmetricTensor(pairs[tensor.entries.variables()], tensor.values, shape)
+
+
+def _list(
+    keypoints: tuple[Keypoints, Keypoints], settings: Settings, descriptors: Any, pairs: Any, known: Ints
+) -> Candidates:
+    if descriptors is None:
+        candidates = from_pairs(keypoints, pairs, settings)
+    else:
+        candidates = from_descriptors(keypoints, descriptors, settings, may_swap=not len(known))
+    return with_knowledge(candidates, settings.guess(keypoints[0].xy), known, settings, descriptors)
+
+
+def _list_columns(pair: Pair) -> Candidates:
+    """The first ``n_coords`` columns are coordinates, and the rest a descriptor."""
+    source, target, d = pair.source.xy, pair.target.xy, pair.settings.n_coords
+    keypoints = Keypoints(source[:, :d]), Keypoints(target[:, :d])
+    return _list(keypoints, pair.settings, (source[:, d:], target[:, d:]), None, pair.known)
+
+
+def _match_described(pair: Pair) -> _Outcome:
+    settings, candidates, n = pair.settings, _list_columns(pair), len(pair.source.xy)
+    choice = listed.search(candidates, settings)
+    chosen, (rows, partners) = choice.chosen, candidates.rows(choice.chosen).T
+    indices, confidence, parts = np.full(n, -1, np.intp), np.zeros(n), np.full(n, -1)
+    indices[rows], confidence[rows], parts[rows] = partners, choice.confidence[chosen], choice.parts[chosen]
+    indices[confidence < settings.min_confidence] = -1
+    parts[indices < 0] = -1
+    warps: tuple[Warp, ...] = ()
+    if settings.refine and not (listed.is_local(settings) or settings.model.has_parallax):
+        own, other = (
+            candidates.source.to_user(candidates.starts[chosen]),
+            candidates.target.to_user(choice.ends[chosen]),
+        )
+        warps = _warps(pair, *((other, own) if candidates.swapped else (own, other)), choice.parts[chosen])
+    return _Outcome(indices, confidence, parts, warps, choice.objective, choice.n_iter, choice.reason)
+
+
+def _match_bare(pair: Pair) -> _Outcome:
+    pair, found, indices = _run(pair)
+    parts = np.where(indices == found.answer.indices, found.numbers, -1)
+    ends = pair.source.points.coordinates, pair.target.points.coordinates[indices]
+    warps = _warps(pair, *ends, np.where(found.answer.firm, parts, -1))
+    return _Outcome(
+        indices, found.answer.confidence, parts, warps, _objective(found, indices), found.n_iter, found.reason
+    )
 
 
 def _run(pair: Pair) -> tuple[Pair, Parts, Ints]:
@@ -90,11 +159,10 @@ def _run(pair: Pair) -> tuple[Pair, Parts, Ints]:
     return pair, found, indices
 
 
-def _warps(pair: Pair, indices: Ints, parts: Ints) -> tuple[Warp, ...]:
+def _warps(pair: Pair, points: Floats, partners: Floats, parts: Ints) -> tuple[Warp, ...]:
     settings, warps = pair.settings, []
-    for part in range(parts.max() + 1):
-        rows = np.flatnonzero(parts == part)
-        ends = pair.source.points.coordinates[rows], pair.target.points.coordinates[indices[rows]]
+    for part in range(parts.max(initial=-1) + 1):
+        ends = points[parts == part], partners[parts == part]
         warp = fit_warp(*ends, settings.deformation, settings.allow_reflection, (pair.source.plane, pair.target.plane))
         if warp is None:
             break

@@ -1,6 +1,6 @@
 """The pairs of keypoints that may be matches, with all that is known of each before geometry is asked."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -32,6 +32,8 @@ MIN_AGREEMENT = 0.4  # of the witnesses; chance gives a tenth for angles and a q
 FRAME_ERROR, ARBITRARY_FRAMES = 0.27, 0.2
 CHANCE_ZOOM_ERROR = 0.8  # the sizes of unrelated keypoints differ by about an octave
 
+_COLUMNS = "sources", "targets", "prior", "choices", "favour"
+
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
@@ -41,14 +43,41 @@ class Candidates:
     target: Layout
     sources: Ints
     targets: Ints
-    block_start: Ints
     prior: Floats  # the probability of being right, by descriptors alone
-    turns: Floats | None  # the local rotation, by the keypoints' angles
-    zooms: Floats | None  # the logarithm of the local scale, by their sizes
+    choices: Ints  # the number of places in the target that each was chosen among
+    favour: Floats  # by how much ``initial`` has lowered each prior
+    sense: int = 0  # in which the keypoints' angles follow the motion: 1, -1, or 0 if they do not
+    has_sizes: bool = False  # whether their sizes do
     swapped: bool = False  # whether our source is the user's target
+    noise: float | None = None  # as the user states it, in the target's spacings
+    known: Ints = field(default_factory=lambda: np.empty(0, np.intp))  # the candidates that the user is sure of
+    allows_known: bool = True  # whether ``max_shift`` leaves them all
 
     def __len__(self) -> int:
         return len(self.sources)
+
+    @property
+    def true_scale(self) -> float:
+        """The scale between our frames that keeps the user's lengths."""
+        return float(np.exp(np.clip(np.log(self.source.unit) - np.log(self.target.unit), -30, 30)))
+
+    @cached_property
+    def block_start(self) -> Ints:
+        return np.searchsorted(self.sources, np.arange(len(self.source) + 1)).astype(np.int32)
+
+    @cached_property
+    def turns(self) -> Floats | None:
+        """The local rotation, by the keypoints' angles."""
+        if not self.sense or self.source.angles is None or self.target.angles is None:
+            return None
+        return self.sense * (self.target.angles[self.targets] - self.source.angles[self.sources])
+
+    @cached_property
+    def zooms(self) -> Floats | None:
+        """The logarithm of the local scale, by their sizes."""
+        if not self.has_sizes or self.source.log_sizes is None or self.target.log_sizes is None:
+            return None
+        return self.target.log_sizes[self.targets] - self.source.log_sizes[self.sources]
 
     @cached_property
     def starts(self) -> Floats:
@@ -61,7 +90,7 @@ class Candidates:
     @cached_property
     def chance(self) -> Floats:
         """The density of a wrong candidate's end, at each one's own."""
-        return self.target.density[self.targets] / (self.target.places[-1] + 1)
+        return self.target.density[self.targets] / self.choices
 
     def rows(self, chosen: Ints) -> Ints:
         """The user's source and target rows of some candidates, (k, 2)."""
@@ -70,16 +99,29 @@ class Candidates:
 
     def take(self, kept: Ints) -> Self:
         """These ascending candidates alone."""
-        turns, zooms = (None if cue is None else cue[kept] for cue in (self.turns, self.zooms))
-        return replace(
-            self,
-            sources=self.sources[kept],
-            targets=self.targets[kept],
-            block_start=np.searchsorted(kept, self.block_start).astype(np.int32),
-            prior=self.prior[kept],
-            turns=turns,
-            zooms=zooms,
-        )
+        known = np.searchsorted(kept, self.known[np.isin(self.known, kept)])
+        return replace(self, known=known, **{name: getattr(self, name)[kept] for name in _COLUMNS})
+
+    def extended(self, sources: Ints, targets: Ints, prior: Floats, choices: Any) -> Self:
+        """With those of these pairs that are new."""
+        added = np.broadcast_arrays(sources, targets, prior, choices, 1.0)
+        columns = [
+            np.r_[own := getattr(self, name), new].astype(own.dtype) for name, new in zip(_COLUMNS, added, strict=True)
+        ]
+        kept = np.unique(self._keys(*columns[:2]), return_index=True)[1]
+        return replace(self, **{name: column[kept] for name, column in zip(_COLUMNS, columns, strict=True)})
+
+    def numbers(self, sources: Ints, targets: Ints) -> Ints:
+        """The candidate that each of these pairs is."""
+        return np.searchsorted(self._keys(self.sources, self.targets), self._keys(sources, targets))
+
+    def _keys(self, sources: Ints, targets: Ints) -> Ints:
+        return sources.astype(np.int64) * len(self.target) + targets
+
+    def first_come(self, order: Ints, one_to_one: bool) -> Ints:
+        """Those of the ordered candidates whose keypoints are still free when their turn comes."""
+        columns, count = (self.targets, len(self.target)) if one_to_one else (self.sources, len(self.source))
+        return order[first_come(self.sources[order], columns[order], len(self.source), count)]
 
     def one_per_feature(self, order: Ints) -> Mask:
         """Which of the ordered candidates are the first at their place in both sets."""
@@ -119,7 +161,10 @@ class Candidates:
 
 
 def from_descriptors(
-    keypoints: tuple[Keypoints, Keypoints], descriptors: tuple[NDArray[Any], NDArray[Any]], settings: Settings
+    keypoints: tuple[Keypoints, Keypoints],
+    descriptors: tuple[NDArray[Any], NDArray[Any]],
+    settings: Settings,
+    may_swap: bool = True,
 ) -> Candidates:
     """Each source keypoint with the targets whose descriptors are nearest."""
     source, target = (
@@ -127,9 +172,12 @@ def from_descriptors(
         for points, vectors in zip(keypoints, descriptors, strict=True)
     )
     swapped = (
-        settings.one_to_one and settings.n_candidates >= Settings.n_candidates and _swaps(source, target, settings)
+        may_swap
+        and settings.one_to_one
+        and settings.n_candidates >= Settings.n_candidates
+        and _swaps(source, target, settings)
     )
-    if swapped:
+    if swapped:  # with few candidates, the user means those of the source
         source, target, descriptors = target, source, descriptors[::-1]
     k = min(settings.n_candidates, len(target), MAX_CANDIDATES)
     what = f"{len(source):,} points with n_candidates={k:,}"
@@ -140,25 +188,24 @@ def from_descriptors(
     distances, nearest = nearest_descriptors(first, second, max(k, 2), metric, settings.n_threads)
     order = np.argsort(nearest[:, :k], axis=1)
     targets = np.take_along_axis(nearest, order, 1).ravel()
-    prior = np.take_along_axis(_ratio_prior(distances, nearest, settings.one_to_one), order, 1).ravel()
+    prior = np.take_along_axis(ratio_prior(distances, nearest, settings.one_to_one), order, 1).ravel()
     return replace(
         _complete(source, target, np.repeat(np.arange(len(source)), k), targets, prior, settings), swapped=swapped
     )
 
 
-def from_pairs(keypoints: tuple[Keypoints, Keypoints], pairs: Ints, settings: Settings) -> tuple[Candidates, Ints]:
-    """Given pairs of rows as the candidates, and the candidate that each pair is."""
+def from_pairs(keypoints: tuple[Keypoints, Keypoints], pairs: Ints, settings: Settings) -> Candidates:
+    """Given pairs of rows as the candidates."""
     source, target = (lay_out(points, None, settings.n_threads) for points in keypoints)
     if swapped := _swaps(target, source, settings):  # the side with more keypoints has fewer candidates for each
         source, target, pairs = target, source, pairs[:, ::-1]
     keys = np.argsort(source.rows)[pairs[:, 0]] * len(target) + np.argsort(target.rows)[pairs[:, 1]]
-    keys, numbers = np.unique(keys, return_inverse=True)
-    sources, targets = np.divmod(keys, len(target))
+    sources, targets = np.divmod(np.unique(keys), len(target))
     counts = np.bincount(sources)
     if counts.max() > MAX_CANDIDATES:
         raise ValueError(f"points{1 + swapped} has a point in more than {MAX_CANDIDATES:,} different matches.")
     prior = PLAIN_PRIOR / np.maximum(counts[sources], np.bincount(targets)[targets])
-    return replace(_complete(source, target, sources, targets, prior, settings), swapped=swapped), numbers
+    return replace(_complete(source, target, sources, targets, prior, settings), swapped=swapped)
 
 
 def _swaps(source: Layout, target: Layout, settings: Settings) -> bool:
@@ -173,7 +220,7 @@ def _checksum(descriptors: NDArray[Any]) -> Floats:
     return np.einsum("ij,j->i", descriptors, np.sqrt(np.arange(1, width + 1) / width) / width, casting="same_kind")
 
 
-def _ratio_prior(distances: Floats, nearest: Ints, is_mutual: bool) -> Floats:
+def ratio_prior(distances: Floats, nearest: Ints, is_mutual: bool) -> Floats:
     """A soft ratio test: each distance against the least of the others of its source, and of its target."""
     logs = np.log(distances.astype(float) + 1e-3 * distances[:, -1:] + 1e-30)  # equal descriptors have a ratio too
     ratios = logs - logs[:, :1]
@@ -198,27 +245,23 @@ def _complete(
     source: Layout, target: Layout, sources: Ints, targets: Ints, prior: Floats, settings: Settings
 ) -> Candidates:
     """Add to sorted pairs what the keypoints' sizes and angles say, if the likeliest pairs bear it out."""
-    sources, targets = sources.astype(np.int32), targets.astype(np.int32)
-    block_start = np.searchsorted(sources, np.arange(len(source) + 1)).astype(np.int32)
-    turns = zooms = None
-    if source.angles is not None and target.angles is not None and not settings.allow_reflection:
-        turns = target.angles[targets] - source.angles[sources]
-    if source.log_sizes is not None and target.log_sizes is not None:
-        zooms = target.log_sizes[targets] - source.log_sizes[sources]
-    if source.xy.shape[1] == 3:  # one angle is no frame in space
-        turns = zooms = None
-    if turns is not None or zooms is not None:
-        likeliest = np.flatnonzero(prior >= np.sort(prior)[-WITNESSES:][0])
-        witnesses, motion = _witness(source.xy[sources[likeliest]], target.xy[targets[likeliest]])
-        witnesses = likeliest[witnesses]
-        # Libraries differ in the sense of their angles, and some call the level within an octave a scale.
-        if turns is not None:
-            errors = [np.angle(motion * np.exp(-1j * sense * turns[witnesses])) for sense in (1, -1)]
-            forward, backward = map(_agreement, errors)
-            turns = None if max(forward, backward) < MIN_AGREEMENT else turns if forward >= backward else -turns
-        if zooms is not None and _agreement(np.log(np.abs(motion)) - zooms[witnesses]) < MIN_AGREEMENT:
-            zooms = None
-    return Candidates(source, target, sources, targets, block_start, prior, turns, zooms)
+    choices, favour = np.full(len(prior), target.places[-1] + 1), np.ones(len(prior))
+    plain = Candidates(source, target, sources.astype(np.int32), targets.astype(np.int32), prior, choices, favour)
+    if source.xy.shape[1] == 3 or (
+        source.angles is None and source.log_sizes is None
+    ):  # one angle is no frame in space
+        return plain
+    likeliest = plain.take(np.flatnonzero(prior >= np.sort(prior)[-WITNESSES:][0]))
+    likeliest = replace(likeliest, sense=int(not settings.allow_reflection), has_sizes=True)
+    (witnesses, motion), sense = _witness(likeliest.starts, likeliest.ends), 0
+    # Libraries differ in the sense of their angles, and some call the level within an octave a scale.
+    if likeliest.turns is not None:
+        errors = [np.angle(motion * np.exp(-1j * sense * likeliest.turns[witnesses])) for sense in (1, -1)]
+        forward, backward = map(_agreement, errors)
+        sense = 0 if max(forward, backward) < MIN_AGREEMENT else 1 if forward >= backward else -1
+    zooms = likeliest.zooms
+    has_sizes = zooms is not None and _agreement(np.log(np.abs(motion)) - zooms[witnesses]) >= MIN_AGREEMENT
+    return replace(plain, sense=sense, has_sizes=has_sizes)
 
 
 def _witness(source: Floats, target: Floats) -> tuple[Ints, Floats]:

@@ -26,7 +26,7 @@ def _max_parts(text: str) -> int | str | None:
 
 # The estimator's parameters, by type or choices. It keeps the defaults and does the checking.
 PARAMETERS: dict[str, tuple[Any, str]] = {
-    "deformation": (tuple(sorted(_MODELS | {"epipolar"})), "what the warp may be (default: smooth)"),
+    "deformation": (tuple(sorted(_MODELS)), "what the warp may be (default: smooth)"),
     "allow_reflection": (bool, "whether B may be a mirror image of A (default: no)"),
     "max_rotation": (float, "the degrees by which B may be turned (default: any)"),
     "initial": (str, "a file with a rough matrix from A to B"),

@@ -37,7 +37,7 @@ class Links(NamedTuple):
     targets: Ints
     weights: Floats
 
-    def take(self, which: Mask | Ints) -> "Links":
+    def take(self, which: Mask | Ints | slice) -> "Links":
         return Links(self.sources[which], self.targets[which], self.weights[which])
 
 

@@ -60,7 +60,10 @@ class LocalOdds:
         self.starts, self.ends, self.chance = candidates.starts, candidates.ends, candidates.chance
         self.kinds = np.log2(candidates.prior / candidates.prior.min()).astype(np.intp)
         self.rates = np.ones(self.kinds.max() + 1)
-        self.scatter, self.scatter_anchors = Scatter(), 0
+        self.scatter, self.scatter_anchors, self.most_scatter = Scatter(), 0, MOST_SCATTER
+        if candidates.noise:
+            self.scatter = Scatter(max(candidates.noise, LEAST_SCATTER.noise))
+            self.most_scatter = MOST_SCATTER._replace(noise=max(candidates.noise, MOST_SCATTER.noise))
         finest = 0.0 if target.log_sizes is None else np.exp(min(target.log_sizes.min(), np.log(LARGEST_SIZE)))
         self.least_tolerance = max(TOLERANCE, TOLERANCE_IN_SIZE * finest)
         # Per source point.
@@ -169,7 +172,7 @@ class LocalOdds:
             return float(np.log(density + chance).sum())
 
         best = likelihood(self.scatter)
-        for name, step, low, high in zip(Scatter._fields, SCATTER_STEPS, LEAST_SCATTER, MOST_SCATTER, strict=True):
+        for name, step, low, high in zip(Scatter._fields, SCATTER_STEPS, LEAST_SCATTER, self.most_scatter, strict=True):
             before = self.scatter
             for factor in 1 / step, step:
                 while low <= (value := getattr(self.scatter, name) * factor) <= high:

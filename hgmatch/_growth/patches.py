@@ -49,10 +49,11 @@ def group(candidates: Candidates, anchors: Anchors) -> Ints:
 
 def credibility(candidates: Candidates, anchors: Ints, patches: Ints) -> Floats:
     """For each patch, the probability that it belongs where it is, and not where its strongest echo is."""
-    weights = candidates.prior**PRIOR_POWER
+    weights = candidates.prior**PRIOR_POWER * candidates.favour
     own = np.bincount(patches, weights[anchors])
     sides = (candidates.sources, candidates.ends), (candidates.targets, candidates.starts)
     echo = np.maximum(*(_echoes(shared, xy, anchors, patches, weights) for shared, xy in sides))
+    echo[patches[np.isin(anchors, candidates.known)]] = 0
     return 1 / (1 + (echo / own) ** STEEPNESS * np.sqrt(EVEN_WEIGHT / own))
 
 

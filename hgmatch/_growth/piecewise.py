@@ -1,16 +1,15 @@
 """Growth under local motions: sure matches predict their neighbours, which predict theirs in turn."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from .._candidates.listed import Candidates
 from .._inputs.settings import Settings
-from .._support.types import Floats
+from .._support.types import Floats, Ints
 from .anchors import Anchors, is_upright
-from .local_odds import LocalOdds
-from .outskirts import rate_lonely
+from .local_odds import LocalOdds, Scatter
 from .patches import credibility, group
 
 MAX_ROUNDS = 8  # twice what growth usually takes
@@ -26,10 +25,45 @@ class Rating(NamedTuple):
     odds: Floats  # per candidate
     confidence: Floats
     anchors: Anchors  # the sure matches, in doubtful patches too
+    belief: Floats  # in each anchor's patch
+    patches: Ints  # per candidate, or -1
+    noise: float  # in spacings
+    is_mirrored: bool = False  # whether nothing is believed, since a mirror image fits better
+
+    @classmethod
+    def of_nothing(cls, candidates: Candidates) -> Self:
+        n, d = candidates.starts.shape
+        none = Anchors(np.empty(0, np.intp), np.empty((0, d, d)))
+        return cls(np.zeros(n), np.zeros(n), none, np.empty(0), np.full(n, -1), Scatter().noise)
+
+    @property
+    def credible(self) -> Anchors:
+        return self.anchors.take(self.belief > CREDIBLE)
 
     @property
     def evidence(self) -> float:
         return float(np.log1p(self.odds).sum())
+
+    def take(self, kept: Ints) -> "Rating":
+        """Of these ascending candidates alone."""
+        left = np.isin(self.anchors.candidates, kept)
+        anchors = Anchors(np.searchsorted(kept, self.anchors.candidates[left]), self.anchors.maps[left])
+        return Rating(
+            self.odds[kept], self.confidence[kept], anchors, self.belief[left], self.patches[kept], self.noise
+        )
+
+    def joined(self, other: "Rating", candidates: Candidates) -> "Rating":
+        """The better of two ratings of each candidate."""
+        anchors, belief = other.anchors.followed_by(self.anchors), np.r_[other.belief, self.belief]
+        kept, is_better = candidates.one_per_feature(anchors.candidates), other.confidence > self.confidence
+        return Rating(
+            np.maximum(self.odds, other.odds),
+            np.maximum(self.confidence, other.confidence),
+            anchors.take(kept),
+            belief[kept],
+            np.where(other.patches >= 0, other.patches + self.patches.max() + 1, np.where(is_better, -1, self.patches)),
+            max(self, other, key=lambda rating: len(rating.belief)).noise,
+        )
 
 
 def grow(candidates: Candidates, seeds: Anchors, settings: Settings) -> Rating:
@@ -38,29 +72,25 @@ def grow(candidates: Candidates, seeds: Anchors, settings: Settings) -> Rating:
     if settings.refine and len(anchors.candidates):
         anchors = local.rate(anchors, FIRST_DOUBT, is_final=False)
     if not len(anchors.candidates):
-        return Rating(np.zeros(len(candidates)), np.zeros(len(candidates)), anchors)
+        return Rating.of_nothing(candidates)
     anchors = _settle(local, anchors, MAX_ROUNDS if settings.refine else 1)
-    belief = _belief(candidates, anchors, settings)
+    patches, belief = _patches(candidates, anchors, settings)
     doubted = belief < min(CREDIBLE, belief.max(initial=0))
     if settings.refine and doubted.sum() > SETTLED / 2 * len(doubted):
         # Let the credible patches grow into the places of the others, which then return where there is still room.
         grown = _settle(local, anchors.take(~doubted), MAX_ROUNDS)
         anchors = _settle(local, grown.followed_by(anchors.take(doubted)).thinned(candidates), 1)
-        belief = _belief(candidates, anchors, settings)
+        patches, belief = _patches(candidates, anchors, settings)
 
-    odds, confidence = local.odds, local.confidence
+    odds, confidence, numbers = local.odds, local.confidence, np.full(len(candidates), -1)
     if len(belief):
         likely = np.flatnonzero(confidence > UNLIKELY)
         known, asked = (np.hstack([candidates.starts[some], candidates.ends[some]]) for some in (anchors[0], likely))
-        share = belief[cKDTree(known).query(asked)[1]]
+        nearest = cKDTree(known).query(asked)[1]
+        numbers[likely], share = patches[nearest], belief[nearest]
         confidence[likely] *= share
         odds[likely] *= share / (1 + (1 - share) * odds[likely])
-    if settings.refine and (belief > CREDIBLE).any():
-        free = candidates.free_of(np.flatnonzero(confidence > 0.5))
-        rated, lonely = rate_lonely(candidates, anchors.take(belief > CREDIBLE), free, settings.n_threads)
-        confidence[rated] = np.maximum(confidence[rated], lonely)
-        odds[rated] = np.maximum(odds[rated], lonely / (1 - lonely))
-    return Rating(odds, confidence, anchors)
+    return Rating(odds, confidence, anchors, belief, numbers, local.scatter.noise)
 
 
 def _settle(local: LocalOdds, anchors: Anchors, max_rounds: int) -> Anchors:
@@ -73,10 +103,10 @@ def _settle(local: LocalOdds, anchors: Anchors, max_rounds: int) -> Anchors:
     return anchors
 
 
-def _belief(candidates: Candidates, anchors: Anchors, settings: Settings) -> Floats:
-    """The credibility of each anchor's patch."""
+def _patches(candidates: Candidates, anchors: Anchors, settings: Settings) -> tuple[Ints, Floats]:
+    """Each anchor's patch, and the belief in that."""
     if not len(anchors.candidates):
-        return np.empty(0)
+        return np.empty(0, np.intp), np.empty(0)
     patches = group(candidates, anchors)
     upright = np.bincount(patches, is_upright(anchors.maps, settings.max_rotation)) >= np.bincount(patches) / 2
-    return (upright * credibility(candidates, anchors.candidates, patches))[patches]
+    return patches, (upright * credibility(candidates, anchors.candidates, patches))[patches]

@@ -14,6 +14,7 @@ CROWD = 10  # places around a keypoint that measure the density there
 SPACING_SAMPLE = 600  # places; they fix the median spacing within two percent
 UNIT_BALL = {2: np.pi, 3: 4 * np.pi / 3}
 APART = 0.25  # of the spacing: keypoints nearer than this are one feature, found twice
+BLOCK, FEWEST_BLOCKS = 4.0, 50  # spacings; a small set has smaller blocks
 FINEST = 1e-12  # of the set's radius: nearer points differ by rounding
 
 
@@ -50,11 +51,15 @@ class Layout:
     @cached_property
     def cells(self) -> Ints:
         """The number of each keypoint's cell in a grid so fine that those in one cell are one feature."""
-        cells = np.floor(self.xy / (2 * APART))
-        order = np.lexsort(cells.T)
-        numbers = np.empty(len(cells), np.int32)
-        numbers[order] = np.r_[0, np.cumsum(np.diff(cells[order], axis=0).any(axis=1))]
-        return numbers
+        return _number_cells(self.xy / (2 * APART))
+
+    @cached_property
+    def blocks(self) -> Ints:
+        """The same in a grid so coarse that descriptors in different cells seldom overlap."""
+        return _number_cells(self.xy / min(BLOCK, (len(self) / FEWEST_BLOCKS) ** (1 / self.xy.shape[1])))
+
+    def to_user(self, xy: Floats) -> Floats:
+        return xy * self.unit + self.origin
 
     def radius(self, count: int) -> Floats:
         """Around each keypoint, the radius that holds about ``count`` places."""
@@ -77,6 +82,14 @@ def lay_out(keypoints: Keypoints, tie_break: Floats | None, n_threads: int) -> L
     log_sizes = np.log(sizes) + np.log(zoom) - np.log(unit) if sizes is not None and sizes.min() > 0 else None
     frame = centre + unit * middle, unit / zoom
     return Layout(np.ascontiguousarray(xy * zoom), log_sizes, angles, rows, np.cumsum(is_new) - 1, n_threads, *frame)
+
+
+def _number_cells(xy: Floats) -> Ints:
+    cells = np.floor(xy)
+    order = np.lexsort(cells.T)
+    numbers = np.empty(len(cells), np.int32)
+    numbers[order] = np.r_[0, np.cumsum(np.diff(cells[order], axis=0).any(axis=1))]
+    return numbers
 
 
 def _density(places: Floats, queries: Floats, n_threads: int) -> Floats:

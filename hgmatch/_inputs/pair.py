@@ -118,6 +118,11 @@ def read_side(X: Any, name: str, settings: Settings) -> Side:
     knows = isinstance(X, Points) and (X.is_on_sky or any(x is not None for x in (X.brightness, X.labels, X.features)))
     if knows and has_descriptors(matrix, settings):
         raise ValueError(f"n_coords leaves columns of {name} for descriptors, which cannot be combined with Points.")
+    if settings.model.has_parallax and not has_descriptors(matrix, settings):
+        raise ValueError(
+            f"deformation={settings.deformation!r} needs descriptors or putative matches, since a point may go "
+            "anywhere on a line. Use n_coords, match_keypoints or filter_matches, or another deformation."
+        )
     settings.check_dimensions(settings.n_coords or matrix.shape[1])
     return Side.of(described_as(X, matrix))
 

@@ -1,1 +1,1 @@
-"""Matching with descriptors: candidates -> local triangles over them -> solver -> local verification."""
+"""The plain functions for keypoints and putative matches, and the conversion of their input."""

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._candidates.listed import from_descriptors, from_pairs
+from .._driver import match_listed
 from .._inputs.checks import check_flag
 from .._inputs.layout import Keypoints
 from .._inputs.settings import PARAMETERS, Settings, settings_from
 from .._support.types import Floats, Ints, Mask
 from .inputs import read_descriptors, read_keypoints
-from .stages import choose
 
 TRIANGLE = 3
 
@@ -80,12 +79,12 @@ def match_keypoints(
     settings = _settings(params, metric=metric, n_candidates=n_candidates, min_confidence=min_confidence)
     check_flag(return_confidence, "return_confidence")
     keypoints = read_keypoints((keypoints1, keypoints2), "keypoints", scales, orientations)
+    _check_dimensions(keypoints, settings)
     descriptors = read_descriptors((descriptors1, descriptors2), keypoints, metric)
     matches: Ints = np.empty((0, 2), np.intp)
     confidence: Floats = np.empty(0)
     if min(map(len, descriptors)) >= TRIANGLE:
-        candidates = from_descriptors(keypoints, descriptors, settings)
-        outcome = choose(candidates, settings)
+        candidates, outcome = match_listed(keypoints, settings, descriptors=descriptors)
         chosen = outcome.chosen[outcome.confidence[outcome.chosen] >= min_confidence]
         chosen = chosen[np.argsort(candidates.rows(chosen)[:, 0])]
         matches, confidence = candidates.rows(chosen), outcome.confidence[chosen]
@@ -144,15 +143,17 @@ def filter_matches(
             f"points1 and points2 must have one row per match each, but their lengths are {len(first.xy)} and "
             f"{len(second.xy)}."
         )
+    _check_dimensions((first, second), settings)
     mask: Mask = np.zeros(len(first.xy), bool)
     confidence: Floats = np.zeros(len(first.xy))
     (source, sources), (target, targets) = _distinct(first), _distinct(second)
     if min(len(source.xy), len(target.xy)) >= TRIANGLE:
-        candidates, numbers = from_pairs((source, target), np.column_stack([sources, targets]), settings)
-        outcome = choose(candidates, settings)
-        mask, confidence = np.isin(numbers, outcome.chosen), outcome.confidence[numbers]
+        pairs = np.column_stack([sources, targets])
+        candidates, outcome = match_listed((source, target), settings, pairs=pairs)
+        numbers = _numbers(candidates.rows(np.arange(len(candidates))), pairs)
+        mask, confidence = np.isin(numbers, outcome.chosen), np.r_[outcome.confidence, 0][numbers]
         if not settings.one_to_one:
-            mask[:] = True
+            mask = numbers >= 0
         elif any(cue is not None for cue in (*first[1:], *second[1:])):
             mask &= np.isin(np.arange(len(mask)), np.unique(numbers, return_index=True)[1])
         # A match that lost a keypoint to another is right only if that one is wrong.
@@ -164,6 +165,19 @@ def filter_matches(
 
 def _settings(params: dict[str, Any], **named: Any) -> Settings:
     return settings_from(params | named, PARAMETERS - {"n_coords", "metric", "n_candidates"} | set(named))
+
+
+def _check_dimensions(keypoints: tuple[Keypoints, Keypoints], settings: Settings) -> None:
+    if all(len(side.xy) for side in keypoints):
+        settings.check_dimensions(keypoints[0].xy.shape[1])
+
+
+def _numbers(listed: Ints, pairs: Ints) -> Ints:
+    """Which of the listed pairs each pair is, or -1 if ``max_shift`` has ruled it out."""
+    distinct, places = np.unique(np.r_[listed, pairs] @ [pairs.max() + 1, 1], return_inverse=True)
+    numbers = np.full(len(distinct), -1)
+    numbers[places[: len(listed)]] = np.arange(len(listed))
+    return numbers[places[len(listed) :]]
 
 
 def _distinct(keypoints: Keypoints) -> tuple[Keypoints, Ints]:

@@ -44,6 +44,7 @@ class Model:
     # Growth fits only what the flags name. A model that is none of their combinations gives its number of parameters
     # beyond a similarity's: it is grown as a bend, and then held to its own `fit`.
     own_parameters: int = 0
+    has_parallax: bool = False  # partners may lie anywhere on a line through where `fit` puts them, so there is no warp
     dimensions: int | None = None  # the only number that it serves
 
 

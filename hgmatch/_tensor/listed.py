@@ -18,6 +18,7 @@ NEIGHBOURS, NEIGHBOURS_OF_LONE_CANDIDATES = 32, 64
 CHANCE_LINKS, FEWEST_NEIGHBOURS = 15, 8
 # Candidates this much less likely than the best are most of the work and few of the seeds. Growth still rates them.
 LEAST_PRIOR = 0.04
+KNOWN_WEIGHT = 1000.0  # a few triangles at a known pair outweigh a whole patch elsewhere
 ROTATION_SLACK = 15.0  # degrees by which a part may turn beyond the whole
 # Each candidate leads up to s triangles in sets with this many candidates, fewer in larger ones, and at least s / 10.
 SMALL_SET, LEAST_SHARE_OF_S = 500, 0.1
@@ -57,6 +58,7 @@ def _search(candidates: Candidates, settings: Settings) -> tuple[Ints, Floats]:
     parts = map_batches(lambda rows: search.find(rows.start, rows.stop, limit), len(source), batch, settings.n_threads)
     triples, values = map(np.concatenate, zip(*parts, strict=True))
     weights = np.cbrt(candidates.prior).astype(np.float32)
+    weights[candidates.known] = KNOWN_WEIGHT
     for corner in triples.T:
         values *= weights[corner]
     return triples, values

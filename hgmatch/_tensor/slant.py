@@ -21,8 +21,8 @@ LANES = 8  # of the kernel
 GOLDEN = 0.618034  # its multiples are spread evenly between whole numbers
 
 
-def without_slant(candidates: Candidates, free: Mask, may_mirror: bool) -> Candidates | None:
-    """The candidates with both images stretched, so that some ``free`` ones move by a similarity. None if none do.
+def without_slant(candidates: Candidates, free: Mask, may_mirror: bool) -> tuple[Candidates, Floats, Floats] | None:
+    """The candidates stretched so that some ``free`` ones move by a similarity, and each image's stretch; or None.
 
     Each image takes half of the stretch and keeps its area, so neither's noise is drawn out further than need be.
     """
@@ -43,9 +43,9 @@ def without_slant(candidates: Candidates, free: Mask, may_mirror: bool) -> Candi
     if evidence[best] < ENOUGH * np.log(len(target) + SMALL_SET):
         return None
     half = (wide[best] / narrow[best]) ** np.array([0.25, -0.25])
-    source = replace(source, xy=source.xy @ (before[best].T * half @ before[best]))
-    target = replace(target, xy=target.xy @ (after[best] / half @ after[best].T))
-    return replace(candidates, source=source, target=target, turns=None, zooms=None)
+    first, second = before[best].T * half @ before[best], after[best] / half @ after[best].T
+    source, target = replace(source, xy=source.xy @ first), replace(target, xy=target.xy @ second)
+    return replace(candidates, source=source, target=target, sense=0, has_sizes=False), first, second
 
 
 def _likeliest(candidates: Candidates, free: Mask) -> Ints:

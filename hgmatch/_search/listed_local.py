@@ -1,0 +1,47 @@
+"""Listed candidates under local motions: triangles, the solver, growth, and again if a slant has hidden some."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._candidates.listed import Candidates
+from .._growth.anchors import seed
+from .._growth.piecewise import Rating, grow
+from .._tensor.listed import find_triangles
+from .._tensor.slant import without_slant
+from .listed_seeds import Solver
+
+CLEARLY_MORE = 1.25  # a surface is explained about as well by either hand
+
+
+def rate_locally(candidates: Candidates, solver: Solver) -> Rating:
+    settings, rating = solver.settings, _rate(candidates, solver)
+    free = candidates.free_of(rating.anchors.candidates)
+    if settings.refine and (slant := without_slant(candidates, free, settings.allow_reflection)):
+        flat, before, after = slant
+        other = _rate(flat, solver)
+        maps = np.linalg.inv(after) @ other.anchors.maps @ before
+        rating = rating.joined(other._replace(anchors=other.anchors._replace(maps=maps)), candidates)
+    return rating
+
+
+def _rate(candidates: Candidates, solver: Solver) -> Rating:
+    settings, (triples, values) = solver.settings, find_triangles(candidates, solver.settings)
+    relaxed, variables = solver.solve(candidates, triples, values)
+    picked = np.zeros(len(candidates), bool)
+    picked[candidates.first_come(variables[np.lexsort((-relaxed.pull, -relaxed.x))], settings.one_to_one)] = True
+    rating = grow(candidates, seed(candidates, triples, values, picked, 1, settings.max_rotation), settings)
+    # Any flat part of a mirror image in space is also a turned copy, so only the whole tells them apart.
+    if candidates.starts.shape[1] == 3 and settings.allow_reflection:
+        mirrored = grow(candidates, seed(candidates, triples, values, picked, -1, settings.max_rotation), settings)
+        rating = max(rating, mirrored, key=lambda rated: rated.evidence)
+    elif candidates.starts.shape[1] == 3:
+        flipped = replace(candidates, target=replace(candidates.target, xy=candidates.target.xy * [-1, 1, 1]))
+        mirrored = grow(flipped, seed(flipped, triples, values, picked, 1, None), replace(settings, max_rotation=None))
+        if len(mirrored.belief) and mirrored.evidence > CLEARLY_MORE * rating.evidence:
+            rating = Rating.of_nothing(candidates)._replace(odds=rating.odds, is_mirrored=True)
+    if not settings.refine:  # the solver's matches come first, and no others are believed
+        rating = rating._replace(
+            odds=rating.odds + picked * (1 + rating.odds.max()), confidence=rating.confidence * picked
+        )
+    return rating

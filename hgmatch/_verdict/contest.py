@@ -1,0 +1,70 @@
+"""Weigh maps that listed candidates support, against each other and against chance.
+
+Similar places have similar descriptors, so a wrong map that lays a wall on a wall has real evidence. Exact matches
+rise far above that, and are weighed as any hypotheses are. Rough ones are believed only well ahead of all rivals.
+"""
+
+import numpy as np
+from scipy.special import expit
+
+from .._growth.hypothesis import Hypothesis
+from .weighing import DECISIVE, KINDRED, weigh
+
+# Noise in spacings from which a point's neighbours are as good partners as its own. On a scanned surface it is lower,
+# since the nearest point of any other scan is off by little more.
+ROUGH, ROUGH_ON_SURFACES = 0.3, 0.15
+DISTINCT = 8.0  # noise levels between two maps at the leader's matches, below which they are versions of one
+# A standing is the logarithm of the evidence, plus so many times the closeness of the surfaces. Wrong poses of scans
+# lead by up to about 0.8, and right ones by 1.1 or more.
+CLOSENESS, LEAD, STEEPNESS = 3.0, 0.95, 10.0
+WRONG_CLOSENESS = 0.35  # as the better wrong poses have
+MAX_PARTS = 4  # that may stand together ahead of the rest
+
+
+def is_exact(found: Hypothesis, cost: float) -> bool:
+    """``cost`` is the evidence that the best of all maps has by chance."""
+    return found.noise < ROUGH and found.evidence > cost + DECISIVE
+
+
+def standing(found: Hypothesis, closeness: float) -> float:
+    return float(np.log1p(found.evidence)) + CLOSENESS * closeness
+
+
+def distinct(ranked: list[Hypothesis], apart: float = DISTINCT) -> list[Hypothesis]:
+    """Without the lesser versions of each."""
+    kept: list[Hypothesis] = []
+    for found in ranked:
+        if all(_gap(better, found) > apart * better.noise for better in kept):
+            kept.append(found)
+    return kept
+
+
+def belief_if_exact(ranked: list[Hypothesis]) -> float:
+    """The probability that the first is right. One about other points is another part, and no rival."""
+    rivals = [found for found in ranked[1:] if _overlap(ranked[0], found)]
+    verdict = weigh([ranked[0], *rivals]) if rivals else None
+    return 1.0 if verdict is None else verdict.share if verdict.leader is ranked[0] else 1 - verdict.share
+
+
+def belief_if_rough(ranked: list[Hypothesis], standings: list[float], floor: float) -> float:
+    """The probability that the first is right. ``floor`` is the standing of a rival that the search has missed."""
+    leads = []
+    for count, (own, following) in enumerate(zip(standings[:MAX_PARTS], [*standings[1:], floor], strict=False)):
+        if any(_overlap(better, ranked[count]) for better in ranked[:count]):
+            break
+        leads.append(own - max(following, floor))
+    return float(expit(STEEPNESS * (max(leads) - LEAD)))
+
+
+def _gap(first: Hypothesis, second: Hypothesis) -> float:
+    points = first.links.sources[first.likelihoods > 1]
+    points = points[:: len(points) // 100 + 1]
+    return float(np.median(np.linalg.norm(first.expected[points] - second.expected[points], axis=1)))
+
+
+def _overlap(first: Hypothesis, second: Hypothesis) -> bool:
+    """Whether the second has other partners for many of the first's points."""
+    own, other = (found.links.take(found.likelihoods > 1) for found in (first, second))
+    stride = max(own.targets.max(), other.targets.max()) + np.int64(1)
+    is_new = ~np.isin(other.sources * stride + other.targets, own.sources * stride + own.targets)
+    return max((np.isin(other[side], own[side]) & is_new).mean() for side in (0, 1)) > KINDRED / 2

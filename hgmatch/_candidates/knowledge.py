@@ -92,7 +92,7 @@ def _add_guided(
 
     distances = np.concatenate(map_batches(compare, len(source), ROWS_PER_BATCH, settings.n_threads))
     order = np.argsort(distances, axis=1)[:, : max(settings.n_candidates, 2)]
-    distances, near = (np.take_along_axis(table, order, 1) for table in (distances, near))
+    distances, near = np.take_along_axis(distances, order, 1), np.take_along_axis(near, order, 1)
     sources, ranks = np.nonzero(np.isfinite(distances[:, : settings.n_candidates]))
     if not len(sources):
         return candidates

@@ -14,8 +14,8 @@ from .nearest_list cimport insert
 
 
 cdef extern from "bit_rows.h" nogil:
-    int lowest_bit "__builtin_ctzll"(uint64_t word)
-    int shared_bits(const uint64_t *a, const uint64_t *b, Py_ssize_t n_words)
+    int lowest_bit "lowest_set_bit"(uint64_t word)
+    void count_shared_bits(const uint64_t *a, const uint64_t *b, Py_ssize_t n_words, int *count)
     void link_row(
         const float *ends, Py_ssize_t n_words, Py_ssize_t i, Py_ssize_t first, float tolerance, float shortest,
         uint64_t *row,
@@ -39,6 +39,7 @@ def length_triples(starts, ends, double tolerance, double shortest, Py_ssize_t n
     cdef float[::1] values = np.empty(triples.shape[0], np.float32), errors = np.empty(n_fellows, np.float32)
     cdef uint64_t word
     cdef float key
+    cdef int shared
     with nogil:
         for i in range(n):
             link_row(&xyz[0, 0], n_words, i, i // 64, tolerance, shortest, &links[i, 0])
@@ -54,7 +55,8 @@ def length_triples(starts, ends, double tolerance, double shortest, Py_ssize_t n
                     j = 64 * w + lowest_bit(word)
                     word &= word - 1
                     if j > i:
-                        key = -shared_bits(&links[i, 0], &links[j, 0], n_words)
+                        count_shared_bits(&links[i, 0], &links[j, 0], n_words, &shared)
+                        key = -shared
                         insert(&keys[i, 0], &fellows[i, 0], n_fellows, key, j)
                         insert(&keys[j, 0], &fellows[j, 0], n_fellows, key, i)
         for i in range(n):

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._candidates.listed import Candidates
 from .._models import epipolar
-from .._support.types import Floats, Ints
+from .._support.types import Floats, Ints, Mask
 from .errors import student
 
 POOL, LEAST_WEIGHT, MOST_WEIGHT = 800, 0.03, 0.9  # the likeliest matches, none of which is certain
@@ -136,7 +136,7 @@ class _Views:
             self.noise = np.clip(np.sqrt(variance), LEAST_NOISE / self.size, MOST_NOISE / self.size)
         self.score = float(self._scores(self.best))
 
-    def _plane(self) -> tuple[Floats, Floats]:
+    def _plane(self) -> tuple[Floats, Mask]:
         """The homography of most matches that lie on their lines, and which of all matches are off it."""
         shares, limit = self._shares(self.best) + 1e-9, (OFF_PLANE * self.noise) ** 2
         planes = epipolar.homography(*self._sample(shares, PLANES, 4))

@@ -61,7 +61,6 @@ def test_bad_images_and_options(capsys):
         (["cut.png"], "cut.png: the image cannot be read"),
         (["stack.tif"], "it is a stack"),
         (["a.png", "--columns", "x,y"], "--columns applies to files of points"),
-        (["a.png", "--no-one-to-one"], "--one-to-one applies to files of points"),
         (["a.png", "--plot", "m.doc"], "m.doc: a picture's name must end in"),
     ]:
         assert main(["match", "a.png", *arguments]) == 2

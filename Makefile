@@ -7,12 +7,13 @@
 #   make test-oldest      the tests on the oldest dependencies that pyproject.toml allows
 #   make lint             ruff, cython-lint and mypy
 #   make docs             the manual, in doc/_build
-#   make benchmarks       speed and memory beside the peers; BENCHMARKS=speed ARGS=stars chooses
+#   make benchmarks       accuracy and speed beside the peers; BENCHMARKS=speed ARGS=stars chooses, ARGS=--plain
+#                         leaves out the targets, and HGMATCH_DATA adds the parts on real data
 #   make clean
 
 PYTHON ?= python3
 VENV ?= .venv
-BENCHMARKS ?= kernels speed
+BENCHMARKS ?= accuracy aligned reach stages speed kernels
 
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
@@ -56,7 +57,9 @@ docs: $(VENV)/with-doc
 	"$(BIN)/sphinx-build" --quiet --fail-on-warning --fresh-env doc doc/_build
 
 benchmarks: $(VENV)/with-peers
-	for name in $(BENCHMARKS); do "$(BIN)/python" benchmarks/$$name.py $(ARGS) || exit; done
+	status=0; for name in $(BENCHMARKS); do \
+		echo; "$(BIN)/python" benchmarks/$$name.py $(ARGS) || status=1; \
+	done; exit $$status
 
 clean:
 	rm -rf $(VENV) $(VENV)-oldest doc/_build hgmatch-demo.png

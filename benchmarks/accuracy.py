@@ -1,208 +1,249 @@
-"""Measure the default matcher's accuracy and honesty, and what each stage adds.
+"""The default matcher's accuracy, and how far its confidence can be trusted.
 
-    python benchmarks/accuracy.py [PART ...] [--step N]
-
-Needs HGMATCH_DATA. Prints Markdown tables, and exits with 1 if a target is missed.
+The parts "shapes" and "unrelated" need no data; the others use HGMATCH_DATA. Exits with 1 if a target is missed.
+stages.py has what each stage adds.
 """
 
-import argparse
 import json
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+import sys
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, partial
-from unittest.mock import patch
+from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 from sklearn.model_selection import ParameterGrid
 
 import hgmatch
-from common import Case, accuracy, data_folder, load_suite, print_table, similar_sets
-from hgmatch import datasets
-from hgmatch._growth import proposals, search
-from hgmatch._inputs.options import Options
-from hgmatch._solvers.problem import Problem, Relaxed
+import peers
+import situations as make
+from common import (
+    Case,
+    Unavailable,
+    accuracy,
+    bent_field,
+    data_folder,
+    load_suite,
+    parse_parts,
+    print_table,
+    run_parts,
+    save_picture,
+    suite_names,
+)
+from hgmatch._warp import Warp
 
-UPRIGHT_TARGETS = {"car_clean": 0.95, "willow_duck": 0.95, "fish_noise": 0.60}
-missed: list[str] = []
+UPRIGHT = "house", "car", "willow", "fish_def", "fish_noise", "fish_occlusion", "fish_outlier"
+ALLOWANCE = 0.01  # of accuracy, that true knowledge may cost
+SURE = 0.9
+LEAST_IN_BIN = 20  # matches, for a point on the calibration plot
+FAMILIES = {
+    "Uniform": make.uniform,
+    "Clustered": make.clustered,
+    "Evenly spaced": make.evenly_spaced,
+    "On curves": make.curve,
+    "On surfaces": make.surface,
+    "On whole pixels": make.whole_pixels,
+}
+SCENES = (
+    partial(make.sparse_in_dense, few=20, many=600),
+    partial(make.turned, n=12, noise=0.15),
+    partial(make.turned, n=40, noise=0.2, shown=(0.7, 0.7)),
+    partial(make.turned, n=500, noise=0.25, shown=(0.85, 0.85)),
+    partial(make.turned, n=300, d=3, noise=0.2, shown=(0.85, 0.85)),
+    partial(make.turned, n=700, shown=(0.25, 0.25)),
+    partial(make.turned, n=200, stretch=3, shown=(0.9, 0.9)),
+    partial(make.tiles, n=600, share=0.1),
+    partial(make.eddies, n=400, per_side=3),
+    partial(make.drifted, n=400, noise=0.4),
+    partial(make.board, columns=11, rows=4, tilt=15, staggered=True),
+    partial(make.board, columns=9, rows=6, tilt=15),
+    partial(make.torn, n=300),
+    partial(make.shallow_in_deep, few=60, many=5000),
+)
+
+Outcome = tuple[Any, hgmatch.Matching]
+step, plain, missed = 1, False, []
 
 
-def judge(name: str, value: float, target: float, *, at_most: bool = False) -> list[str]:
-    """The cells of a figure and its target."""
-    met = value <= target if at_most else value >= target
-    if not met:
-        missed.append(name)
-    return [f"{value:.3f}" + ("" if met else " (missed)"), f"{'at most' if at_most else 'at least'} {target:g}"]
+def judged(name: str, value: float, target: float, *, at_most: bool = False) -> str:
+    """A figure, with its target if it misses that."""
+    if plain or (value <= target if at_most else value >= target):
+        return f"{value:.3f}"
+    missed.append(name)
+    return f"{value:.3f} (should be at {'most' if at_most else 'least'} {target:.3g})"
 
 
-def targets() -> dict[str, float]:
-    return json.loads((data_folder() / "targets.json").read_text())
+def forced(case: Any, **params: Any) -> Outcome:
+    """Every row gets a partner, which is how the peers answer."""
+    return case, hgmatch.match(case.source, case.target, min_confidence=0, **getattr(case, "params", {}), **params)
 
 
-def generated() -> list[Case]:
-    """Shapes that have nothing to do with the suites, under each kind of trouble."""
-    troubles = [{"deformation": 0.15}, {"noise": 0.01}, {"clutter": 1.0}, {"occlusion": 0.35}]
-    return [
-        Case(*datasets.make_shape(n, shape=shape, random_state=seed, **{"deformation": 0.07, "noise": 0.003} | trouble))
-        for seed, (shape, n, trouble) in enumerate(
-            (shape, n, trouble) for shape in ("outline", "cloud") for n in (15, 30, 50, 80, 200) for trouble in troubles
-        )
-    ]
-
-
-def scattered() -> list[Case]:
-    """Few points, spread over a target that is four to twenty times as dense."""
-    cases = [(n, similar_sets(m, seed=n, noise=0.002)) for n, m in ((10, 200), (20, 150), (40, 200), (70, 300))]
-    return [Case(case.source[:n], case.target, case.truth[:n]) for n, case in cases]
-
-
-def forced(cases: list[Case], **params: object) -> float:
-    matcher = hgmatch.HypergraphMatcher(min_confidence=0, **params)
-    return float(np.mean([accuracy(matcher.fit(case.target).predict(case.source), case.truth) for case in cases]))
+def mean_accuracy(outcomes: Iterable[Outcome]) -> float:
+    return float(np.mean([accuracy(found.indices, case.truth) for case, found in outcomes]))
 
 
 @cache
-def outcomes(name: str, step: int) -> list[tuple[Case, hgmatch.Matching]]:
-    return [(case, hgmatch.match(case.source, case.target, min_confidence=0)) for case in load_suite(name)[::step]]
+def on_suite(name: str) -> list[Outcome]:
+    return list(map(forced, load_suite(name)[::step]))
 
 
-def rows_of(names: list[str], step: int) -> tuple[np.ndarray, np.ndarray]:
+def pooled(outcomes: Sequence[Outcome]) -> tuple[np.ndarray, np.ndarray]:
     """The confidence of every forced match, and whether it is right."""
-    columns = [
-        (found.confidence[found.indices >= 0], (found.indices == case.truth)[found.indices >= 0])
-        for name in names
-        for case, found in outcomes(name, step)
-    ]
-    return np.concatenate([confidence for confidence, _ in columns]), np.concatenate([right for _, right in columns])
+    rows = np.hstack([np.array([m.confidence, m.indices == case.truth])[:, m.indices >= 0] for case, m in outcomes])
+    return rows[0], rows[1] > 0
 
 
-def suites(step: int) -> None:
-    peers = json.loads((data_folder() / "peers.json").read_text())["suites"]
-
-    def row(name: str, target: float) -> list[str]:
-        peer, best = max(peers[name].items(), key=lambda item: item[1]["accuracy"])
-        value = np.mean([accuracy(found.indices, case.truth) for case, found in outcomes(name, step)])
-        confidence, right = rows_of([name], step)
-        kept = confidence >= 0.5
-        share = judge(f"kept on {name}", kept[right].mean(), 0 if name == "fish_noise" else 0.75)[0]
-        precision = judge(f"precision on {name}", right[kept].mean(), 0.98 if name == "stars" else 0)[0]
-        return [f"`{name}`", *judge(name, value, target), f"{best['accuracy']:.3f} {peer}", share, precision]
-
-    header = ["Suite", "Accuracy", "Target", "Best peer", "Right matches kept", "Precision"]
-    print_table(header, (row(*item) for item in targets().items()))
-
-
-def upright(step: int) -> None:
-    print_table(
-        ["Suite", "Accuracy with `max_rotation=45`", "Target"],
-        (
-            [f"`{name}`", *judge(f"upright {name}", forced(load_suite(name)[::step], max_rotation=45), target)]
-            for name, target in UPRIGHT_TARGETS.items()
-        ),
-    )
-
-
-def calibration(step: int) -> None:
-    confidence, right = rows_of(list(targets()), step)
-    tenth = np.minimum(confidence * 10, 9).astype(int)
-
-    def row(number: int) -> list[object]:
-        inside = tenth == number
-        stated, share = confidence[inside].mean(), right[inside].mean()
-        gap = judge(f"tenth {number}", abs(stated - share), 0.15 if inside.sum() >= 100 else 1, at_most=True)[0]
-        return [f"{number / 10:.1f} to {(number + 1) / 10:.1f}", inside.sum(), f"{stated:.3f}", f"{share:.3f}", gap]
-
-    print_table(["Confidence", "Matches", "Mean", "Share right", "Gap (at most 0.15)"], map(row, np.unique(tenth)))
-
-
-def honesty(step: int) -> None:
-    def rows() -> Iterator[list[str]]:
-        confidence, right = rows_of(list(targets()), step)
-        yield ["Share right, from confidence 0.9 up", *judge("sure", right[confidence >= 0.9].mean(), 0.95)]
-        yield ["Right matches kept by default", *judge("kept", (confidence[right] >= 0.5).mean(), 0.9)]
-        rng = np.random.default_rng(0)
-        for n, repeats in (30, 40), (100, 10), (300, 2), (1000, 2):
-            draws = [draw((2, n, 2)) for draw in (rng.random, rng.standard_normal) for _ in range(-(-repeats // step))]
-            found = [hgmatch.match(*pair) for pair in draws]
-            name = f"Unrelated sets of {n:,} points"
-            yield [f"{name}: rows with -1", *judge(name, np.mean([m.indices < 0 for m in found]), 0.95)]
-            yield [f"{name}: mean score", *judge(name, np.mean([m.score for m in found]), 0.05, at_most=True)]
-        tiny = rng.random((100 // step, 2, 10, 2))
-        for params in {}, {"min_confidence": 0.9}, {"deformation": "similarity"}:
-            share = np.mean([hgmatch.match(*pair, **params).indices < 0 for pair in tiny])
-            setting = "".join(f", `{name}={value!r}`" for name, value in params.items())
-            yield [f"Unrelated sets of 10 points{setting}: rows with -1", f"{share:.3f}", ""]
-        cases = [case for name in targets() for case in load_suite(name)[2 :: 12 * step]]
-        inverted = []
-        for case in cases:
-            forward, backward = hgmatch.match(case.source, case.target), hgmatch.match(case.target, case.source)
-            sure = np.flatnonzero(forward.confidence >= 0.9)
-            inverted.extend(backward.indices[forward.indices[sure]] == sure)
-        yield ["Confident matches that swapping the sets inverts", *judge("swap", np.mean(inverted), 0.95)]
-        scores = []
-        for params in ParameterGrid({"s": [2, 100], "deformation": ["similarity", "smooth"], "refine": [False, True]}):
-            found = [(hgmatch.match(case.source, case.target, **params), case.truth) for case in cases[::2]]
-            scores.append(np.mean([(m.score, np.mean(m.indices == truth)) for m, truth in found], axis=0))
-        unlabelled, labelled = np.transpose(scores)
-        loss = labelled.max() - labelled[np.argmax(unlabelled)]
-        yield ["Accuracy lost by a grid search without labels", *judge("grid", loss, 0.03, at_most=True)]
-        yield ["Accuracy lost by that grid's worst setting", *judge("grid's range", np.ptp(labelled), 0.2)]
-
-    print_table(["Measure", "Value", "Target"], rows())
-
-
-def one_gradient(problem: Problem, options: Options) -> Relaxed:
-    gradient = problem.tensor.entries.gradient(np.ones(len(problem.unary)))
-    return Relaxed(gradient, gradient, 1, converged=True)
-
-
-def stages(step: int) -> None:
-    """Each row leaves out one stage. The figures are means over the suites in a group."""
-    groups = {"House": "house", "Cars, duck": ("car", "willow"), "Fish": "fish", "Lung, stars": ("lung", "stars")}
-    samples = {
-        title: [load_suite(name)[::step] for name in targets() if name.startswith(prefix)]
-        for title, prefix in groups.items()
-    } | {"Generated": [generated()[::step]]}
-    without_solver = partial(patch.object, proposals, "relax", one_gradient)
-
-    def without(method: str) -> Callable[[], AbstractContextManager]:
-        return partial(patch.object, search.Search, method, lambda *_: None)
-
-    variants = {
-        "Defaults": (nullcontext, {}),
-        "One gradient at all ones for QPPG": (without_solver, {}),
-        '`features="sines"`': (nullcontext, {"features": "sines"}),
-        "No wide triangles": (partial(patch.multiple, proposals, MAX_WIDE_TRIANGLES=0, MAX_ALL_TRIANGLES=0), {}),
-        "No tilted views": (partial(patch.object, proposals, "N_TILTS", 0), {}),
-        "No tighter starts": (partial(patch.object, search, "TIGHTER", ()), {}),
-        "No outline starts": (without("try_outlines"), {}),
-        "No restarts": (without("restart"), {}),
-        "No run that matches every point": (without("close"), {}),
-        "`refine=False`": (nullcontext, {"refine": False}),
-        "`refine=False`, one gradient for QPPG": (without_solver, {"refine": False}),
+def shapes() -> None:
+    """CPD is a local method, so most of these are upright, as it expects."""
+    outline = partial(hgmatch.datasets.make_shape, 100, deformation=0.08, noise=0.05, rotation=0)
+    kinds = {
+        "Bent outline": outline,
+        "Bent outline, noise of 0.7 spacings": partial(outline, noise=0.7),
+        "Bent outline, 50% clutter": partial(outline, clutter=0.5),
+        "Bent outline, 30% hidden": partial(outline, occlusion=0.3),
+        "Bent outline, turned": partial(outline, rotation=None),
+        "Bent cloud": partial(outline, shape="cloud"),
+        "Strongly bent cloud": partial(outline, shape="cloud", deformation=0.25),
+        "Bent field of 200, turned, 10% clutter": lambda random_state: bent_field(200, random_state),
     }
+    rivals = peers.compiled_point_drift, peers.coherent_point_drift
 
-    def row(title: str) -> list[float]:
-        change, params = variants[title]
-        with change():
-            figures = [[forced(cases, **params) for cases in group] for group in samples.values()]
-            return [*map(np.mean, figures), np.mean(np.concatenate(figures)), forced(scattered(), **params)]
+    def row(name: str) -> list[str]:
+        cases = [Case(*kinds[name](random_state=seed)) for seed in range(0, 10, step)]
+        theirs = (np.mean([accuracy(rival(*case[:2]), case.truth) for case in cases]) for rival in rivals)
+        return [name, *(f"{value:.3f}" for value in (mean_accuracy(map(forced, cases)), *theirs))]
 
-    rows = dict(zip(variants, Parallel(n_jobs=-1)(map(delayed(row), variants)), strict=True))
-    header = ["Variant", *samples, "All", "Sparse in dense"]
-    print_table(header, ([title, *(f"{value:.3f}" for value in values)] for title, values in rows.items()))
-    if rows["Defaults"][-2] <= rows["One gradient at all ones for QPPG"][-2]:
-        missed.append("QPPG against one gradient")
+    print_table(["Generated, 100 points", "hgmatch", "rustcpd", "pycpd"], list(map(row, kinds)))
 
 
-PARTS = {part.__name__: part for part in (suites, upright, calibration, honesty, stages)}
+def suites() -> None:
+    theirs, targets = (json.loads((data_folder() / f"{name}.json").read_text()) for name in ("peers", "targets"))
+
+    def row(name: str) -> list[str]:
+        peer, best = max(theirs["suites"][name].items(), key=lambda item: item[1]["accuracy"])
+        confidence, right = pooled(on_suite(name))
+        kept = confidence >= 0.5
+        return [
+            f"`{name}`",
+            judged(name, mean_accuracy(on_suite(name)), targets[name]),
+            f"{best['accuracy']:.3f} {peer}",
+            judged(f"kept on {name}", kept[right].mean(), 0 if name == "fish_noise" else 0.75),
+            judged(f"precision on {name}", right[kept].mean(), 0.98 if name == "stars" else 0),
+        ]
+
+    print_table(["Suite", "Accuracy", "Best peer", "Right matches kept", "Precision"], map(row, targets))
+
+
+def knowledge_of(case: Case) -> dict[str, Any]:
+    """Two true pairs, the affine map that fits the truth best, and the noise about the smooth one."""
+    rows = np.flatnonzero(case.truth >= 0)
+    pairs, d = np.c_[rows, case.truth[rows]], case.source.shape[1]
+    source, target, initial = case.source[rows], case.target[case.truth[rows]], np.eye(d + 1)
+    initial[:d] = np.linalg.lstsq(np.c_[source, np.ones(len(rows))], target, rcond=None)[0].T
+    errors = Warp(source, target, "smooth", may_mirror=False)(source) - target
+    known = np.random.default_rng(0).choice(pairs, 2, replace=False)
+    return {"max_rotation": 45, "known": known, "initial": initial, "noise": errors.std() or None}
+
+
+def knowledge() -> None:
+    def row(name: str) -> Iterator[str]:
+        outcomes = on_suite(name)
+        told, untold = [(case, knowledge_of(case)) for case, _ in outcomes], mean_accuracy(outcomes)
+        yield from (f"`{name}`", f"{untold:.3f}")
+        for key in told[0][1]:
+            if key == "max_rotation" and not name.startswith(UPRIGHT):
+                yield ""
+                continue
+            value = mean_accuracy(forced(case, **{key: known[key]}) for case, known in told)
+            yield judged(f"{key} on {name}", value, untold - ALLOWANCE)
+
+    header = "Suite", "Told nothing", "`max_rotation=45`", "Two pairs `known`", "`initial`", "`noise`"
+    print_table(header, (list(row(name)) for name in suite_names()))
+
+
+def pools() -> dict[str, list[Outcome]]:
+    rngs = [np.random.default_rng(seed) for seed in range(0, 6, step)]
+    cases = [draw(rng) for draw in SCENES for rng in rngs]
+    for family, rng in ((family, rng) for family in FAMILIES.values() for rng in rngs):
+        cases.append(Case(family(rng, 40), family(rng, 40), np.full(40, -1)))
+    found = {"Generated scenes": list(map(forced, cases))}
+    try:
+        found["Suites"] = [outcome for name in suite_names() for outcome in on_suite(name)]
+        fields = (path.stem for path in sorted(data_folder().glob("fields/*.npz")) if "worm" not in path.stem)
+        found["Fields without the worms"] = [outcome for name in fields for outcome in on_suite(f"fields/{name}")]
+    except Unavailable as why:
+        print(f"Skipped the pools of real data, and so the picture. {why}", file=sys.stderr)
+    return {name: outcomes for name, outcomes in found.items() if outcomes}
+
+
+def calibration() -> None:
+    matches = {name: pooled(outcomes) for name, outcomes in pools().items()}
+
+    def row(name: str) -> list[str]:
+        confidence, right = matches[name]
+        sure = judged(f"sure on {name}", right[confidence >= SURE].mean(), 0.97)
+        firm = judged(f"firm on {name}", np.mean(confidence[right] >= SURE), 0.9 * (name == "Suites"))
+        return [name, f"{len(right):,}", sure, firm]
+
+    print_table(["Pool", "Matches", "Share right from 0.9 up", "Right matches that reach 0.9"], map(row, matches))
+    if len(matches) > 1:
+        plot_calibration(matches)
+
+
+def plot_calibration(matches: dict[str, tuple[np.ndarray, np.ndarray]]) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    shares, counts = figure.subplots(1, 2, sharex=True)
+    shares.plot([0, 1], [0, 1], ":", color="grey")
+    for name, (confidence, right) in matches.items():
+        tenth = np.minimum(10 * confidence, 9).astype(int)
+        sizes = np.bincount(tenth)
+        stated, share = (np.bincount(tenth, values) / np.maximum(sizes, 1) for values in (confidence, right))
+        label = f"{name}: {right[confidence >= SURE].mean():.1%} right from 0.9 up"
+        shares.plot(stated[sizes >= LEAST_IN_BIN], share[sizes >= LEAST_IN_BIN], "o-", ms=4, label=label)
+        counts.semilogy(stated[sizes > 0], sizes[sizes > 0], "o-", ms=4)
+    shares.set(xlabel="confidence", ylabel="share that is right")
+    counts.set(xlabel="confidence", ylabel="matches in each tenth")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    save_picture(figure, "calibration.png")
+
+
+def unrelated() -> None:
+    counts = {10: 20, 20: 20, 100: 4, 1000: 1}
+
+    def share(name: str, n: int) -> str:
+        rngs = map(np.random.default_rng, range(0, counts[n], step))
+        matched = [hgmatch.match(FAMILIES[name](rng, n), FAMILIES[name](rng, n)).indices >= 0 for rng in rngs]
+        return judged(f"unrelated, {name.lower()}, {n}", np.mean(matched), 0.05 if n > 10 else 1, at_most=True)
+
+    header = ["Rows matched in unrelated sets", *(f"{n:,} points" for n in counts)]
+    print_table(header, ([name, *(share(name, n) for n in counts)] for name in FAMILIES))
+
+
+def consistency() -> None:
+    cases, inverted, scores = [case for name in suite_names() for case in load_suite(name)[2 :: 24 * step]], [], []
+    for case in cases:
+        forward, backward = hgmatch.match(case.source, case.target), hgmatch.match(case.target, case.source)
+        sure = np.flatnonzero(forward.confidence >= SURE)
+        inverted.extend(backward.indices[forward.indices[sure]] == sure)
+    for params in ParameterGrid({"s": [2, 100], "deformation": ["similarity", "smooth"], "refine": [False, True]}):
+        found = [(hgmatch.match(case.source, case.target, **params), case.truth) for case in cases[::2]]
+        scores.append(np.mean([(m.score, np.mean(m.indices == truth)) for m, truth in found], axis=0))
+    unlabelled, labelled = np.transpose(scores)
+    loss = labelled.max() - labelled[np.argmax(unlabelled)]
+    rows = [
+        ["Confident matches that swapping the sets inverts", judged("swap", np.mean(inverted), 0.95)],
+        ["Accuracy lost by a grid search without labels", judged("grid", loss, 0.03, at_most=True)],
+        ["Accuracy lost by that grid's worst setting", judged("grid's range", np.ptp(labelled), 0.2)],
+    ]
+    print_table(["Measure", "Value"], rows)
+
+
+PARTS = {part.__name__: part for part in (shapes, suites, calibration, unrelated, knowledge, consistency)}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; all by default")
-    parser.add_argument("--step", type=int, default=1, help="use every N-th case")
-    arguments = parser.parse_args()
-    for part in arguments.parts or PARTS:
-        PARTS[part](arguments.step)
-        print()
+    every = {"type": int, "default": 1, "metavar": "N", "help": "use every N-th case"}
+    arguments = parse_parts(__doc__, PARTS, ("knowledge", "consistency"), step=every)
+    step, plain = arguments.step, arguments.plain
+    run_parts(arguments.parts, lambda name: (PARTS[name](), print()))
     raise SystemExit(f"Missed: {', '.join(missed)}." if missed else 0)

@@ -1,11 +1,19 @@
 """What the benchmarks and the tests share: the evaluation suites, a generated problem, and Markdown tables."""
 
+import argparse
 import os
-from collections.abc import Iterable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+
+IMAGES = Path(__file__).resolve().parents[1] / "doc" / "images"
+
+
+class Unavailable(SystemExit):
+    """Data or a peer is missing. It ends a script with its message, unless `run_parts` can go on with another part."""
 
 
 class Case(NamedTuple):
@@ -21,8 +29,12 @@ def data_folder() -> Path:
     """The folder of evaluation data, which is not part of the project."""
     folder = os.environ.get("HGMATCH_DATA")
     if not folder or not Path(folder).is_dir():
-        raise SystemExit("Set HGMATCH_DATA to the folder that holds the evaluation suites.")
+        raise Unavailable("Set HGMATCH_DATA to the folder that holds the evaluation suites.")
     return Path(folder)
+
+
+def suite_names() -> list[str]:
+    return sorted(path.stem for path in data_folder().glob("*.npz"))
 
 
 def load_suite(name: str) -> list[Case]:
@@ -72,12 +84,52 @@ def accuracy(found: np.ndarray, truth: np.ndarray) -> float:
     return float(np.mean((found == truth)[truth >= 0]))
 
 
+def parse_parts(
+    description: str, parts: Iterable[str], slow: Sequence[str] = (), **options: Mapping[str, object]
+) -> argparse.Namespace:
+    """The command line of a benchmark: which ``parts`` to run, whether to be ``plain``, and any further options."""
+    names = list(parts)
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    usual = f"by default all{' but ' * bool(slow)}{', '.join(slow)}"
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"all, or any of {', '.join(names)}; {usual}")
+    parser.add_argument("--plain", action="store_true", help="leave out the targets, as the manual does")
+    for name, how in options.items():
+        parser.add_argument(f"--{name}", **how)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - {"all", *names}:
+        parser.error(f"no part is called {', '.join(sorted(unknown))}; choose from {', '.join(names)}")
+    chosen = arguments.parts or [name for name in names if name not in slow]
+    arguments.parts = names if "all" in chosen else chosen
+    return arguments
+
+
+def run_parts(names: Iterable[str], run: Callable[[str], object]) -> None:
+    """Run each part that can be run, and then say which could not."""
+    skipped: dict[str, list[str]] = {}
+    for name in names:
+        try:
+            run(name)
+        except Unavailable as why:
+            skipped.setdefault(str(why), []).append(name)
+    for reason, parts in skipped.items():
+        print(f"Skipped {', '.join(parts)}. {reason}", file=sys.stderr)
+
+
+def save_picture(figure: object, name: str, folder: Path = IMAGES) -> None:
+    """With a palette of 256 colours, which makes the file several times smaller."""
+    from PIL import Image
+
+    figure.savefig(folder / name, dpi=100)
+    with Image.open(folder / name) as picture:
+        picture.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE).save(folder / name, optimize=True)
+
+
+def print_row(cells: Sequence[object]) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a Markdown table, each row as soon as it is ready."""
-
-    def print_row(cells: Sequence[object]) -> None:
-        print("|", " | ".join(map(str, cells)), "|", flush=True)
-
     print_row(header)
     print_row(["---"] * len(header))
     for row in rows:

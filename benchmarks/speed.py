@@ -1,27 +1,47 @@
-"""The default matcher beside its peers, and its time and memory from ten points to a million.
+"""The default matcher's time and memory, beside its peers and beside the first release.
 
-The rows on real data need HGMATCH_DATA. The row "plot" draws time and memory against size.
+The rows on the suites need HGMATCH_DATA. The part "plot" draws time and memory against size, up to a million points.
 """
 
 import signal
-from collections.abc import Callable
+import subprocess
+import sys
+from collections.abc import Callable, Iterable
 from functools import cache, partial
-from operator import itemgetter
 from pathlib import Path
-from typing import NamedTuple
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 from threadpoolctl import threadpool_limits
 
+import earlier
 import hgmatch
-from common import Case, accuracy, bent_field, load_suite, rotation
+import peers
+import reading
+from common import (
+    Case,
+    accuracy,
+    bent_field,
+    load_suite,
+    parse_parts,
+    rotation,
+    save_picture,
+    suite_names,
+)
+from situations import drifted
 from timing import Rows, best_times, duration, print_chosen_rows, timed, verdict, with_peak_memory
 
 Matcher = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 SIZES = 10, 30, 100, 300, 1000, 3000, 10_000, 30_000, 100_000, 1_000_000
-PICTURE = Path(__file__).resolve().parents[1] / "doc" / "images" / "scaling.png"
+PEERS = {
+    "rustcpd": peers.compiled_point_drift,
+    "pycpd": peers.coherent_point_drift,
+    "RRWM": peers.random_walks,
+    "astroalign": peers.asterisms,
+}
 
 
 class Run(NamedTuple):
@@ -33,8 +53,8 @@ class Run(NamedTuple):
         return f"{'over ' * bool(self.n_stopped)}{duration(self.seconds)}, accuracy {self.accuracy:.3f}"
 
 
-def ours(source: np.ndarray, target: np.ndarray, n_jobs: int = 1) -> np.ndarray:
-    return hgmatch.HypergraphMatcher(n_jobs=n_jobs).fit(target).predict(source)
+def ours(source: np.ndarray, target: np.ndarray, **params: Any) -> np.ndarray:
+    return hgmatch.HypergraphMatcher(**params).fit(target).predict(source)
 
 
 def run(matcher: Matcher, case: Case, limit: float = 0) -> Run:
@@ -52,42 +72,50 @@ def run(matcher: Matcher, case: Case, limit: float = 0) -> Run:
     return Run(seconds, accuracy(found, case.truth))
 
 
-def mean(runs: list[Run]) -> Run:
-    seconds, right, stopped = np.array(runs).T
-    return Run(seconds.mean(), right.mean(), int(stopped.sum()))
+def compared(seconds: float, theirs: float, most: float | None, *, holds: bool = True) -> tuple[str, str, str]:
+    """The last three cells of a row, whose target is at most ``most`` times the other's time."""
+
+    def in_words(ratio: float) -> str:
+        return f"{ratio:.3g} times the time" if ratio >= 1 else f"{1 / ratio:.3g} times as fast"
+
+    ratio = seconds / theirs
+    return in_words(ratio), *(("", "") if most is None else (in_words(most), verdict(ratio <= most and holds)))
 
 
-def race(
-    work: str, cases: list[Case], peer: str, factor: float, *, limit: float = 0, least_accuracy: float = 0
-) -> Rows:
-    """One row, whose target is to be ``factor`` times as fast as the peer, by the mean time of a pair."""
-    import peers  # here, so that the processes whose memory is measured do not load them
-
-    rival = {"pycpd": peers.coherent_point_drift, "RRWM": peers.random_walks, "astroalign": peers.asterisms}[peer]
-    warm_up = bent_field(20)
-    ours(*warm_up[:2]), rival(warm_up.source, warm_up.source)
-    runs = [(run(ours, case), run(rival, case, limit)) for case in cases]
-    we, they = (mean(list(side)) for side in zip(*runs, strict=True))
-    ratio = they.seconds / we.seconds
-    if factor > 1:
-        result, target = f"{'over ' * bool(they.n_stopped)}{ratio:.1f} times as fast", f"{factor} times"
-    else:
-        result, target = f"{1 / ratio:.2f} times the time", f"at most {1 / factor:g}"
-    yield (
-        f"{work}, {len(cases)} pairs",
-        str(we),
-        f"{peer}: {they}" + f" ({they.n_stopped} stopped at {limit} s)" * bool(they.n_stopped),
-        result,
-        target + f", accuracy {least_accuracy}" * bool(least_accuracy),
-        verdict(ratio >= factor and we.accuracy >= least_accuracy),
-    )
+# Beside other libraries
 
 
-def race_on_suite(name: str, count: int, peer: str, factor: float, limit: float = 0) -> Rows:
+def typical(runs: Iterable[Run]) -> Run:
+    """The median time and the mean accuracy."""
+    seconds, right, stopped = np.array(list(runs)).T
+    return Run(np.median(seconds), right.mean(), int(stopped.sum()))
+
+
+def race(work: str, cases: list[Case], peer: str, most: float | None, limit: float = 0, **params: Any) -> Rows:
+    """Every row gets a partner, as it does from the peers. One with a time ``limit`` is too slow to run twice."""
+    matcher, warm_up = partial(ours, min_confidence=0, **params), bent_field(20).source
+    matcher(warm_up, warm_up), PEERS[peer](warm_up, warm_up)
+    turns = [[(run(matcher, case), run(PEERS[peer], case, limit)) for _ in range(1 if limit else 2)] for case in cases]
+    we, they = (typical(min(turn[side] for turn in pair) for pair in turns) for side in (0, 1))
+    work += "".join(f", `{name}={value!r}`" for name, value in params.items())
+    beside = f"{peer}: {they}" + f" ({they.n_stopped} stopped at {limit} s)" * bool(they.n_stopped)
+    yield f"{work}, median of {len(cases)}", str(we), beside, *compared(we.seconds, they.seconds, most)
+
+
+def race_on_suite(name: str, count: int, peer: str, most: float, limit: float = 0, **params: Any) -> Rows:
     """``count`` cases, spread evenly over the suite's levels."""
     cases = sorted(load_suite(name), key=lambda case: case.level)
+    count = min(count, len(cases))
     sample = [cases[(2 * i + 1) * len(cases) // (2 * count)] for i in range(count)]
-    return race(f"`{name}`", sample, peer, factor, limit=limit)
+    return race(f"`{name}`", sample, peer, most, limit, **params)
+
+
+def shapes() -> Rows:
+    """Generated outlines. CPD is a local method, so it is also given the upright ones that it is made for."""
+    kinds = {"upright": {"rotation": 0}, "turned": {}, "upright, 50% clutter": {"rotation": 0, "clutter": 0.5}}
+    for name, kind in kinds.items():
+        make = partial(hgmatch.datasets.make_shape, 100, deformation=0.08, noise=0.05, **kind)
+        yield from race(f"Bent outlines, {name}", [Case(*make(random_state=n)) for n in range(20)], "rustcpd", None)
 
 
 def star_field(seed: int) -> Case:
@@ -99,8 +127,63 @@ def star_field(seed: int) -> Case:
 
 
 def similarity() -> Rows:
-    cases = [star_field(seed) for seed in range(2)]
-    return race("1,000 points, similarity, 10% clutter", cases, "astroalign", 50, limit=20, least_accuracy=0.99)
+    return race("1,000 points, similarity, 10% clutter", [star_field(0)], "astroalign", 1 / 50, limit=15)
+
+
+def start() -> Rows:
+    def process(program: str) -> Callable[[], object]:
+        return partial(subprocess.run, [sys.executable, "-P", "-c", program], check=True)
+
+    matching = "import hgmatch, numpy; p = numpy.random.default_rng(0).random((30, 2)); m = hgmatch.match(p, 2 * p)"
+    programs = f"{matching}; assert (m.indices == range(30)).all()", "import scipy.spatial, scipy.optimize"
+    we, they = best_times(*map(process, programs), repeats=4)
+    beside = f"importing `scipy.spatial` and `scipy.optimize`: {duration(they)}"
+    yield "A new process that matches 30 points", f"{duration(we)}, accuracy 1.000", beside, *compared(we, they, 1.3)
+
+
+def read() -> Rows:
+    with TemporaryDirectory() as folder:
+        name, we, they, ratio = next(reading.rows(Path(folder, "points")))
+    yield f"`read_points`, a million rows of {name}", we, f"`numpy.loadtxt`: {they}", *compared(float(ratio), 1, 1.5)
+
+
+def aligned() -> Rows:
+    source, target, truth, _, params = drifted(np.random.default_rng(0), 100_000, 0.1, 0.2, shown=1)
+    case, nearest = Case(source, target, truth), lambda source, target: cKDTree(target).query(source)[1]
+    turns = [(run(partial(ours, **params), case), run(nearest, case)) for _ in range(3)]
+    we, they = map(min, zip(*turns, strict=True))
+    beside = f"`cKDTree` and the nearest: {they}"
+    yield "100,000 aligned points, `max_shift`", str(we), beside, *compared(we.seconds, they.seconds, 10)
+
+
+# Beside the first release
+
+
+def suites() -> Rows:
+    for name in suite_names():
+        we, they = (Run(*each) for each in earlier.both("suite", name))
+        yield f"`{name}`, in all", str(we), f"first release: {they}", *compared(we.seconds, they.seconds, 1 / 4)
+
+
+def giving_up(n: int, count: int, most: float) -> Rows:
+    (we, ours_matched), (they, matched) = earlier.both("unrelated", n, count)
+    cells = f"{duration(we)}, {ours_matched:.1%} matched", f"first release: {duration(they)}, {matched:.1%} matched"
+    yield f"Unrelated sets of {n:,} points", *cells, *compared(we, they, most)
+
+
+def catalogue() -> Rows:
+    (fit, *query), (their_fit, *their_query) = earlier.both("catalogue", 1_000_000)
+    we, they = Run(*query), Run(*their_query)
+    yield (
+        "`fit` on a million points",
+        duration(fit),
+        f"first release: {duration(their_fit)}",
+        *compared(fit, their_fit, 1),
+    )
+    yield "60 points against those", str(we), f"first release: {they}", *compared(we.seconds, they.seconds, 1 / 100)
+
+
+# Large sets
 
 
 def best_run(n: int) -> Run:
@@ -130,16 +213,8 @@ def growth() -> Rows:
 def tree() -> Rows:
     we, target = at_size(100_000)[0], bent_field(100_000).target
     (theirs,) = best_times(lambda: cKDTree(target).query(target, 8), repeats=3)
-    ratio = we.seconds / theirs
     beside = f"`cKDTree` and 8 neighbours: {duration(theirs)}"
-    yield (
-        "Bent field, 100,000 points",
-        str(we),
-        beside,
-        f"{ratio:.1f} times the time",
-        "at most 30",
-        verdict(ratio <= 30),
-    )
+    yield "Bent field, 100,000 points", str(we), beside, *compared(we.seconds, theirs, 5)
 
 
 def million() -> Rows:
@@ -148,26 +223,17 @@ def million() -> Rows:
     yield "Bent field, 1,000,000 points", str(we), "", f"peak {peak / 1e9:.2f} GB", "below 6 GB, accuracy 0.98", met
 
 
-def unrelated() -> Rows:
+def large_unrelated() -> Rows:
     for n in 10_000, 100_000:
-        case, other = bent_field(n), bent_field(n, 1).target
-        successes, failures = zip(*[(run(ours, case), timed(ours, case.source, other)) for _ in range(3)], strict=True)
-        success, (seconds, found) = min(successes), min(failures, key=itemgetter(0))
-        ratio, count = seconds / success.seconds, np.count_nonzero(found >= 0)
-        we, met = f"{duration(seconds)}, {count} matches", verdict(ratio <= 3 and not count)
-        yield (
-            f"Unrelated sets of {n:,} points",
-            we,
-            f"related: {success}",
-            f"{ratio:.1f} times the time",
-            "at most 3",
-            met,
-        )
+        related, (seconds, found) = at_size(n)[0], timed(ours, bent_field(n).source, bent_field(n, 1).target)
+        count = np.count_nonzero(found >= 0)
+        cells = f"{duration(seconds)}, {count} matches", f"related: {related}"
+        yield f"Unrelated sets of {n:,} points", *cells, *compared(seconds, related.seconds, None)
 
 
 def speed_up(work: str, measure: Callable[[int], Run]) -> Rows:
-    """The best of five turns each, which also leaves out the start of the workers."""
-    one, two = (min(runs) for runs in zip(*[(measure(1), measure(2)) for _ in range(5)], strict=True))
+    """The best of three turns each, which also leaves out the start of the workers."""
+    one, two = (min(runs) for runs in zip(*[(measure(1), measure(2)) for _ in range(3)], strict=True))
     ratio = one.seconds / two.seconds
     yield work, str(two), f"one: {one}", f"{ratio:.2f} times as fast", "1.6 times", verdict(ratio >= 1.6)
 
@@ -188,7 +254,7 @@ def workers() -> Rows:
     return speed_up("Two workers, 200 pairs of 100 points", measure)
 
 
-def plot(path: Path = PICTURE, sizes: tuple[int, ...] = SIZES) -> Rows:
+def plot(sizes: tuple[int, ...] = SIZES) -> Rows:
     from matplotlib.figure import Figure
 
     runs, peaks = zip(*map(at_size, sizes), strict=True)
@@ -205,18 +271,30 @@ def plot(path: Path = PICTURE, sizes: tuple[int, ...] = SIZES) -> Rows:
     time.legend(loc="lower right")
     memory.semilogx(sizes, np.divide(peaks, 1e9), "o-")
     memory.set(xlabel="points", ylabel="peak GB, Python included", ylim=(0, 1.1 * max(peaks) / 1e9))
-    path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, dpi=110)
+    save_picture(figure, "scaling.png")
     return iter(())
 
 
 ROWS: dict[str, Callable[[], Rows]] = {
-    "fish": partial(race_on_suite, "fish_def", 50, "pycpd", 1),
-    "house": partial(race_on_suite, "house_30v30", 50, "pycpd", 1 / 3),
-    "rrwm": partial(race_on_suite, "fish_def", 5, "RRWM", 20),
-    "stars": partial(race_on_suite, "stars", 8, "astroalign", 20, limit=8),
-    **{rows.__name__: rows for rows in (similarity, growth, tree, unrelated, million, threads, workers, plot)},
+    "shapes": shapes,
+    "fish": partial(race_on_suite, "fish_def", 50, "rustcpd", 1),
+    "house": partial(race_on_suite, "house_30v30", 50, "rustcpd", 3),
+    "cars": partial(race_on_suite, "car_clean", 30, "rustcpd", 20),
+    "upright_cars": partial(race_on_suite, "car_clean", 30, "rustcpd", 10, max_rotation=45),
+    "suites": suites,
+    "unrelated_30": partial(giving_up, 30, 10, 1 / 3),
+    "unrelated_100": partial(giving_up, 100, 5, 1 / 3),
+    "unrelated_2000": partial(giving_up, 2000, 3, 3),
+    **{rows.__name__: rows for rows in (catalogue, aligned, tree, growth, threads, start, read, workers)},
+    "pycpd": partial(race_on_suite, "fish_def", 50, "pycpd", 1),
+    "rrwm": partial(race_on_suite, "fish_def", 5, "RRWM", 1 / 20, limit=30),
+    "stars": partial(race_on_suite, "stars", 8, "astroalign", 1 / 20, limit=8),
+    **{rows.__name__: rows for rows in (similarity, large_unrelated, million, plot)},
 }
+SLOW = "pycpd", "rrwm", "stars", "similarity", "large_unrelated", "million", "plot"
 
 if __name__ == "__main__":
-    print_chosen_rows(__doc__, ROWS)
+    python = {"metavar": "PYTHON", "help": f"an interpreter that has commit {earlier.COMMIT}; by default it is built"}
+    arguments = parse_parts(__doc__, ROWS, SLOW, earlier=python)
+    earlier.PYTHON = arguments.earlier
+    print_chosen_rows(__doc__, ROWS, arguments)

@@ -12,7 +12,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from common import print_table
+from common import parse_parts, print_row, print_table, run_parts
 
 HEADER = "Work", "hgmatch", "Beside", "Result", "Target", "Met"
 Rows = Iterator[tuple[str, ...]]
@@ -51,12 +51,20 @@ def verdict(met: bool) -> str:
     return "yes" if met else "**no**"
 
 
-def print_chosen_rows(description: str, rows: Mapping[str, Callable[[], Rows]]) -> None:
-    """Measure the rows that the command line names, or all of them, with BLAS on one thread."""
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(rows)}; by default all")
-    names = parser.parse_args().rows or rows
-    if unknown := set(names) - set(rows):
-        parser.error(f"no row is called {', '.join(sorted(unknown))}; choose from {', '.join(rows)}")
+def print_chosen_rows(
+    description: str, rows: Mapping[str, Callable[[], Rows]], arguments: argparse.Namespace | None = None
+) -> None:
+    """Measure the rows that the command line names, with BLAS on one thread. Exit with 1 if a target is missed."""
+    arguments = arguments or parse_parts(description, rows)
+    shown, missed = slice(-2 if arguments.plain else None), []
+
+    def print_rows(name: str) -> None:
+        for row in rows[name]():
+            print_row(row[shown])
+            missed.extend([name] * (row[-1] == verdict(False)))
+
+    print_table(HEADER[shown], ())
     with threadpool_limits(1, "blas"):
-        print_table(HEADER, (row for name in names for row in rows[name]()))
+        run_parts(arguments.parts, print_rows)
+    if missed and not arguments.plain:
+        raise SystemExit(f"Missed: {', '.join(dict.fromkeys(missed))}.")

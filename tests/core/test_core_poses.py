@@ -1,0 +1,131 @@
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from hgmatch._core.pair_odds import PairOdds
+from hgmatch._core.point_grid import PointGrid
+from hgmatch._core.point_tree import PointTree
+from hgmatch._core.poses import Probe
+from situations import any_turn
+
+N, SIZE = 60, 14  # targets, at one per unit volume, and points in a probe
+TERMS = {"least_rank": 0.2, "most_rank": 12, "scale": 0, "noise": 0.04, "stretch": 0.01, "share": 0.8}
+TERMS |= {"min_cosine": -1, "mirror": False}
+
+
+def problem(rng, d, linear):
+    """A probe, three of whose points have no partner, the target, and the probe's targets."""
+    target = rng.uniform(0, N ** (1 / d), (N, d))
+    near = np.argsort(cdist([target.mean(axis=0)], target)[0])[0]
+    near = np.argsort(cdist(target[[near]], target)[0])[np.r_[0, 3, 2, 1, 4:SIZE]]
+    seen = rng.normal(target[near], 0.01)
+    seen[[5, 8, 9]] += 0.4
+    return seen @ np.linalg.inv(linear), target, near
+
+
+def lay(xy, target, terms, odds=None, n_kept=1, enough=np.inf, max_work=np.inf, n_threads=1):
+    grid, points = PointGrid(PointTree(target, 1), target), np.arange(len(xy), dtype=np.int32)
+    probe = Probe(xy, points, grid, target, np.ones(N), odds or PairOdds(), TERMS | terms)
+    return probe.lay(np.arange(N, dtype=np.int32), n_kept, enough, max_work, n_threads)
+
+
+def naive_score(offsets, target, base, slopes, slope_variance, odds, terms):
+    """The sequential test, with the Bayesian regression solved anew for each point."""
+    d, share, used = target.shape[1], terms["share"], list(base)
+    if not odds[np.arange(len(base)), used].all():
+        return -np.inf
+    precision = np.diag([terms["noise"] ** -2, *[1 / slope_variance] * d])
+    moments, totals = precision @ np.vstack([target[base[0]], slopes]), [0.0]
+    for i in range(len(base), len(offsets)):
+        row = np.r_[1, offsets[i]]
+        centre = row @ np.linalg.solve(precision, moments)
+        noise = terms["noise"] ** 2 + min(terms["stretch"] ** 2 * np.square(centre - target[base[0]]).sum(), 0.01)
+        variance = noise + row @ np.linalg.solve(precision, row)
+        squares = np.square(target - centre).sum(axis=1) / variance
+        if np.count_nonzero(squares < d + 9) > 6:
+            break
+        likelihood = share * odds[i] * np.exp(-squares / 2) / (2 * np.pi * variance) ** (d / 2) * (squares < d + 9)
+        likelihood[used] = 0
+        totals.append(totals[-1] + np.log(1 - share + likelihood.sum()))
+        if 2 * likelihood.max() > 1 - share + likelihood.sum():
+            used.append(np.argmax(likelihood))
+            precision, moments = (
+                precision + np.outer(row, row) / noise,
+                moments + np.outer(row, target[used[-1]]) / noise,
+            )
+        if totals[-1] < 0.75 * max(totals) - 3:
+            break
+    return max(totals)
+
+
+def naive_turns(offsets, target, anchor, odds, terms):
+    """The scores of all similarities of the plane that put the first side on two targets."""
+    own, sides = complex(*offsets[1]), (target - target[anchor]) @ [1, 1j]
+    ranks = np.pi * np.abs(sides) ** 2
+    for end in np.flatnonzero((ranks >= terms["least_rank"]) & (ranks < terms["most_rank"])):
+        for hand in (1, -1)[: 1 + terms["mirror"]] if np.cos(np.angle(sides[end] / own)) >= terms["min_cosine"] else ():
+            z = sides[end] / complex(own.real, hand * own.imag)
+            slopes = np.array([[z.real, z.imag], [-hand * z.imag, hand * z.real]])
+            variance = (terms["stretch"] * abs(z)) ** 2 + 2 * (terms["noise"] / abs(own)) ** 2
+            yield naive_score(offsets, target, [anchor, end], slopes, variance, odds, terms)
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_shifts(rng, d):
+    xy, target, near = problem(rng, d, np.eye(d))
+    scores = lay(xy, target, {"n_base": 1})[0][:, 0]
+    even, variance = np.ones((SIZE, N)), TERMS["stretch"] ** 2
+    expected = [naive_score(xy - xy[0], target, [anchor], np.eye(d), variance, even, TERMS) for anchor in range(N)]
+    np.testing.assert_allclose(scores, expected, atol=1e-8)
+    assert np.argmax(scores) == near[0]
+
+
+@pytest.mark.parametrize("terms", [{}, {"mirror": True}, {"min_cosine": 0.3}], ids=str)
+@pytest.mark.parametrize("n_kinds", [1, 2])
+def test_similarities_of_the_plane(rng, terms, n_kinds):
+    xy, target, near = problem(rng, 2, 3 * any_turn(rng))
+    kinds = rng.integers(n_kinds, size=N, dtype=np.int32)
+    odds = PairOdds(kinds=(kinds[near], kinds, np.full(n_kinds, float(n_kinds))))
+    scores, table = lay(xy, target, terms | {"n_base": 2}, odds, n_kept=2)[0], n_kinds * (kinds[near, None] == kinds)
+    for anchor in range(N):
+        expected = sorted([-np.inf, -np.inf, *naive_turns(xy - xy[0], target, anchor, table, TERMS | terms)])[-2:]
+        np.testing.assert_allclose(np.sort(scores[anchor]), expected, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("widths", "terms"),
+    [
+        ([3, 3], {"n_base": 2, "scale": 3}),
+        ([2, 2, 2], {"n_base": 3}),
+        ([2, 2, -2], {"n_base": 3, "mirror": True}),
+        ([2, 2, 2], {"n_base": 3, "scale": 2}),
+        ([1, 2.5], {"n_base": 3}),
+    ],
+    ids=str,
+)
+def test_the_best_pose_is_the_true_map(rng, widths, terms):
+    linear = np.diag(widths) @ any_turn(rng, len(widths))
+    xy, target, near = problem(rng, len(widths), linear)
+    scores, maps, _ = lay(xy, target, terms)
+    assert np.argmax(scores) == near[0] and scores.max() > 15
+    np.testing.assert_allclose(maps[near[0], 0], np.vstack([target[near[0]], linear]), atol=0.08)
+
+
+@pytest.mark.parametrize(("widths", "terms"), [([2, 2, -2], {}), ([2, 2, 2], {"scale": 1.3})], ids=str)
+def test_a_mirror_or_a_scale_that_is_ruled_out_is_not_found(rng, widths, terms):
+    xy, target, _ = problem(rng, 3, np.diag(widths) @ any_turn(rng, 3))
+    assert lay(xy, target, terms | {"n_base": 3})[0].max() < 12
+
+
+def test_limits_end_the_work_and_threads_change_nothing(rng):
+    xy, target, _ = problem(rng, 2, any_turn(rng))
+    scores, _, work = lay(xy, target, {"n_base": 2})
+    for limit in {"enough": 0}, {"max_work": 1}:
+        first, _, less = lay(xy, target, {"n_base": 2}, **limit)
+        assert len(first) < N and less < work and np.array_equal(first, scores[: len(first)])
+    assert np.array_equal(lay(xy, target, {"n_base": 2}, n_threads=2)[0], scores)
+
+
+def test_a_probe_has_a_limited_size(rng):
+    with pytest.raises(ValueError, match="a probe has 2 to 128 points"):
+        lay(rng.random((129, 2)), rng.random((N, 2)), {"n_base": 2})

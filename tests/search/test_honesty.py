@@ -1,0 +1,131 @@
+"""Never sure and wrong: unrelated sets, patterns, and the reason for an empty result."""
+
+import numpy as np
+import pytest
+from judging import refuses, solves
+
+import hgmatch
+import situations as make
+from common import rotation
+from hgmatch._verdict import reasons
+
+FAMILIES = [
+    (make.uniform, 2),
+    (make.clustered, 2),
+    (make.evenly_spaced, 2),
+    (make.evenly_spaced, 3),
+    (make.curve, 2),
+    (make.curve, 3),
+    (make.surface, 3),
+    (make.whole_pixels, 2),
+]
+
+
+@pytest.mark.parametrize(("family", "d"), FAMILIES, ids=lambda value: getattr(value, "__name__", value))
+def test_unrelated_sets_are_seldom_matched_and_never_surely(family, d):
+    sizes = [20, 20, 20, 20, 50, 150, 2000 if FAMILIES.index((family, d)) % 2 == 0 else 500]
+    rng = np.random.default_rng(d)
+    confidences = [hgmatch.match(family(rng, n, d), family(rng, n, d)).confidence for n in sizes]
+    matched = np.array([np.mean(confidence >= 0.5) for confidence in confidences])
+    assert np.count_nonzero(matched[:4]) <= 1 and matched[4:].max() <= 0.01, matched
+    assert max(np.mean(confidence >= 0.9) for confidence in confidences) <= 0.05
+
+
+def test_a_dozen_unrelated_points():
+    pairs = np.random.default_rng(0).random((12, 2, 12, 2))
+    assert np.mean([hgmatch.match(*pair).indices >= 0 for pair in pairs]) <= 0.1
+
+
+@pytest.mark.parametrize(("n", "d"), [(30, 2), (100, 2), (100, 3), (1000, 2)])
+def test_related_evenly_spaced_sets(rng, n, d):
+    points = make.evenly_spaced(rng, n, d)
+    solves(make.observe(rng, points, points @ make.any_turn(rng, d), 0.05, (0.9, 0.9)))
+
+
+@pytest.mark.parametrize("degrees", [60, 120, 240])
+def test_nine_points_on_an_arc(rng, degrees):
+    angles = np.radians(degrees) * (np.arange(9) + rng.uniform(-0.35, 0.35, 9)) / 8
+    points = np.c_[np.cos(angles), np.sin(angles)]
+    solves(make.observe(rng, points, 3 * points @ make.any_turn(rng), 0.005), found=1)
+
+
+@pytest.mark.parametrize(("side", "jitter", "shown"), [(10, 0.09, 1), (25, 0.06, 0.8)])
+def test_grids_that_fit_in_four_ways(rng, side, jitter, shown):
+    points = make.lattice(side, side)
+    refuses(hgmatch.match(*(rng.normal(points, jitter)[rng.random(side**2) < shown] for _ in range(2))))
+
+
+@pytest.mark.parametrize("tilt", [7, 15, 30])
+def test_a_staggered_board_has_one_answer(rng, tilt):
+    solves(make.board(rng, 11, 4, tilt, staggered=True))
+
+
+@pytest.mark.parametrize("sides", [(4, 3), (9, 6), (18, 12)], ids=str)
+def test_an_upright_chessboard(rng, sides):
+    solves(make.board(rng, *sides, 15), max_rotation=45)
+
+
+@pytest.mark.parametrize("side", [13, 26])
+def test_the_border_places_an_upright_dot_grid(rng, side):
+    points = make.lattice(side, side)
+    solves(make.observe(rng, points, points + 0.1, 0.01, (0.97, 0.97)), max_rotation=10)
+
+
+@pytest.mark.parametrize("sides", [(12, 12), (30, 35), (6, 6, 6)], ids=str)
+def test_holes_place_a_grid(rng, sides):
+    points = rng.permutation(make.lattice(*sides))[: int(0.9 * np.prod(sides))]
+    solves(make.observe(rng, points, points @ make.any_turn(rng, len(sides)), 0.02))
+
+
+@pytest.mark.parametrize(("n_stars", "n_hot"), [(15, 10), (30, 20), (300, 200)])
+def test_hot_pixels_do_not_bend_a_similarity(rng, n_stars, n_hot):
+    stars, hot = 2000 * make.uniform(rng, n_stars), rng.integers(2000, size=(n_hot, 2))
+    moved = stars @ rotation(0.01) + [-30, 35]
+    truth = np.r_[np.arange(n_stars), np.full(n_hot, -1)]
+    frames = make.Situation(np.r_[stars, hot], np.r_[rng.normal(moved, 0.2), hot], truth, moved)
+    np.testing.assert_allclose(solves(frames, wrong=0, deformation="similarity").warp(stars), moved, atol=0.5)
+
+
+# Reasons
+
+CAUSES = {  # the linear map, the parameters that rule it out, and those that the reason should lead to
+    reasons.MIRRORED: (np.diag([1, -1]), {}, {"allow_reflection": True}),
+    reasons.SCALED: (2.5 * rotation(1), {"deformation": "rigid"}, {"deformation": "similarity"}),
+    reasons.TURNED: (rotation(1), {"deformation": "translation"}, {"deformation": "rigid"}),
+    reasons.TURNED_FURTHER: (rotation(2), {"max_rotation": 20}, {"max_rotation": 150}),
+    reasons.SHIFTED: (rotation(0.7), {"max_shift": 0.03}, {"max_shift": 3}),
+}
+
+
+@pytest.mark.parametrize("n", [30, 400])
+@pytest.mark.parametrize("reason", CAUSES, ids=["mirror", "scale", "turn", "larger turn", "shift"])
+def test_the_reason_names_the_parameter_that_helps(rng, reason, n):
+    (linear, strict, loose), points = CAUSES[reason], make.uniform(rng, n)
+    cloud = make.observe(rng, points, points @ linear + 0.3)
+    refuses(cloud.match(**strict), reason)
+    assert all(name in reason for name in loose)
+    assert solves(cloud, **loose).reason is None
+
+
+def test_reason_no_fit(rng):
+    refuses(hgmatch.match(*rng.random((2, 60, 2))), reasons.NO_FIT)
+
+
+@pytest.mark.parametrize("sides", [(4, 4), (20, 20), (4, 4, 4)], ids=str)
+def test_reason_tied(sides):
+    refuses(hgmatch.match(make.lattice(*sides), 2 * make.lattice(*sides)), reasons.TIED)
+
+
+def test_reason_too_few(rng):
+    refuses(hgmatch.match(np.tile([[0, 0], [1, 1]], (3, 1)), make.uniform(rng, 10)), reasons.TOO_FEW)
+
+
+def test_reason_doubtful(rng):
+    """Every point has three equally good partners."""
+    points = make.uniform(rng, 40)
+    refuses(hgmatch.match(points, np.tile(points, (3, 1))), reasons.DOUBTFUL)
+
+
+def test_reason_not_as_known(rng):
+    points = make.uniform(rng, 40)
+    refuses(hgmatch.match(points, points, known=[[0, 1], [1, 2], [2, 0]]), reasons.NOT_AS_KNOWN)

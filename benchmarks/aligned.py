@@ -23,7 +23,7 @@ SWEEPS = {
 # With no drift and no points missing, an assignment is the best that can be done.
 STILL = [{"points": n, "noise": noise, "missing": 0, "drift": 0} for n in (10, 200, 2000) for noise in (0.1, 0.4, 1.0)]
 PARTS = {name: [USUAL | {name: value} for value in values] for name, values in SWEEPS.items()} | {"still": STILL}
-ROWS_PER_SETTING, MAX_PAIRS = 2000, 60
+ROWS_PER_SETTING, MAX_PAIRS = 1000, 40
 ALLOWANCE = 0.01
 
 

@@ -1,6 +1,7 @@
-"""Draw the demo's picture and those of plotting.md into doc/images. Run as ``python doc/pictures.py``."""
+"""Draw the pictures of the manual's examples, and the demo's, into doc/images: ``python doc/pictures.py [PAGE ...]``."""
 
 import re
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -9,7 +10,8 @@ from PIL import Image
 from hgmatch._cli import main
 
 DOC = Path(__file__).resolve().parent
-EXAMPLE_AND_PICTURE = re.compile(r"^```python\n(.*?)^```\s*!\[[^]]*\]\((.*?)\)", re.MULTILINE | re.DOTALL)
+PAGES = "plotting", "recipes", "gallery"
+EXAMPLE_AND_PICTURE = re.compile(r"^```python\n(.*?)^```(?:\s*!\[[^]]*\]\((.*?)\))?", re.MULTILINE | re.DOTALL)
 
 
 def shrink(path):
@@ -18,13 +20,24 @@ def shrink(path):
         picture.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE).save(path, optimize=True)
 
 
-if __name__ == "__main__":
-    plt.switch_backend("agg")
+def draw_page(page):
+    """Run every example, and save the figure of each that a picture follows."""
     namespace = {}
-    for example, name in EXAMPLE_AND_PICTURE.findall((DOC / "plotting.md").read_text("utf-8")):
+    for example, name in EXAMPLE_AND_PICTURE.findall((DOC / f"{page}.md").read_text("utf-8")):
         exec(example, namespace)
-        plt.savefig(DOC / name, dpi=90, bbox_inches="tight")
-        shrink(DOC / name)
+        if name:
+            plt.savefig(DOC / name, dpi=90, bbox_inches="tight")
+            shrink(DOC / name)
+            plt.close("all")
+
+
+def draw_demo():
     if main(["demo", "-o", str(DOC / "images" / "demo.png")]):
         raise SystemExit("The demo failed.")
     shrink(DOC / "images" / "demo.png")
+
+
+if __name__ == "__main__":
+    plt.switch_backend("agg")
+    for name in sys.argv[1:] or [*PAGES, "demo"]:
+        draw_demo() if name == "demo" else draw_page(name)

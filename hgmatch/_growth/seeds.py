@@ -113,8 +113,8 @@ def tight_matches(scene: Scene, found: Hypothesis) -> tuple[Ints, Ints]:
 def halves(scene: Scene, found: Hypothesis) -> Iterator[Mask]:
     """Of the sure matches, on each side of the two widest axes. Where one end has slipped, the other may mend it."""
     for along in scene.source.xy[found.sure.sources, :2].T:
-        is_low = np.argsort(np.argsort(along)) < len(along) // 2
-        yield from (is_low, ~is_low)
+        ranks, size = np.argsort(np.argsort(along)), max(len(along) // 2, SMALLEST_HALF)
+        yield from (ranks < size, ranks >= len(along) - size)
 
 
 def has_trend(scene: Scene, found: Hypothesis) -> bool:

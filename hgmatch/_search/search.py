@@ -11,7 +11,7 @@ from .._growth import seeds
 from .._growth.grower import NEARLY_ALL, REGION, STIFF, THRIVING, Grower
 from .._growth.hypothesis import Hypothesis, Seed, Start
 from .._growth.local import lands_on_target
-from .._growth.region import Region
+from .._growth.region import TYPICAL_BEND, Region
 from .._growth.seeds import FROM_SOLVER, Group
 from .._inputs.scene import Scene
 from .._support.types import Ints
@@ -62,7 +62,7 @@ class Search:
             self.proposals.append(propose(self.scene, idea))
             self._verify(self.proposals[-1].groups)
             self._restart()
-            if max_ideas is None and self.scene.is_even and not self.contest.beats_chance_by(ENOUGH):
+            if max_ideas is None and self.scene.is_even and not self.contest.beats_chance_by(self._enough):
                 self._try_outlines()  # sets of one size are likely to show one whole object
             self._evidences.append(self.contest.leader.evidence if self.contest else -np.inf)
         if max_ideas is None and not self._is_settled():
@@ -77,6 +77,11 @@ class Search:
     def is_strong(self) -> bool:
         """Whether further seeds of the same kind are of no use."""
         return self.contest.is_final if self.grower.is_small else self.contest.beats_chance_by(DECISIVE)
+
+    @property
+    def _enough(self) -> float:
+        """The more the leader bends, the more other bends there are that might fit better."""
+        return ENOUGH * max(self.contest.leader.flex / TYPICAL_BEND if self.contest else 1, 1) ** 2
 
     def _is_settled(self) -> bool:
         """A leader that seems good enough meets its rivals first. Crisp ties are a pattern, which no seed breaks."""
@@ -93,7 +98,7 @@ class Search:
         if self.grower.is_small and contest.share_matched() < MOST and not is_stale:
             return False
         confirmations = sum(map(contest.confirms, self._favourites))
-        return contest.beats_all_by(max(ENOUGH - CONFIRMATION * confirmations, LEAST_LEAD))
+        return contest.beats_all_by(max(self._enough - CONFIRMATION * confirmations, LEAST_LEAD))
 
     def _start_from_knowledge(self, hint: Group | None) -> None:
         scene, (sources, targets) = self.scene, self.scene.known
@@ -133,10 +138,10 @@ class Search:
             for start in starts:
                 if not (
                     self.is_strong
-                    or (start is not starts[0] and contest.beats_chance_by(ENOUGH) and contest.confirms(group))
+                    or (start is not starts[0] and contest.beats_chance_by(self._enough) and contest.confirms(group))
                 ):
                     self._try(sources, targets, start, region)
-            if self.is_strong or (contest.beats_chance_by(ENOUGH) and contest.share_matched() >= MOST):
+            if self.is_strong or (contest.beats_chance_by(self._enough) and contest.share_matched() >= MOST):
                 return
 
     def _try_outlines(self) -> None:
@@ -209,9 +214,12 @@ class Search:
         is_bent = scene.settings.model.stretches and seeds.has_trend(scene, leader)
         if scene.settings.model.stretches and not leader.flex and (is_bent or is_partial):
             self.contest.add(grower.regrow(leader, sources, targets, FROM_POSE.bend))
-        if grower.is_small and not self.contest.is_final and len(sources) >= 2 * seeds.SMALLEST_HALF:
+        if grower.is_small and not self.contest.is_final and len(sources) > seeds.SMALLEST_HALF:
             for half in seeds.halves(scene, leader):
-                self._try(sources[half], targets[half], _loosened(leader))
+                for start in [_loosened(leader), FROM_SOLVER._replace(noise=leader.relative_noise / LOOSEN**3)][
+                    : 1 + (len(sources) < LOCAL_FROM / 2)
+                ]:
+                    self._try(sources[half], targets[half], start)
             self._restart()
         region, tight = (
             grower.whole if grower.is_small else Region(scene, leader.points),

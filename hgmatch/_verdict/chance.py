@@ -32,11 +32,15 @@ def by_chance(scene: Scene, found: Hypothesis) -> float:
         return SIGNIFICANT * standard_error(found)
     # Points that keep their distance leave an empty ball around each, and a blurred overlay of others predicts that.
     empty = unit_ball(scene.dims) * target.distances[targets, 0] ** scene.dims * scene.density[targets]
-    per_match = np.sqrt(blur(found)) * np.sort(empty)[int(CLOSEST * len(targets))] / 2
+    apart = np.sort(empty)[int(CLOSEST * len(targets))] / 2
+    # So it does of clusters that are too small for the density to show, as the second nearest neighbours do.
+    second = np.maximum(target.distances[targets, 1], 2 * found.noise)
+    crowded = np.log(1.5 / (unit_ball(scene.dims) * second**scene.dims * scene.density[targets])).mean()
+    per_match = np.sqrt(blur(found)) * max(apart, crowded)
     if scene.dims == target.xy.shape[1] <= 3:  # on a curve or a surface, targets are denser than in a ball
         around = target.xy[np.column_stack([targets, target.neighbours[targets]])]
         around -= around.mean(axis=1, keepdims=True)
         thickness = np.linalg.svd(around, compute_uv=False)[:, 1:] / np.sqrt(around.shape[1])
         thinness = CLOUD_THICKNESS * target.distances[targets, -1:] / np.maximum(thickness, found.noise)
-        per_match += np.log(np.maximum(thinness, 1)).sum() / len(targets)
+        per_match = max(per_match, np.log(np.maximum(thinness, 1)).sum() / len(targets))
     return float(per_match * len(found.sure.targets) + SIGNIFICANT * standard_error(found))

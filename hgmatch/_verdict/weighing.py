@@ -17,9 +17,11 @@ TEMPERATURE = 2.0  # real shapes fit the model only roughly, so differences in e
 VERSIONS_TEMPERATURE = 6.0  # and less still between versions of one answer, where a tight part can outweigh the rest
 MAX_WEIGHED = 50  # hypotheses
 ERRORS_PER_NAT = 1.5  # and between blurred hypotheses, so many standard errors count as one
+RELATED_TEMPERATURE = 1.5  # the same against chance, whose share has been taken off
+N_LEVELLING, USUAL_RIVAL = 3, -7.5  # wrong answers, and their mean evidence among twenty points at random
 CHARITY = 16.0  # evidence against a match counts for less still, since every flaw of the model adds to it
 NEGLIGIBLE = 8.0  # tempered log odds behind the best
-BENEFIT = 3.2  # log odds for a full match before any evidence: people match sets that they believe related
+BENEFIT = 5.0  # log odds for a full match before any evidence: people match sets that they believe related
 FEW = 10  # points. More have the evidence to speak for themselves, and get less of that benefit
 KINDRED = 0.4  # hypotheses that share this much are versions of one answer
 UNSEEN = 0.1  # the share of copies that a search which found two may have missed
@@ -65,19 +67,30 @@ def weigh(hypotheses: list[Hypothesis], by_chance: float = 0.0) -> Verdict:
         weights *= 1 - UNSEEN
     # A few points can fit by chance in many ways, so a small overlap is less credible.
     n_points = len(weighed[0].points)
-    prior = BENEFIT * min(FEW / n_points, 1) ** 2 + np.log(max(counts[0], 1) / n_points)
-    log_odds = log_total + (best.evidence - by_chance) / TEMPERATURE + prior
+    prior = BENEFIT * min(FEW / n_points, 1) ** 3 + np.log(max(counts[0], 1) / n_points)
+    level = _level(best, hypotheses)
+    log_odds = log_total + (best.evidence - max(by_chance + min(level, 0), level)) / RELATED_TEMPERATURE + prior
     related = float(1 + np.tanh((log_odds if log_odds > 0 else log_odds / CHARITY) / 2)) / 2
 
     # A rival that only chance may have put behind takes its share of the confidence, but not the lead.
     may_lead = np.array([found not in raised or found.prior > best.prior + 1 for found in weighed])
     votes = _distinct(broad, likeness)[0]
-    leader = int(np.argmax(overlap @ (votes * may_lead) if may_lead.any() else weights))
+    leader = int(np.argmax(overlap @ (weights * may_lead) if may_lead.any() else weights))
     is_version = likeness[leader] > KINDRED
     share, versions = float(weights[is_version].sum()), votes * is_version + 1e-300 * is_version
     links = Links(*pairs, versions @ table / versions.sum())
     confidence = related * (share * links.weights + (weights * ~is_version) @ table)
     return Verdict(weighed[leader], links, confidence, related * share, related)
+
+
+def _level(best: Hypothesis, hypotheses: list[Hypothesis]) -> float:
+    """By how much the next best answers, which are surely chance, do better on these sets than is usual."""
+    answers = [best]
+    for found in hypotheses[:MAX_WEIGHED] if best.evidence < 2 * DECISIVE else ():
+        if len(answers) <= N_LEVELLING and all(_is_rival(other, found) for other in answers):
+            answers.append(found)
+    excess = [found.evidence - USUAL_RIVAL for found in answers[1:]]
+    return float(np.clip(np.sum(excess) / N_LEVELLING, USUAL_RIVAL, -USUAL_RIVAL))
 
 
 def _tabulate(hypotheses: list[Hypothesis]) -> tuple[tuple[Ints, Ints], Floats]:

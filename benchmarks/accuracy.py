@@ -127,7 +127,7 @@ def suites() -> None:
             judged(name, mean_accuracy(on_suite(name)), targets[name]),
             f"{best['accuracy']:.3f} {peer}",
             judged(f"kept on {name}", kept[right].mean(), 0 if name == "fish_noise" else 0.75),
-            judged(f"precision on {name}", right[kept].mean(), 0.98 if name == "stars" else 0),
+            judged(f"precision on {name}", right[kept].sum() / max(kept.sum(), 1), 0.98 if name == "stars" else 0),
         ]
 
     print_table(["Suite", "Accuracy", "Best peer", "Right matches kept", "Precision"], map(row, targets))

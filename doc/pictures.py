@@ -1,4 +1,4 @@
-"""Draw the pictures of the manual's examples, and the demo's, into doc/images: ``python doc/pictures.py [PAGE ...]``."""
+"""Draw the pictures of the manual and the demo into doc/images: ``python doc/pictures.py [PAGE ...]``."""
 
 import re
 import sys

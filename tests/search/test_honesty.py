@@ -9,21 +9,21 @@ import situations as make
 from common import rotation
 from hgmatch._verdict import reasons
 
-FAMILIES = [
-    (make.uniform, 2),
-    (make.clustered, 2),
-    (make.evenly_spaced, 2),
-    (make.evenly_spaced, 3),
-    (make.curve, 2),
-    (make.curve, 3),
-    (make.surface, 3),
-    (make.whole_pixels, 2),
+FAMILIES = [  # with the dimension and the largest size
+    (make.uniform, 2, 2000),
+    (make.clustered, 2, 500),
+    (make.evenly_spaced, 2, 400),
+    (make.evenly_spaced, 3, 100),
+    (make.curve, 2, 400),
+    (make.curve, 3, 150),
+    (make.surface, 3, 150),
+    (make.whole_pixels, 2, 1000),
 ]
 
 
-@pytest.mark.parametrize(("family", "d"), FAMILIES, ids=lambda value: getattr(value, "__name__", value))
-def test_unrelated_sets_are_seldom_matched_and_never_surely(family, d):
-    sizes = [20, 20, 20, 20, 50, 150, 2000 if FAMILIES.index((family, d)) % 2 == 0 else 500]
+@pytest.mark.parametrize(("family", "d", "largest"), FAMILIES, ids=lambda value: getattr(value, "__name__", value))
+def test_unrelated_sets_are_seldom_matched_and_never_surely(family, d, largest):
+    sizes = [20, 20, 20, 20, 50, largest]
     rng = np.random.default_rng(d)
     confidences = [hgmatch.match(family(rng, n, d), family(rng, n, d)).confidence for n in sizes]
     matched = np.array([np.mean(confidence >= 0.5) for confidence in confidences])

@@ -183,7 +183,7 @@ def test_only_the_order_of_brightness_counts(rng):
     np.testing.assert_allclose(cloud._replace(source=rescaled).match().confidence, cloud.match().confidence)
 
 
-@pytest.mark.parametrize(("n", "d"), [(120, 2), (120, 3), (600, 2)])
+@pytest.mark.parametrize(("n", "d"), [(80, 2), (400, 2), (400, 3)])
 def test_useful_features_help_under_heavy_noise(rng, n, d):
     colours = rng.normal(size=(n, 3))
     cloud = make.turned(rng, n, d, 0.3, features=(colours, rng.normal(colours, 0.2)))

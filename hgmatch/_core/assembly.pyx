@@ -23,11 +23,14 @@ def gather_targets(
     """The target vertices of each hit, in the source triangle's order; variant v had its vertices in ``orders[v]``."""
     cdef index_t[:, ::1] out = np.empty((numbers.shape[0], 3), np.int32)
     cdef const index_t[:, ::1] place = np.argsort(orders).astype(np.int32)
-    cdef Py_ssize_t e, corner
+    cdef Py_ssize_t e
     for e in prange(numbers.shape[0], nogil=True, num_threads=n_threads, schedule="static"):
-        for corner in range(3):
-            out[e, corner] = triangles[numbers[e], place[variants[e], corner]]
+        permute(&triangles[numbers[e], 0], &place[variants[e], 0], &out[e, 0])
     return np.asarray(out)
+
+
+cdef inline void permute(const index_t* vertices, const index_t* place, index_t* out) noexcept nogil:
+    out[0], out[1], out[2] = vertices[place[0]], vertices[place[1]], vertices[place[2]]
 
 
 def drop_forbidden(
@@ -75,24 +78,39 @@ def shortlist(
     cdef index_t[:, ::1] slot_of = np.empty(shape, np.int32)
     cdef float[:, ::1] votes = np.empty((n_threads, n2), np.float32)
     cdef float[:, ::1] best = np.empty((n_threads, min(length, n2) + 1), np.float32)
-    cdef const offset_t[::1] corners = np.argsort(np.ravel(rows), kind="stable").astype(np.int64)
-    cdef const offset_t[::1] own = np.searchsorted(np.ravel(rows), np.arange(n1 + 1), sorter=corners).astype(np.int64)
-    cdef Py_ssize_t i, j, c, e, thread
+    cdef offset_t[::1] own = np.zeros(n1 + 2, np.int64), corners = np.empty(3 * rows.shape[0], np.int64)
+    cdef Py_ssize_t i, j, c, t, thread
     cdef index_t count
     cdef float cut
+    with nogil:  # sort the corners, each numbered 3 t + c, by their point
+        for c in range(corners.shape[0]):
+            own[rows[c // 3, c % 3] + 2] += 1
+        for i in range(n1):
+            own[i + 2] += own[i + 1]
+        for c in range(corners.shape[0]):
+            i = rows[c // 3, c % 3]
+            corners[own[i + 1]] = c
+            own[i + 1] += 1
     for i in prange(n1, nogil=True, num_threads=n_threads, schedule="dynamic"):
         thread = threadid()
         for j in range(n2):
             votes[thread, j] = 0
         for c in range(own[i], own[i + 1]):
-            for e in range(first[corners[c] // 3], first[corners[c] // 3 + 1]):
-                votes[thread, targets[e, corners[c] % 3]] += values[e]
+            t = corners[c] // 3
+            if first[t] < first[t + 1]:
+                vote(first[t + 1] - first[t], &targets[first[t], corners[c] % 3], &values[first[t]], &votes[thread, 0])
         cut = least_of_best(votes[thread], best[thread]) if n2 > length else 0
         count = 0
         for j in range(n2):
             slot_of[i, j] = count if votes[thread, j] > cut else -1
             count = count + (votes[thread, j] > cut)
     return np.asarray(slot_of)
+
+
+cdef inline void vote(Py_ssize_t count, const index_t* targets, const float* values, float* votes) noexcept nogil:
+    cdef Py_ssize_t e
+    for e in range(count):
+        votes[targets[3 * e]] += values[e]
 
 
 cdef float least_of_best(const float[::1] votes, float[::1] best) noexcept nogil:
@@ -134,8 +152,9 @@ def pack(
                 if a < 0:  # as nearly always under a shortlist
                     continue
                 b, c = slot_of[j, targets[e, 1]], slot_of[k, targets[e, 2]]
-                slots[kept, 0], slots[kept, 1], slots[kept, 2], new_values[kept] = a, b, c, values[e]
-                kept = kept + (((b | c) >= 0) & (values[e] > 0))
+                if (b | c) >= 0 and values[e] > 0:
+                    slots[kept, 0], slots[kept, 1], slots[kept, 2], new_values[kept] = a, b, c, values[e]
+                    kept = kept + 1
             new_first[t + 1] = kept - place[t]
     with nogil:
         kept = 0

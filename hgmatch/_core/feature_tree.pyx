@@ -7,15 +7,22 @@ tree's order, so that each finds its leaves in the cache, and can guess its radi
 
 import numpy as np
 
+cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, isfinite, nextafterf, sqrtf
+from libc.stdint cimport int32_t, uint32_t
+from libc.string cimport memcpy
 
 from .common cimport index_t
+from .vector cimport lowest_set_bit, wide_void
 
 cdef enum:
-    LEAF_SIZE = 32  # scanning this many costs about as much as one more level of branching
-    SORT_BELOW = 8  # a selection finishes by insertion
+    LEAF_SIZE = 32  # one bit each in a word; scanning so many costs about as much as one more level of branching
+    TWIG_LEVELS = 5  # a twig is a node with up to LEAF_SIZE leaves, whose boxes are all tested at once
+    SAMPLE = 64  # items that choose a node's axis
+    MAX_SAMPLE = 512  # and a pivot
+    MAX_GUESSES = 12  # of a bound by interpolation, which takes about four unless hits tie; then by halving
     MAX_DEPTH = 40
     # A processor may hold back every load until it knows where earlier stores go. So where a comparison decides that,
     # this many are made before the first store, which halves the time.
@@ -33,33 +40,41 @@ cdef struct Item:
     index_t number
 
 
-cdef struct Hit:
-    float distance
-    index_t number  # 8 * triangle + variant, as an unsigned number
+cdef struct Leaf:  # the same bytes as its items, arranged for vectors
+    float features[3][LEAF_SIZE]
+    index_t numbers[LEAF_SIZE]
 
 
-ctypedef fused Record:
-    Item
-    Hit
+cdef struct Hits:
+    float* distances  # squared
+    uint32_t* numbers  # 8 * triangle + variant
+    Py_ssize_t count
+    float bound  # no further hit is this far
 
 
+@cython.final
 cdef class FeatureTree:
-    """A balanced tree in an array: node v has the children 2v and 2v + 1, and its items are contiguous."""
+    """A balanced tree in an array: node v has the children 2v and 2v + 1, and its items are contiguous.
+
+    A leaf is full or empty, but for the last, whose spare items are infinitely far.
+    """
 
     cdef float[:, ::1] storage
     cdef float[:, ::1] boxes  # per node: three minima, three maxima
+    cdef float[:, :, ::1] twigs  # the same for the leaves of each twig, side by side
     cdef unsigned char[::1] axes  # along which each node is split
     cdef Item* items
-    cdef Py_ssize_t size
-    cdef int depth
+    cdef Py_ssize_t size, n_filled
+    cdef int depth, twig_depth
 
     def __init__(self, const float[:, ::1] features, int n_threads):
         cdef Py_ssize_t t, node, batch, stop, n_nodes, per_batch, n_bad = 0
         cdef int level
-        self.size = features.shape[0]
-        while self.size >> self.depth > LEAF_SIZE:
+        self.size, self.n_filled = features.shape[0], (features.shape[0] + LEAF_SIZE - 1) // LEAF_SIZE
+        while self.n_filled > 1 << self.depth:
             self.depth += 1
-        self.storage = np.zeros((self.size + BLOCK, 4), np.float32)  # a scan reads whole blocks
+        self.storage = np.empty((self.n_filled * LEAF_SIZE + 1, 4), np.float32)
+        self.storage[self.size:] = INFINITY
         self.boxes = np.empty((2 << self.depth, 6), np.float32)
         self.axes = np.empty(2 << self.depth, np.uint8)
         self.items = <Item*>&self.storage[0, 0]
@@ -80,30 +95,47 @@ cdef class FeatureTree:
             for batch in range(0, n_nodes, per_batch):
                 stop = min(n_nodes, batch + per_batch)
                 for node in prange(batch, stop, nogil=True, num_threads=n_threads, schedule="static"):
-                    self.split(level, node)
+                    if level < self.depth:
+                        self.split(level, node)
+                    else:
+                        self.close_leaf(node)
                 PyErr_CheckSignals()
+        for node in range((1 << self.depth) - 1, 0, -1):
+            for t in range(3):
+                self.boxes[node, t] = min(self.boxes[2 * node, t], self.boxes[2 * node + 1, t])
+                self.boxes[node, 3 + t] = max(self.boxes[2 * node, 3 + t], self.boxes[2 * node + 1, 3 + t])
+        self.twig_depth = max(self.depth - TWIG_LEVELS, 0)
+        leaves = np.asarray(self.boxes)[1 << self.depth:].reshape(1 << self.twig_depth, -1, 6)
+        twigs = np.full((len(leaves), 6, LEAF_SIZE), np.inf, np.float32)
+        twigs[:, :, :leaves.shape[1]] = leaves.transpose(0, 2, 1)
+        self.twigs = twigs
 
     cdef inline Py_ssize_t start(self, int level, Py_ssize_t node) noexcept nogil:
-        return (node * self.size) >> level
+        return min(((node * self.n_filled) >> level) * LEAF_SIZE, self.size)
 
     cdef void split(self, int level, Py_ssize_t node) noexcept nogil:
-        cdef Py_ssize_t t, first = self.start(level, node), last = self.start(level, node + 1)
-        cdef float low[3]
-        cdef float high[3]
+        cdef Py_ssize_t first = self.start(level, node), last = self.start(level, node + 1)
+        cdef Py_ssize_t middle = self.start(level + 1, 2 * node + 1)
+        cdef float box[6]
         cdef int axis, widest = 0
-        for axis in range(3):
-            low[axis], high[axis] = INFINITY, -INFINITY
-        for t in range(first, last):
+        if first < middle < last:
+            enclose(self.items, first, last, (last - first) // SAMPLE + 1, box)
             for axis in range(3):
-                low[axis] = min(self.items[t].feature[axis], low[axis])
-                high[axis] = max(self.items[t].feature[axis], high[axis])
-        for axis in range(3):
-            self.boxes[(1 << level) + node, axis], self.boxes[(1 << level) + node, 3 + axis] = low[axis], high[axis]
-            if high[axis] - low[axis] > high[widest] - low[widest]:
-                widest = axis
+                if box[3 + axis] - box[axis] > box[3 + widest] - box[widest]:
+                    widest = axis
+            select(self.items, first, last, middle, widest)
         self.axes[(1 << level) + node] = widest
-        if level < self.depth:
-            select(self.items, first, last, self.start(level + 1, 2 * node + 1), widest)
+
+    cdef void close_leaf(self, Py_ssize_t node) noexcept nogil:
+        cdef Py_ssize_t t, axis, first = self.start(self.depth, node), last = self.start(self.depth, node + 1)
+        cdef Leaf leaf
+        enclose(self.items, first, last, 1, &self.boxes[(1 << self.depth) + node, 0])
+        if first < last:
+            for t in range(LEAF_SIZE):
+                leaf.numbers[t] = self.items[first + t].number
+                for axis in range(3):
+                    leaf.features[axis][t] = self.items[first + t].feature[axis]
+            memcpy(&self.items[first], &leaf, sizeof(Leaf))
 
     def query(self, const float[:, :, ::1] queries, Py_ssize_t k, int n_threads):
         """The k nearest (item, variant) pairs of each query, which has up to 8 variants.
@@ -119,21 +151,23 @@ cdef class FeatureTree:
         cdef float[:, ::1] distances = np.empty((n, k), np.float32)
         cdef index_t[:, ::1] numbers = np.empty((n, k), np.int32)
         cdef unsigned char[:, ::1] variants = np.empty((n, k), np.uint8)
-        cdef float[:, ::1] buffers = np.empty((n_threads, 2 * (2 * k + LEAF_SIZE + BLOCK)), np.float32)
+        cdef float[:, ::1] hit_distances = np.empty((n_threads, 2 * k + 3 * LEAF_SIZE), np.float32)
+        cdef uint32_t[:, ::1] hit_numbers = np.empty((n_threads, 2 * k + 3 * LEAF_SIZE), np.uint32)
         cdef const Py_ssize_t[::1] order = np.argsort(self.leaves_of(queries, n_threads), kind="stable")
-        cdef Hit* hits
+        cdef Hits hits
         cdef Py_ssize_t batch, stop, run, turn, q
         cdef float guess, margin = 1 + GUESS_MARGIN / sqrtf(k)
         for batch in range(0, n_runs, per_batch):
             stop = min(n_runs, batch + per_batch)
             for run in prange(batch, stop, nogil=True, num_threads=n_threads, schedule="dynamic"):
-                hits, guess = <Hit*>&buffers[threadid(), 0], INFINITY
+                hits, guess = Hits(&hit_distances[threadid(), 0], &hit_numbers[threadid(), 0], 0, 0), INFINITY
                 for turn in range(run * RUN, min(n, (run + 1) * RUN)):
                     q = order[turn]
-                    if not self.search(queries[q], k, guess, hits):
-                        self.search(queries[q], k, INFINITY, hits)
-                    guess = margin * hits[k - 1].distance
-                    unpack(hits, k, &distances[q, 0], &numbers[q, 0], &variants[q, 0])
+                    search(self, &queries[q, 0, 0], queries.shape[1], k, guess, &hits)
+                    if hits.count < k:
+                        search(self, &queries[q, 0, 0], queries.shape[1], k, INFINITY, &hits)
+                    guess = margin * hits.bound
+                    unpack(&hits, &distances[q, 0], &numbers[q, 0], &variants[q, 0])
             PyErr_CheckSignals()
         return np.asarray(distances), np.asarray(numbers), np.asarray(variants)
 
@@ -149,127 +183,211 @@ cdef class FeatureTree:
             leaves[q] = node
         return leaves
 
-    cdef bint search(self, const float[:, ::1] variants, Py_ssize_t k, float bound, Hit* hits) noexcept nogil:
-        """Put the k nearest first, the farthest of them last. Fail if fewer have a squared distance below ``bound``."""
-        cdef Py_ssize_t stack[MAX_DEPTH]
-        cdef float gaps[MAX_DEPTH]
-        cdef Py_ssize_t node, top, first, size, n_leaves = 1 << self.depth, count = 0
-        cdef unsigned int variant
-        cdef float left, right, x, y, z
-        for variant in range(variants.shape[0]):
-            x, y, z = variants[variant, 0], variants[variant, 1], variants[variant, 2]
-            stack[0], gaps[0], top = 1, self.gap(1, x, y, z), 1
-            while top:
-                top -= 1
-                node = stack[top]
-                if gaps[top] >= bound:
-                    continue
-                if node < n_leaves:  # the nearer child goes on top
-                    left, right = self.gap(2 * node, x, y, z), self.gap(2 * node + 1, x, y, z)
-                    stack[top], gaps[top] = 2 * node + (left <= right), max(left, right)
-                    stack[top + 1], gaps[top + 1] = 2 * node + (left > right), min(left, right)
-                    top += 2
-                    continue
-                first = self.start(self.depth, node - n_leaves)
-                size = self.start(self.depth, node - n_leaves + 1) - first
-                count += scan(&self.items[first], size, x, y, z, bound, variant, &hits[count])
-                if count >= 2 * k:
-                    select(hits, 0, count, k - 1, 0)
-                    count, bound = k, hits[k - 1].distance
-        if count >= k:
-            select(hits, 0, count, k - 1, 0)
-        return count >= k
 
-    cdef inline float gap(self, Py_ssize_t node, float x, float y, float z) noexcept nogil:
-        """The squared distance from a point to a node's box."""
-        cdef const float* box = &self.boxes[node, 0]
-        return (
-            square(x - min(max(x, box[0]), box[3]))
-            + square(y - min(max(y, box[1]), box[4]))
-            + square(z - min(max(z, box[2]), box[5]))
+cdef void search(
+    FeatureTree tree, const float* variants, Py_ssize_t n_variants, Py_ssize_t k, float bound, Hits* hits
+) noexcept nogil:
+    """The k nearest, or fewer if fewer have a squared distance below ``bound``."""
+    cdef Py_ssize_t stack[MAX_DEPTH]
+    cdef float gaps[MAX_DEPTH]
+    cdef Py_ssize_t node, top, variant, n_twigs = 1 << tree.twig_depth
+    cdef float left, right, x, y, z
+    hits.count, hits.bound = 0, bound
+    for variant in range(n_variants):
+        x, y, z = variants[3 * variant], variants[3 * variant + 1], variants[3 * variant + 2]
+        stack[0], gaps[0], top = 1, gap(&tree.boxes[1, 0], 1, x, y, z), 1
+        while top:
+            top -= 1
+            node = stack[top]
+            if gaps[top] >= hits.bound:
+                continue
+            if node < n_twigs:  # the nearer child goes on top
+                left, right = gap(&tree.boxes[2 * node, 0], 1, x, y, z), gap(&tree.boxes[2 * node + 1, 0], 1, x, y, z)
+                stack[top], gaps[top] = 2 * node + (left <= right), max(left, right)
+                stack[top + 1], gaps[top + 1] = 2 * node + (left > right), min(left, right)
+                top += 2
+            else:
+                visit(tree, node - n_twigs, x, y, z, variant, k, hits)
+    if hits.count >= k:
+        keep_nearest(hits, k)
+
+
+cdef wide_void visit(
+    FeatureTree tree, Py_ssize_t twig, float x, float y, float z, uint32_t variant, Py_ssize_t k, Hits* hits
+) noexcept nogil:
+    """Scan those leaves of a twig that are within the bound."""
+    cdef const float* box = &tree.twigs[twig, 0, 0]
+    cdef float gaps[LEAF_SIZE]
+    cdef uint32_t t, bits = 0
+    cdef Py_ssize_t leaf
+    for t in range(LEAF_SIZE):
+        gaps[t] = gap(box + t, LEAF_SIZE, x, y, z)
+        bits |= <uint32_t>(gaps[t] < hits.bound) << t
+    while bits:
+        t, bits = lowest_set_bit(bits), bits & (bits - 1)
+        if gaps[t] < hits.bound:
+            leaf = (twig << (tree.depth - tree.twig_depth)) + t
+            scan(<Leaf*>&tree.items[tree.start(tree.depth, leaf)], x, y, z, variant, hits)
+            if hits.count >= 2 * k:
+                keep_nearest(hits, k)
+
+
+cdef inline float gap(const float* box, Py_ssize_t step, float x, float y, float z) noexcept nogil:
+    """The squared distance from a point to a box, whose six numbers lie ``step`` apart."""
+    return (
+        square(x - min(max(x, box[0]), box[3 * step]))
+        + square(y - min(max(y, box[step]), box[4 * step]))
+        + square(z - min(max(z, box[2 * step]), box[5 * step]))
+    )
+
+
+cdef inline void scan(const Leaf* leaf, float x, float y, float z, uint32_t variant, Hits* hits) noexcept nogil:
+    """Add the hits among a leaf's items."""
+    cdef float distances[LEAF_SIZE]
+    cdef uint32_t t, bits = 0
+    cdef Py_ssize_t count = hits.count
+    for t in range(LEAF_SIZE):
+        distances[t] = (
+            square(leaf.features[0][t] - x) + square(leaf.features[1][t] - y) + square(leaf.features[2][t] - z)
         )
+        bits |= <uint32_t>(distances[t] < hits.bound) << t
+    while bits:
+        t = lowest_set_bit(bits)
+        hits.distances[count], hits.numbers[count] = distances[t], <uint32_t>leaf.numbers[t] << 3 | variant
+        bits, count = bits & (bits - 1), count + 1
+    hits.count = count
 
 
-cdef inline Py_ssize_t scan(
-    const Item* items, Py_ssize_t size, float x, float y, float z, float bound, unsigned int variant, Hit* hits
-) noexcept nogil:
-    """Write the hits among a leaf's items, and return their number."""
-    cdef Hit block[BLOCK]
-    cdef const Item* item
-    cdef Py_ssize_t b, j, count = 0
-    for b in range((size + BLOCK - 1) // BLOCK):
-        for j in range(BLOCK):
-            item = &items[b * BLOCK + j]
-            block[j].distance = square(item.feature[0] - x) + square(item.feature[1] - y) + square(item.feature[2] - z)
-            block[j].number = <unsigned int>item.number << 3 | variant
-        for j in range(BLOCK):
-            hits[count] = block[j]
-            count += (block[j].distance < bound) & (b * BLOCK + j < size)
-    return count
+cdef wide_void keep_nearest(Hits* hits, Py_ssize_t k) noexcept nogil:
+    """Search for a bound with k hits below it. Where ties forbid that, the earliest of them stay."""
+    cdef float* distances = hits.distances
+    cdef Py_ssize_t h, t, word, n_words = (hits.count + LEAF_SIZE - 1) // LEAF_SIZE, count = 0
+    cdef int32_t below, n_low = 0, n_high = hits.count, turn = 0, farthest = 0
+    cdef float middle, low = 0, high
+    cdef uint32_t bits
+    for h in range(hits.count):
+        farthest = max(farthest, rank_of(distances[h]))
+    high = of_rank(farthest + 1)
+    for h in range(LEAF_SIZE):
+        distances[hits.count + h] = INFINITY
+    while n_high > k and rank_of(high) - rank_of(low) > 1:  # n_low < k lie below low, and n_high >= k below high
+        turn += 1
+        middle = low + (high - low) * (k - n_low) / (n_high - n_low)
+        if turn > MAX_GUESSES or not low < middle < high:
+            middle = of_rank(rank_of(low) + (rank_of(high) - rank_of(low)) // 2)
+        below = 0
+        for h in range(n_words * LEAF_SIZE):
+            below += distances[h] < middle
+        if below < k:
+            low, n_low = middle, below
+        else:
+            high, n_high = middle, below
+    if n_high > k:
+        for h in range(hits.count):
+            if distances[h] == low:
+                n_low += 1
+                distances[h] = low if n_low <= k else INFINITY
+    for word in range(n_words):
+        bits = 0
+        for t in range(LEAF_SIZE):
+            bits |= <uint32_t>(distances[word * LEAF_SIZE + t] < high) << <uint32_t>t
+        while bits:
+            h = word * LEAF_SIZE + lowest_set_bit(bits)
+            distances[count], hits.numbers[count] = distances[h], hits.numbers[h]
+            bits, count = bits & (bits - 1), count + 1
+    hits.count, hits.bound = k, of_rank(rank_of(high) - 1)
 
 
-cdef void unpack(
-    const Hit* hits, Py_ssize_t k, float* distances, index_t* numbers, unsigned char* variants
-) noexcept nogil:
+cdef wide_void unpack(const Hits* hits, float* distances, index_t* numbers, unsigned char* variants) noexcept nogil:
+    cdef Hits own = hits[0]
     cdef Py_ssize_t h
-    for h in range(k):
-        distances[h] = sqrtf(hits[h].distance)
-        numbers[h], variants[h] = <unsigned int>hits[h].number >> 3, hits[h].number & 7
+    for h in range(own.count):
+        distances[h], numbers[h] = sqrtf(own.distances[h]), own.numbers[h] >> 3
+    for h in range(own.count):
+        variants[h] = own.numbers[h] & 7
 
 
 cdef inline float square(float value) noexcept nogil:
     return value * value
 
 
-cdef inline float key(const Record* record, int axis) noexcept nogil:
-    if Record is Item:
-        return record.feature[axis]
-    else:
-        return record.distance
+cdef inline int32_t rank_of(float value) noexcept nogil:
+    """The place of a number that is not negative among all of its type."""
+    cdef int32_t rank
+    memcpy(&rank, &value, sizeof(float))
+    return rank
 
 
-cdef void select(Record* records, Py_ssize_t first, Py_ssize_t last, Py_ssize_t rank, int axis) noexcept nogil:
-    """Quickselect: put the record of ``rank`` in its sorted place, with no larger one before or smaller one after."""
-    cdef Py_ssize_t t, cut, quarter
-    cdef float a, b, c, pivot
-    cdef Record moved
-    while last - first > SORT_BELOW:
-        quarter = (last - first) // 4
-        a, b = key(&records[first + quarter], axis), key(&records[first + 2 * quarter], axis)
-        c = key(&records[first + 3 * quarter], axis)
-        pivot = max(min(a, b), min(max(a, b), c))
-        cut = partition(records, first, last, axis, pivot)
-        if rank < cut:
-            last = cut
-            continue
+cdef inline float of_rank(int32_t rank) noexcept nogil:
+    cdef float value
+    memcpy(&value, &rank, sizeof(float))
+    return value
+
+
+cdef void enclose(const Item* items, Py_ssize_t first, Py_ssize_t last, Py_ssize_t step, float* box) noexcept nogil:
+    """The three minima and three maxima of every ``step``-th item."""
+    cdef float low[3]
+    cdef float high[3]
+    cdef int axis
+    for axis in range(3):
+        low[axis], high[axis] = INFINITY, -INFINITY
+    while first < last:
+        for axis in range(3):
+            low[axis] = min(items[first].feature[axis], low[axis])
+            high[axis] = max(items[first].feature[axis], high[axis])
+        first += step
+    for axis in range(3):
+        box[axis], box[3 + axis] = low[axis], high[axis]
+
+
+cdef void select(Item* items, Py_ssize_t first, Py_ssize_t last, Py_ssize_t rank, int axis) noexcept nogil:
+    """Quickselect: afterwards no item before ``rank`` lies further along the axis than one from it on."""
+    cdef Py_ssize_t cut
+    cdef float pivot
+    while first < rank < last:
+        pivot = guess_pivot(items, first, last, rank, axis)
+        cut = partition(items, first, last, axis, pivot)
         if cut == first:  # the pivot is the minimum: pass all its copies at once
-            cut = partition(records, first, last, axis, nextafterf(pivot, INFINITY))
-            if rank < cut:
-                return
-        first = cut
-    for t in range(first + 1, last):
-        moved, cut = records[t], t
-        while cut > first and key(&records[cut - 1], axis) > key(&moved, axis):
-            records[cut] = records[cut - 1]
-            cut -= 1
-        records[cut] = moved
+            first = partition(items, first, last, axis, nextafterf(pivot, INFINITY))
+        elif rank < cut:
+            last = cut
+        else:
+            first = cut
 
 
-cdef inline Py_ssize_t partition(
-    Record* records, Py_ssize_t first, Py_ssize_t last, int axis, float pivot
-) noexcept nogil:
-    """Move the records below the pivot to the front, without a branch to mispredict."""
+cdef float guess_pivot(Item* items, Py_ssize_t first, Py_ssize_t last, Py_ssize_t rank, int axis) noexcept nogil:
+    """From a sample, a little to the middle of ``rank``, so that it is left in a short range (Floyd and Rivest)."""
+    cdef Item sample[MAX_SAMPLE]
+    cdef Py_ssize_t t, place, size = last - first, count = min(size // 64, MAX_SAMPLE)
+    cdef float a, b, c
+    if count < 8:
+        a, b = items[first + size // 4].feature[axis], items[first + size // 2].feature[axis]
+        c = items[first + 3 * size // 4].feature[axis]
+        return max(min(a, b), min(max(a, b), c))
+    for t in range(count):
+        sample[t] = items[first + t * (size // count)]
+    place = (rank - first) * count // size
+    place += <Py_ssize_t>(sqrtf(min(place, count - place)) + 1) * (1 if 2 * place < count else -1)
+    select(sample, 0, count, place, axis)
+    a = INFINITY
+    for t in range(place, count):
+        a = min(a, sample[t].feature[axis])
+    return a
+
+
+cdef inline Py_ssize_t partition(Item* items, Py_ssize_t first, Py_ssize_t last, int axis, float pivot) noexcept nogil:
+    """Move the items below the pivot to the front, without a branch to mispredict."""
     cdef Py_ssize_t j, t = first, cut = first
     cdef bint below[BLOCK]
     while t + BLOCK <= last:
         for j in range(BLOCK):
-            below[j] = key(&records[t + j], axis) < pivot
+            below[j] = items[t + j].feature[axis] < pivot
         for j in range(BLOCK):
-            records[t + j], records[cut] = records[cut], records[t + j]
+            items[t + j], items[cut] = items[cut], items[t + j]
             cut += below[j]
         t += BLOCK
     for t in range(t, last):
-        below[0] = key(&records[t], axis) < pivot
-        records[t], records[cut] = records[cut], records[t]
+        below[0] = items[t].feature[axis] < pivot
+        items[t], items[cut] = items[cut], items[t]
         cut += below[0]
     return cut

@@ -17,9 +17,9 @@ from .association cimport Association
 from .common cimport index_t
 from .point_tree cimport PointTree
 from .regression cimport Regression
+from .vector cimport padded
 
 from .point_tree import LEAF_SIZE
-from .regression import padded
 
 cdef enum:
     MAX_THREADS = 64

@@ -7,8 +7,11 @@ which stay in the first-level cache, and an entry needs only its 16-bit position
 import numpy as np
 
 from cython.parallel cimport prange
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
 from .common cimport index_t, offset_t, slot_t
+from .vector cimport lowest_set_bit
 
 # In a smaller chunk, starting a thread or adding up one more vector costs more than the chunk saves.
 cdef Py_ssize_t MIN_CHUNK_ENTRIES = 20000
@@ -32,24 +35,16 @@ cdef class Entries:
             self._chunk_start[chunk] = t
 
     cdef void add_gradient(self, Py_ssize_t chunk, const double[::1] x, double[::1] out) noexcept nogil:
-        cdef const slot_t[:, ::1] slots = self._slots
-        cdef const float[::1] values = self._values
-        cdef Py_ssize_t t, e, i, j, k, block_i, block_j, block_k
-        cdef double value, xi, xj, xk
+        cdef Py_ssize_t t, corner, start
+        cdef const double* blocks[3]
+        cdef double* sums[3]
         for t in range(self._chunk_start[chunk], self._chunk_start[chunk + 1]):
-            block_i = self._block_start[self._rows[t, 0]]
-            block_j = self._block_start[self._rows[t, 1]]
-            block_k = self._block_start[self._rows[t, 2]]
-            for e in range(self._first[t], self._first[t + 1]):
-                # A literal row length spares the multiplication by a stride.
-                i = block_i + (&slots[0, 0])[3 * e]
-                j = block_j + (&slots[0, 0])[3 * e + 1]
-                k = block_k + (&slots[0, 0])[3 * e + 2]
-                value = values[e]
-                xi, xj, xk = value * x[i], x[j], x[k]
-                out[i] += value * xj * xk
-                out[j] += xi * xk
-                out[k] += xi * xj
+            start = self._first[t]
+            if start < self._first[t + 1]:
+                for corner in range(3):
+                    blocks[corner] = &x[self._block_start[self._rows[t, corner]]]
+                    sums[corner] = &out[self._block_start[self._rows[t, corner]]]
+                add_group(self._first[t + 1] - start, &self._slots[start, 0], &self._values[start], blocks, sums)
 
     cdef void gradient_into(self, const double[::1] x, double[:, ::1] parts, int n_threads) noexcept nogil:
         """Leave A x^2 / 2 in ``parts[0]``; the other rows, one per chunk, are scratch."""
@@ -124,20 +119,41 @@ cdef class Entries:
         cdef slot_t[:, ::1] slots = np.empty((self.n_entries + 1, 3), np.uint16)
         cdef float[::1] values = np.empty(self.n_entries + 1, np.float32)
         cdef const slot_t[:, ::1] old = self._slots
-        cdef Py_ssize_t t, e, block_i, block_j, block_k, kept = 0
-        cdef slot_t a, b, c
+        cdef const float[::1] old_values = self._values
+        cdef Py_ssize_t t, e, start, block_i, block_j, block_k, kept = 0
+        cdef uint64_t bits
         with nogil:
             for t in range(self._rows.shape[0]):
                 block_i = self._block_start[self._rows[t, 0]]
                 block_j = self._block_start[self._rows[t, 1]]
                 block_k = self._block_start[self._rows[t, 2]]
-                for e in range(self._first[t], self._first[t + 1]):
-                    # Writing always and advancing sometimes has no branch to mispredict.
-                    a, b, c = old[e, 0], old[e, 1], old[e, 2]
-                    slots[kept, 0], slots[kept, 1], slots[kept, 2], values[kept] = a, b, c, self._values[e]
-                    kept += support[block_i + a] + support[block_j + b] + support[block_k + c] >= 2
+                for start in range(self._first[t], self._first[t + 1], 64):
+                    bits = 0  # choosing first and copying afterwards has no branch to mispredict
+                    for e in range(min(start + 64, self._first[t + 1]) - 1, start - 1, -1):
+                        bits = 2 * bits + (
+                            support[block_i + old[e, 0]] + support[block_j + old[e, 1]] + support[block_k + old[e, 2]]
+                            >= 2
+                        )
+                    while bits:
+                        e = start + lowest_set_bit(bits)
+                        memcpy(&slots[kept, 0], &old[e, 0], 3 * sizeof(slot_t))
+                        values[kept] = old_values[e]
+                        bits, kept = bits & (bits - 1), kept + 1
                 first[t + 1] = kept
         return Entries(self._block_start, self._rows, np.asarray(first), slots[:kept], values[:kept])
+
+
+cdef inline void add_group(
+    Py_ssize_t count, const slot_t* slots, const float* values, const double** x, double** out
+) noexcept nogil:
+    cdef Py_ssize_t e, i, j, k
+    cdef double value, xi, xj, xk
+    for e in range(count):
+        i, j, k, value = slots[3 * e], slots[3 * e + 1], slots[3 * e + 2], values[e]
+        xi, xj, xk = value * x[0][i], x[1][j], x[2][k]
+        out[0][i] += value * xj * xk
+        out[1][j] += xi * xk
+        out[2][k] += xi * xj
 
 
 cdef inline index_t variable(Entries entries, Py_ssize_t t, Py_ssize_t e, Py_ssize_t corner) noexcept nogil:

@@ -10,9 +10,11 @@ import numpy as np
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, fabs, sqrt
+from libc.stdint cimport int64_t
 
 from .common cimport index_t
 from .products cimport Entries
+from .vector cimport bits_of, dot, magnitude, padded, wide_void
 
 # Section 5.1 of the paper.
 cdef double RHO = 1e-6
@@ -40,10 +42,12 @@ cdef class Iterate:
 
     cdef double[::1] x, row_excess, column_excess
     cdef double[:, ::1] pull  # row 0 is A x^2 / 2
-    cdef double objective, penalty
+    cdef double objective, penalty, largest
+    cdef Py_ssize_t support
 
     def __init__(self, Entries entries, Py_ssize_t n_rows, Py_ssize_t n_columns):
-        self.x = np.ones(entries.n_variables)
+        self.x, self.support = padded(1, entries.n_variables)[0, :entries.n_variables], entries.n_variables
+        self.x[:], self.largest = 1, 1
         self.pull = np.empty((entries.n_chunks, entries.n_variables))
         self.row_excess, self.column_excess = np.zeros(n_rows), np.zeros(n_columns)
 
@@ -54,6 +58,8 @@ cdef class Iterate:
         self.column_excess, other.column_excess = other.column_excess, self.column_excess
         self.objective, other.objective = other.objective, self.objective
         self.penalty, other.penalty = other.penalty, self.penalty
+        self.largest, other.largest = other.largest, self.largest
+        self.support, other.support = other.support, self.support
 
 
 @cython.final
@@ -71,9 +77,10 @@ cdef class PenaltyProblem:
     cdef bint has_columns
     cdef int n_threads
     cdef Iterate current, trial
-    cdef double[::1] gradient, direction
-    cdef unsigned char[::1] active, covered
-    cdef Py_ssize_t support, n_covered, work
+    cdef double[::1] gradient, direction, gaps, ones
+    cdef double[::1] active  # the gradient where x is held at a bound, and 0 elsewhere
+    cdef unsigned char[::1] covered  # the live entries suffice while x is 0 outside these variables
+    cdef Py_ssize_t n_covered, work
     cdef readonly Py_ssize_t n_steps
 
     def __init__(
@@ -87,11 +94,12 @@ cdef class PenaltyProblem:
         self.scale, self.upper, self.reach, self.n_threads = scale, upper, reach, n_threads
         self.current = Iterate(entries, len(self.row_floor), len(self.column_floor))
         self.trial = Iterate(entries, len(self.row_floor), len(self.column_floor))
-        self.gradient, self.direction = np.empty((2, entries.n_variables))
-        self.active, self.covered = np.ones((2, entries.n_variables), np.uint8)
-        self.support = self.n_covered = entries.n_variables
+        vectors = [row[:entries.n_variables] for row in padded(5, entries.n_variables)]
+        self.gradient, self.direction, self.gaps, self.active, self.ones = vectors
+        self.ones[:] = 1
+        self.covered, self.n_covered = np.ones(entries.n_variables, np.uint8), entries.n_variables
         with nogil:
-            self.evaluate(self.current, entries)
+            self.evaluate(self.current)
 
     @property
     def x(self):
@@ -119,7 +127,7 @@ cdef class PenaltyProblem:
         cdef bint pruning, sparse, still, past_peak
         with nogil:
             while self.n_steps < max_steps:
-                before, change = self.support, 0
+                before, change = self.current.support, 0
                 for _ in range(inner_steps):
                     change = max(change, self.step(sigma, tol))
                 self.n_steps += 1
@@ -127,13 +135,13 @@ cdef class PenaltyProblem:
                     with gil:
                         report(self.n_steps, self.x, sigma)
 
-                violation, largest = self.violation(), maximum(self.current.x)
+                violation, largest = self.violation(), self.current.largest
                 peak = max(peak, largest)
-                pruning = self.support < self.entries.n_variables or sigma >= cap
-                unchanged = unchanged + 1 if pruning and self.support == before else 0
+                pruning = self.current.support < self.entries.n_variables or sigma >= cap
+                unchanged = unchanged + 1 if pruning and self.current.support == before else 0
                 idle = idle + 1 if not pruning and violation < NEARLY_FEASIBLE else 0
 
-                sparse = self.support < SPARSE_ENOUGH * n_matches
+                sparse = self.current.support < SPARSE_ENOUGH * n_matches
                 still = rescaled and ((change <= tol and violation < NEARLY_FEASIBLE) or self.is_pinned(sigma, tol))
                 past_peak = brief and peak > GROWN and largest < peak
                 if ((sparse or still) and not self.has_empty_block()) or past_peak or unchanged >= PATIENCE:
@@ -164,21 +172,23 @@ cdef class PenaltyProblem:
 
     cdef double step(self, double sigma, double tol) except -1 nogil:
         """Algorithm 3, once. Return the largest change in x: 0 if x is stationary within ``tol``."""
-        cdef double change, alpha = 1, slope = self.find_direction(sigma, tol)
+        cdef double change, slope, alpha = 1
         cdef int _
+        find_direction(self, sigma, tol, &slope)
         self.heed_signals(self.entries.n_variables)
         if slope > 0:
             return 0
         for _ in range(MAX_HALVINGS):
-            change = self.project(alpha)
-            if self.wakes(self.trial):
-                self.evaluate(self.trial, self.entries)
-            else:
-                self.evaluate(self.trial, self.live)
+            project(self, alpha, &change)
+            if self.n_covered < self.covered.shape[0] and wakes(self.trial, self.covered):
+                self.cover(self.trial, self.entries)
+            self.evaluate(self.trial)
             self.heed_signals(self.entries.n_entries + self.entries.n_variables)
             if self.descends(sigma, alpha * slope):
                 self.current.swap(self.trial)
-                self.shrink()
+                if 0 < 2 * self.current.support <= self.n_covered:
+                    self.covered[:] = False
+                    self.cover(self.current, self.live)
                 return change
             alpha *= BETA
         return 0
@@ -191,18 +201,10 @@ cdef class PenaltyProblem:
                 PyErr_CheckSignals()
         return 0
 
-    cdef void evaluate(self, Iterate point, Entries entries) noexcept nogil:
-        cdef Py_ssize_t i, v
-        cdef double total, cubic = 0, linear = 0
-        entries.gradient_into(point.x, point.pull, self.n_threads)
-        for i in range(self.row_floor.shape[0]):
-            total = 0
-            for v in range(self.block_start[i], self.block_start[i + 1]):
-                total += point.x[v]
-                cubic += point.x[v] * point.pull[0, v]
-                linear += point.x[v] * self.unary[v]
-            point.row_excess[i] = total
-        point.objective = self.scale * cubic / 3 + linear
+    cdef void evaluate(self, Iterate point) noexcept nogil:
+        cdef Py_ssize_t v
+        self.live.gradient_into(point.x, point.pull, self.n_threads)
+        add_up(self, point)
         point.penalty = sums_to_excess(point.row_excess, self.row_floor)
         if self.has_columns:
             point.column_excess[:] = 0
@@ -210,82 +212,102 @@ cdef class PenaltyProblem:
                 point.column_excess[self.column[v]] += point.x[v]
             point.penalty += sums_to_excess(point.column_excess, self.column_floor)
 
-    cdef double find_direction(self, double sigma, double tol) noexcept nogil:
-        """Steps 1 to 3. Return the slope along the free part of the direction, or +inf if x is stationary."""
-        cdef const double[::1] x = self.current.x
-        cdef double[::1] g = self.gradient
-        cdef Py_ssize_t i, v
-        cdef double gap, margin = 0, residual = 0, free_squares = 0, steepest = 0, eta
-        for i in range(self.row_floor.shape[0]):
-            for v in range(self.block_start[i], self.block_start[i + 1]):
-                g[v] = sigma * self.current.row_excess[i] - self.scale * self.current.pull[0, v] - self.unary[v]
-                if self.has_columns:
-                    g[v] += sigma * self.current.column_excess[self.column[v]]
-                gap = x[v] - clip(x[v] - g[v], self.upper)
-                margin += gap * gap
-        margin = min(EPSILON, sqrt(margin))
-
-        for v in range(x.shape[0]):
-            gap = x[v] if g[v] > 0 else self.upper - x[v]  # to the bound that the gradient pushes towards
-            self.active[v] = (gap <= margin) & (g[v] != 0)
-            if self.active[v]:
-                gap = min(gap, fabs(g[v]))
-                residual += gap * gap
-            else:
-                free_squares += g[v] * g[v]
-                steepest = max(steepest, fabs(g[v]))
-        if not sqrt(residual + free_squares) > tol:
-            return INFINITY
-
-        eta = self.reach / steepest if steepest > 0 else 0
-        for v in range(x.shape[0]):
-            self.direction[v] = ((0 if g[v] > 0 else self.upper) - x[v]) if self.active[v] else -eta * g[v]
-        return -eta * free_squares
-
-    cdef double project(self, double alpha) noexcept nogil:
-        cdef const double[::1] x = self.current.x
-        cdef double[::1] moved = self.trial.x
-        cdef Py_ssize_t v
-        cdef double change = 0
-        for v in range(x.shape[0]):
-            moved[v] = clip(x[v] + alpha * self.direction[v], self.upper)
-            change = max(change, fabs(moved[v] - x[v]))
-        return change
-
     cdef bint descends(self, double sigma, double expected) noexcept nogil:
         """The Armijo condition of step 4; ``expected`` is the free part of its right-hand side."""
-        cdef Py_ssize_t v
-        for v in range(self.active.shape[0]):
-            expected += self.active[v] * self.gradient[v] * (self.trial.x[v] - self.current.x[v])
+        expected += dot(&self.active[0], &self.gaps[0], self.gaps.shape[0])
         return (
             sigma * (self.trial.penalty - self.current.penalty) - (self.trial.objective - self.current.objective)
             <= RHO * expected
         )
 
-    cdef bint wakes(self, Iterate point) noexcept nogil:
-        """Whether a point has a positive entry of x that the live entries of the tensor do not cover."""
-        cdef Py_ssize_t v
-        cdef bint woken = False
+    cdef int cover(self, Iterate point, Entries entries) except -1 nogil:
+        """Add a point's support to what is covered, and keep alive only those of the entries that this needs."""
+        cdef Py_ssize_t v, count = 0
+        cdef const double* x = &point.x[0]
+        cdef unsigned char* covered = &self.covered[0]
         for v in range(self.covered.shape[0]):
-            woken |= (point.x[v] > 0) & (self.covered[v] == 0)
-        return woken
-
-    cdef int shrink(self) except -1 nogil:
-        """Count the support, and drop the entries that it has left whenever it has halved."""
-        cdef Py_ssize_t v, support = 0
-        for v in range(self.covered.shape[0]):
-            support += self.current.x[v] > 0
-        self.support = support
-        if self.wakes(self.current):
-            with gil:
-                self.live, self.n_covered = self.entries, self.covered.shape[0]
-                self.covered[:] = 1
-        if 0 < 2 * support <= self.n_covered:
-            for v in range(self.covered.shape[0]):
-                self.covered[v] = self.current.x[v] > 0
-            with gil:
-                self.live, self.n_covered = self.live.within(self.covered), support
+            covered[v] |= x[v] > 0
+            count += covered[v]
+        with gil:
+            self.live, self.n_covered = entries.within(self.covered), count
         return 0
+
+
+cdef wide_void add_up(PenaltyProblem problem, Iterate point) noexcept nogil:
+    """The objective, and the sum of each row."""
+    cdef Py_ssize_t i, start, n = point.x.shape[0]
+    cdef const double* x = &point.x[0]
+    cdef double* ones = &problem.ones[0]
+    point.objective = problem.scale * dot(x, &point.pull[0, 0], n) / 3 + dot(x, &problem.unary[0], n)
+    for i in range(problem.row_floor.shape[0]):
+        start = problem.block_start[i]
+        point.row_excess[i] = dot(x + start, ones, problem.block_start[i + 1] - start)
+
+
+cdef wide_void find_direction(PenaltyProblem problem, double sigma, double tol, double* slope) noexcept nogil:
+    """Steps 1 to 3. ``slope`` is that along the free part of the direction, or +inf if x is stationary."""
+    cdef Py_ssize_t i, v, n = problem.gradient.shape[0]
+    cdef const double* x = &problem.current.x[0]
+    cdef double* g = &problem.gradient[0]
+    cdef double* gaps = &problem.gaps[0]
+    cdef double* active = &problem.active[0]
+    cdef double* direction = &problem.direction[0]
+    cdef double push, gap, margin, free_squares, eta, scale = problem.scale, upper = problem.upper
+    cdef int64_t steepest = 0
+    for i in range(problem.row_floor.shape[0]):
+        push = sigma * problem.current.row_excess[i]
+        for v in range(problem.block_start[i], problem.block_start[i + 1]):
+            g[v] = push - scale * problem.current.pull[0, v] - problem.unary[v]
+    for v in range(n if problem.has_columns else 0):
+        g[v] += sigma * problem.current.column_excess[problem.column[v]]
+    for v in range(n):
+        gaps[v] = x[v] - clip(x[v] - g[v], upper)
+    margin = min(EPSILON, sqrt(dot(gaps, gaps, n)))
+
+    for v in range(n):
+        push = g[v]
+        gap = x[v] if push > 0 else upper - x[v]  # to the bound that the gradient pushes towards
+        active[v], gaps[v] = push if gap <= margin else 0, gap
+    for v in range(n):
+        gaps[v], direction[v] = min(gaps[v], fabs(active[v])), 0 if active[v] else g[v]
+        steepest = max(steepest, bits_of(fabs(direction[v])))
+    free_squares = dot(direction, direction, n)
+    if not sqrt(dot(gaps, gaps, n) + free_squares) > tol:
+        slope[0] = INFINITY
+        return
+
+    eta = problem.reach / magnitude(steepest) if steepest else 0
+    for v in range(n):
+        push, gap = -eta * direction[v], (0 if active[v] > 0 else upper) - x[v]
+        direction[v] = gap if active[v] else push
+    slope[0] = -eta * free_squares
+
+
+cdef wide_void project(PenaltyProblem problem, double alpha, double* change) noexcept nogil:
+    """Move the trial point along the direction. Its moves go to ``gaps``, and the longest to ``change``."""
+    cdef const double* x = &problem.current.x[0]
+    cdef const double* direction = &problem.direction[0]
+    cdef double* moved = &problem.trial.x[0]
+    cdef double* gaps = &problem.gaps[0]
+    cdef Py_ssize_t v, support = 0
+    cdef double new, upper = problem.upper
+    cdef int64_t longest = 0, largest = 0
+    for v in range(problem.gaps.shape[0]):
+        new = clip(x[v] + alpha * direction[v], upper)
+        moved[v], gaps[v] = new, new - x[v]
+    for v in range(problem.gaps.shape[0]):
+        longest, largest = max(longest, bits_of(fabs(gaps[v]))), max(largest, bits_of(moved[v]))
+        support += bits_of(moved[v]) > 0
+    change[0], problem.trial.largest, problem.trial.support = magnitude(longest), magnitude(largest), support
+
+
+cdef bint wakes(Iterate point, const unsigned char[::1] covered) noexcept nogil:
+    """Whether a point has a positive entry that is not covered."""
+    cdef Py_ssize_t v
+    cdef int64_t woken = 0
+    for v in range(covered.shape[0]):
+        woken |= bits_of(fabs(point.x[v])) & (<int64_t>covered[v] - 1)
+    return woken != 0
 
 
 cdef double growth(double violation, const double *recent_violations) noexcept nogil:
@@ -311,14 +333,6 @@ cdef double sums_to_excess(double[::1] sums, const double[::1] floor) noexcept n
         sums[i] = max(sums[i] - 1, floor[i])
         squares += sums[i] * sums[i]
     return squares / 2
-
-
-cdef double maximum(const double[::1] values) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double largest = -INFINITY
-    for i in range(values.shape[0]):
-        largest = max(largest, values[i])
-    return largest
 
 
 cdef double absolute_sum(const double[::1] values) noexcept nogil:

@@ -7,7 +7,7 @@ from libc.math cimport fabs, log, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from .vector cimport bits_of, wide_void
+from .vector cimport bits_of, padded, wide_void
 
 
 cdef extern from "matrix.h" nogil:
@@ -59,15 +59,6 @@ def warp_basis(const double[:, ::1] points, Py_ssize_t n_bends, double length, P
         affine, bends = rows[:1 + d], rows[1 + d:1 + d + rank]
         bends -= np.linalg.solve(affine @ affine.T + NEGLIGIBLE_VARIANCE * np.eye(1 + d), affine @ bends.T).T @ affine
     return rows[:1 + d + rank]
-
-
-cpdef padded(Py_ssize_t n_rows, Py_ssize_t n_columns):
-    """Zeros, in rows that are whole vectors and begin on a line of the cache."""
-    cdef Py_ssize_t width = round_up(n_columns, LANES)
-    room = np.zeros(n_rows * width + LANES)
-    cdef double[::1] numbers = room
-    cdef Py_ssize_t skip = -(<size_t>&numbers[0] // sizeof(double)) % LANES
-    return room[skip:skip + n_rows * width].reshape(n_rows, width)
 
 
 cdef Py_ssize_t fill_basis(

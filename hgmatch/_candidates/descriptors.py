@@ -82,7 +82,9 @@ def paired_distances(first: NDArray[Any], second: NDArray[Any], metric: str) -> 
 
 
 def _bit_pairs(descriptors: NDArray[Any]) -> Ints:
-    return (descriptors.astype(np.uint8)[:, :, None] >> np.arange(0, 8, 2, dtype=np.uint8) & 3).reshape(len(descriptors), -1)
+    return (descriptors.astype(np.uint8)[:, :, None] >> np.arange(0, 8, 2, dtype=np.uint8) & 3).reshape(
+        len(descriptors), -1
+    )
 
 
 def _change_in_pairs(pairs: Floats, doubles: Floats, n_pairs: int) -> bool:

@@ -1,5 +1,6 @@
 """Grow seeds under the user's model of motion, on a source of any size, and keep what the user allows."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -19,8 +20,8 @@ NEARLY_ALL = 0.98
 
 
 class Grower:
-    def __init__(self, scene: Scene) -> None:
-        self.scene = scene
+    def __init__(self, scene: Scene, by_chance: Callable[[Hypothesis], float]) -> None:
+        self.scene, self._by_chance = scene, by_chance
         self.is_small = len(scene.source) <= WHOLE_UP_TO
         self.bends_freely = scene.settings.model.bends and not scene.settings.model.own_parameters
         self.stays_straight = False  # whether a similarity has beaten the local warp, so that its rivals need none
@@ -39,7 +40,8 @@ class Grower:
     def grow(self, seed: Seed, region: Region | None = None) -> Hypothesis | None:
         region = region or self.region(seed.points)
         found = self._allowed(region.grow(seed))
-        if found and not self.is_small and len(region.points) < 2 * REGION and found.evidence > THRIVING:
+        is_partial = not self.is_small and len(region.points) < 2 * REGION
+        if found and is_partial and found.evidence > THRIVING and found.evidence > self._by_chance(found):
             return self._allowed(self._extend(found)) or found
         return found
 

@@ -12,7 +12,7 @@ from .._growth.seeds import Group
 from .._inputs.scene import Scene
 from .._verdict.chance import by_chance
 from .._verdict.knowledge import contradicts, with_knowledge
-from .._verdict.weighing import DECISIVE, TEMPERATURE, Verdict, lead, weigh
+from .._verdict.weighing import DECISIVE, Verdict, lead, weigh
 
 KNOWN = 0.7  # a seed with this share of its matches in one hypothesis would only find that again
 MAX_SEEDS_SEEN = 30  # later ones are mostly pieces of earlier ones
@@ -83,4 +83,4 @@ class Contest:
 
 
 def _standing(found: Hypothesis) -> float:
-    return found.evidence + TEMPERATURE * found.prior
+    return found.evidence + found.prior

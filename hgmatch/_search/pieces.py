@@ -9,7 +9,7 @@ import numpy as np
 from .._candidates.odds import set_scene
 from .._growth.hypothesis import Hypothesis
 from .._growth.seeds import Group
-from .._inputs.pair import Pair, Side
+from .._inputs.pair import ANY, Pair, Side
 from .._inputs.points import described_as
 from .._inputs.scene import Scene
 from .._support.types import Floats, Ints, Mask
@@ -46,6 +46,8 @@ def find_piece(pair: Pair, max_ideas: int | None = None, hint: Ints | None = Non
     holds_known = np.zeros(len(pair.known), bool)
     if min(len(source), len(target)) < 3:
         reason = reasons.TOO_FEW
+    elif pair.kinds and not _share_kinds(*pair.kinds):
+        reason = reasons.NO_KIND
     elif not pair.settings.refine:
         proposals, holds_known, reason = [propose(scene, first_comparison(scene))], ~holds_known, reasons.DOUBTFUL
         answer = answer._replace(indices=proposals[0].indices)
@@ -72,6 +74,11 @@ def find_piece(pair: Pair, max_ideas: int | None = None, hint: Ints | None = Non
             if refutation := _refute(search):
                 answer.confidence[:], reason = 0, refutation
     return Piece(scene, to_rows(answer, source, target, pair), leader, holds_known, reason, proposals)
+
+
+def _share_kinds(first: Ints, second: Ints) -> bool:
+    ways = (first, second), (second, first)
+    return all(ANY in other or np.count_nonzero(np.isin(own, other) | (own == ANY)) >= 3 for own, other in ways)
 
 
 def _may_be_forbidden(search: Search) -> bool:

@@ -1,7 +1,7 @@
 """Which probes to lay. Each kind of trouble has its own, and the kind that has had the least effort goes next."""
 
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ DENSER = 3.0  # a probe's side may span this many times more targets, or fewer, 
 MAX_RANK = 4000  # targets within a side's length
 CLOSE = 0.45  # spacings: a shorter side is cheaper to lay, since it spans few targets, but fixes no direction
 MAX_PROBES = 300
+PASSES = 3  # over the points that begin probes, each time with the next neighbour
 
 # A kind of trouble may take so many look-ups: for each pair of points up to a limit, and for each target.
 EFFORT_PER_PAIR, MOST_EFFORT, EFFORT_PER_TARGET = 40, 2_000_000, 60
@@ -60,13 +61,18 @@ def ballots(scene: Scene) -> Iterator[Ballot | None]:
         return
     troubles, radii = _troubles(scene), np.linalg.norm(scene.target.xy, axis=1)
     budget = min(EFFORT_PER_PAIR * n1 * n2, MOST_EFFORT) + EFFORT_PER_TARGET * n2
-    spent, firsts, pause = np.zeros(len(troubles)), [_firsts(scene, trouble) for trouble in troubles], 0.0
+    spent, firsts, pause = (
+        np.zeros(len(troubles)),
+        [product(range(PASSES), _firsts(scene, trouble)) for trouble in troubles],
+        0.0,
+    )
     while spent.min() < budget:
         trouble = troubles[turn := int(np.argmin(spent))]
-        if (first := next(firsts[turn], None)) is None:
+        further, first = next(firsts[turn], (0, None))
+        if first is None:
             spent[turn] = np.inf
             continue
-        probe = choose_probe(scene, first, trouble.rank, trouble.size, trouble.terms.n_base)
+        probe = choose_probe(scene, first, trouble.rank + further, trouble.size, trouble.terms.n_base)
         rank, xy = rank_of_side(scene, probe), scene.source.xy[probe] @ scene.upright
         most = min(DENSER * trouble.ratio * rank + 1, MAX_RANK)
         terms = trouble.terms._replace(least_rank=rank / DENSER, most_rank=most, scale=scene.rigid_scale or 0)

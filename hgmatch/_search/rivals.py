@@ -24,6 +24,7 @@ EVERYWHERE_UP_TO = 1000  # a larger target is probed everywhere only if it repea
 LOOKALIKES = 24  # triangles of a larger target that are probed, beside the places nearby
 MAX_ANCHORS = 30_000
 NOISE_RANGE = 0.01, 0.2  # in gaps: the least that a probe allows for, and the most at which it tells poses apart
+EXACT = 1e-4  # the least under a similarity, which whole pixels can fit exactly by chance
 BASE_IN_NOISE = 12.0  # the length of a base that fixes a direction within a tenth
 STRETCH = 0.04  # that a slant or a bend adds between one place and the next
 COPY = 0.5  # the share of the best pose's score that makes a copy,
@@ -63,7 +64,9 @@ class Copies:
             return []
         xy = scene.source.xy[sources]
         middle = np.argmin(np.square(xy - xy.mean(axis=0)).sum(axis=1))
-        noise = max(leader.noise * scene.target.density(d)[targets[middle]] ** (1 / d), NOISE_RANGE[0])
+        noise = max(
+            leader.noise * scene.target.density(d)[targets[middle]] ** (1 / d), NOISE_RANGE[0] if leader.flex else EXACT
+        )
         if noise > NOISE_RANGE[1]:
             return []
         share = min(max(company(scene.source, sources), 0.25), 0.95)
@@ -83,7 +86,8 @@ class Copies:
             [[(n, p) for p in range(len(each.linear))] or np.empty((0, 2), int) for n, each in enumerate(laid)]
         )
         fits = -keys[:, 0] >= COPY * -keys[:, 0].min(initial=0)
-        orders = (places[fits][np.argsort(key[fits], kind="stable")] for key in keys.T)
+        orders = [places[np.argsort(keys[:, 0], kind="stable")]]
+        orders += [places[fits][np.argsort(key[fits], kind="stable")] for key in keys.T[1:]]
         return [(self._groups(laid, order), count) for order, count in zip(orders, COUNTS, strict=True)]
 
     def _repeats(self, leader: Hypothesis, first: int, rank: int, terms: Terms) -> bool:
@@ -96,7 +100,7 @@ class Copies:
             alike = (index.query(seen, np.int32([[0, 1, 2]]), LOOKALIKES)[1].ravel() for index in islice(indexes, 1))
             anchors = np.unique(np.concatenate([target.around(seen[0], NEAR), *alike]))
         poses = lay(scene, probe, seen, terms, anchors, 2)
-        enough = min(COPY * poses.scores.max(initial=0), NO_ACCIDENT * (leader.relative_noise / NOISE_RANGE[0]) ** 0.25)
+        enough = min(COPY * poses.scores.max(initial=0), NO_ACCIDENT)
         poses = poses.take(np.flatnonzero(poses.scores >= enough)).best(LOOKALIKES)
         return len(poses.scores) > 1 and any(
             leader.holds(probe, own).mean() < COPY
@@ -126,7 +130,7 @@ class Copies:
             lay(self.scene, probe, xy, terms, anchors, TURNS if len(anchors) <= NEAR else 2),
             self.scene.source.xy[probe],
         )
-        poses = poses.take(np.flatnonzero(poses.scores >= COPY * poses.scores.max(initial=0)))
+        poses = poses.best(max(np.count_nonzero(poses.scores >= COPY * poses.scores.max(initial=0)), LOOKALIKES))
         view = np.linalg.lstsq(own - own[0], xy - xy[0], rcond=None)[0]
         return _Laid(probe, xy, poses, view @ poses.maps[:, 1:], terms.noise + terms.stretch)
 

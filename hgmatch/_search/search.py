@@ -1,6 +1,7 @@
 """Collect hypotheses until the verdict is sure or the ideas run out."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain, islice
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._growth.region import TYPICAL_BEND, Region
 from .._growth.seeds import FROM_SOLVER, Group
 from .._inputs.scene import Scene
 from .._support.types import Ints
+from .._verdict.chance import by_chance
 from .._verdict.weighing import DECISIVE
 from . import rivals
 from .contest import Contest
@@ -45,7 +47,7 @@ MAX_CHALLENGES = 12  # each takes a leader in a pattern at least one step nearer
 
 class Search:
     def __init__(self, scene: Scene) -> None:
-        self.scene, self.grower, self.contest = scene, Grower(scene), Contest(scene)
+        self.scene, self.grower, self.contest = scene, _grower(scene), Contest(scene)
         self.proposals: list[Proposal] = []
         self._copies = rivals.Copies(scene)
         self._favourites: list[Group] = []  # the first seed of each solve
@@ -120,6 +122,9 @@ class Search:
                 for each in start, start._replace(affine=0, bend=0), start._replace(noise=start.noise / 5):
                     if not self.is_strong:
                         self._grow(Seed(region.points, goals, each), region)
+                if not (self.is_strong or self.grower.is_small):  # under heavy noise, a region has too little evidence
+                    whole = self.grower.whole
+                    self._grow(Seed(whole.points, scene.guess, start._replace(affine=0, bend=0)), whole)
         self._restart()
 
     def _verify(self, groups: Iterator[Group]) -> None:
@@ -181,7 +186,7 @@ class Search:
                 return
             before = self.contest
             self.scene = learn_traits(self.scene, *before.leader.sure[:2])
-            self.grower, self.contest = Grower(self.scene), Contest(self.scene)
+            self.grower, self.contest = _grower(self.scene), Contest(self.scene)
             for found in before.hypotheses[: N_RELEARNED if self.grower.is_small else 1]:
                 self.contest.add(self.grower.regrow(found, *found.sure[:2]))
             self._restart()
@@ -237,6 +242,10 @@ class Search:
 
     def _grow(self, seed: Seed, region: Region | None = None) -> Hypothesis | None:
         return self.contest.add(self.grower.grow(seed, region))
+
+
+def _grower(scene: Scene) -> Grower:
+    return Grower(scene, partial(by_chance, scene))
 
 
 def _loosened(found: Hypothesis) -> Start:

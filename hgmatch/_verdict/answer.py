@@ -9,7 +9,7 @@ from .._growth.region import Region
 from .._inputs.scene import Scene
 from .._solvers.rounding import best_one_to_one, best_per_row
 from .._support.types import Floats, Ints, Mask
-from .blurred import assign_all, is_blurred
+from .blurred import assign_blurred
 from .neighbours import allow_for_slips, in_overlap
 from .weighing import Verdict
 
@@ -38,8 +38,8 @@ def conclude(scene: Scene, verdict: Verdict, whole: Region | None) -> Answer:
             weights=leader.likelihoods / (1 + np.bincount(owners, leader.likelihoods))[owners]
         )
         confidence = verdict.share * links.weights
-    elif whole and scene.is_even and is_blurred(leader) and len(leader.points) == len(whole.points):
-        links, confidence = assign_all(whole, verdict)
+    elif assigned := assign_blurred(scene, verdict, whole):
+        links, confidence = assigned
     factors = in_overlap(scene, leader, links)
     confidence = allow_for_slips(scene, leader, links, confidence * factors)
     links = Links(*links[:2][::way], links.weights * factors)

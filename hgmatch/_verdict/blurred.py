@@ -1,4 +1,4 @@
-"""Choose partners under heavy noise, when every point has one.
+"""Choose partners under heavy noise, when nearly every point has one.
 
 Which of several near targets is whose then depends on points far along a chain. Belief propagation is too local for
 that, and Sinkhorn's scaling and a linear assignment are not.
@@ -9,49 +9,82 @@ import numpy as np
 from .._core.balance import balance
 from .._growth.hypothesis import Hypothesis, Links
 from .._growth.region import Region
+from .._inputs.scene import Scene
+from .._solvers.rounding import best_one_to_one
 from .._support.distances import squared_distances
-from .._support.types import Floats
-from .filling import cheapest
+from .._support.types import Floats, Ints
 from .weighing import Verdict
 
 BLURRED = 0.2  # noise in spacings from which many points have several plausible partners
-SMEARED = 0.4  # and from which a missing partner can no longer be told from a displaced one
+SMEARED, LOST = 0.35, 0.4  # and from which a missing partner looks like a displaced one, with max_shift and without
 WITH_TAIL = 1.5  # the variance of the noise with its heavy tail, over that without
 BEND = 0.15  # its prior amplitude, in radii: on the stiff side, as a supple warp would follow the noise
 REFITS, SWEEPS = 10, 20
 FLOOR = 1e-9  # on a pair's weight, so that a stray point can still be scaled
+CHOICES = 24  # nearest targets of each point under ``max_shift``; further ones are never its partner
+SIGNIFICANT = 4.0  # variances of the noise that each parameter of a fitted motion must save, to replace the guess
 
 
-def is_blurred(found: Hypothesis) -> bool:
-    is_complete = found.links.weights.sum() > len(found.points) - 1
-    return len(found.links.weights) > 0 and found.relative_noise > (BLURRED if is_complete else SMEARED)
-
-
-def assign_all(region: Region, verdict: Verdict) -> tuple[Links, Floats]:
-    """A partner for each point, and the confidence of each pair. ``region`` is the whole source."""
-    links, n = verdict.links, len(region.points)
-    targets = np.unique(links.targets)
-    xy = region.scene.target.xy[targets]
-    expected = _refit(region, verdict.leader, xy) if len(region.basis) > 1 + xy.shape[1] else verdict.leader.expected
-    costs = squared_distances(expected, xy)
-    rows, columns = np.nonzero(region.scene.odds(region.points[:, None], targets))
-    chosen = cheapest(rows, columns, costs[rows, columns], costs.shape)
-    sources, partner = np.flatnonzero(chosen >= 0), np.where(chosen >= 0, targets[chosen], -1)
+def assign_blurred(scene: Scene, verdict: Verdict, whole: Region | None) -> tuple[Links, Floats] | None:
+    """A partner for each point and the confidence of each pair, if the noise calls for that."""
+    leader, links, n = verdict.leader, verdict.links, len(scene.source)
+    is_complete = leader.links.weights.sum() > len(leader.points) - 1
+    if not len(links.weights) or leader.relative_noise < (
+        BLURRED if is_complete else SMEARED if scene.pair.gate else LOST
+    ):
+        return None
+    if scene.pair.gate:
+        partner = _within_reach(scene, leader)
+    elif whole and scene.is_even and len(leader.points) == n:
+        targets = np.unique(links.targets)
+        xy = scene.target.xy[targets]
+        expected = _refit(whole, leader, targets) if len(whole.basis) > 1 + xy.shape[1] else leader.expected
+        partner = _assign(scene, leader, expected, np.broadcast_to(targets, (n, len(targets))), None)[0]
+    else:
+        return None
+    sources = np.flatnonzero(partner >= 0)
     confidence = np.bincount(links.sources, verdict.confidence * (partner[links.sources] == links.targets), n)
     return Links(sources, partner[sources], np.ones(len(sources))), confidence[sources]
 
 
-def _refit(region: Region, found: Hypothesis, targets: Floats) -> Floats:
-    """Where the points go under a smooth warp that is fitted to a balanced soft assignment."""
-    expected, (n, d), m = found.expected, region.xy.shape, len(targets)
-    basis = region.basis[:, :n].T
+def _within_reach(scene: Scene, leader: Hypothesis) -> Ints:
+    """Around where the leader puts the points or, unless that is clearly better, where the user does."""
+    assert scene.guess is not None and scene.settings.max_shift is not None
+    moved, d = scene.guess.copy(), scene.guess.shape[1]
+    moved[leader.points] = leader.expected
+    alone = min(scene.settings.max_shift / scene.target.unit, CHOICES * leader.noise) ** 2
+    (fitted, cost), (guessed, plain_cost) = (
+        _assign(scene, leader, at, scene.target.tree.query(at, min(CHOICES, len(scene.target)))[1], alone)
+        for at in (moved, scene.guess)
+    )
+    return fitted if cost + SIGNIFICANT * d * (d + 1) * WITH_TAIL * leader.noise**2 < plain_cost else guessed
+
+
+def _assign(scene: Scene, leader: Hypothesis, at: Floats, choices: Ints, alone: float | None) -> tuple[Ints, float]:
+    """The cheapest partners among each point's ``choices``, and their cost. Having none costs ``alone``, or much."""
+    odds = scene.odds(np.arange(len(at))[:, None], choices)
+    sources, places = np.nonzero(odds)
+    targets, shape = choices[sources, places], (len(at), len(scene.target))
+    costs = np.square(at[sources] - scene.target.xy[targets]).sum(axis=1)
+    costs -= 2 * WITH_TAIL * leader.noise**2 * np.log(odds[sources, places])
+    gains = np.maximum(
+        (costs.max(initial=0) + len(at) * np.ptp(np.r_[costs, 0]) if alone is None else alone) - costs, 0
+    )
+    partner = best_one_to_one(sources, targets, gains, shape)
+    return partner, -float(gains[partner[sources] == targets].sum())
+
+
+def _refit(region: Region, found: Hypothesis, numbers: Ints) -> Floats:
+    """Where the points go under a smooth warp that is fitted to a balanced soft assignment to these targets."""
+    expected, (n, d), m, targets = found.expected, region.xy.shape, len(numbers), region.scene.target.xy[numbers]
+    basis, odds = region.basis[:, :n].T, region.scene.odds(region.points[:, None], numbers)
     variance = WITH_TAIL * found.noise**2
     ridge = np.full(basis.shape[1], FLOOR)
     ridge[1 + d :] = variance / (BEND**2 * expected.var(axis=0).sum())
     fit = np.linalg.solve(basis.T @ basis + np.diag(ridge), basis.T)
     starts, columns = np.arange(n + 1, dtype=np.int32) * m, np.tile(np.arange(m, dtype=np.int32), n)
     for _ in range(REFITS):
-        weights = np.exp(squared_distances(expected, targets) / (-2 * variance)).ravel() + FLOOR
+        weights = (odds * np.exp(squared_distances(expected, targets) / (-2 * variance))).ravel() + FLOOR
         shares = balance(starts, columns, weights, np.ones(m), True, m == n, SWEEPS, 0).reshape(n, m)
         expected = basis @ (fit @ (shares @ targets / shares.sum(axis=1, keepdims=True)))
     return expected

@@ -12,7 +12,7 @@ ENOUGH = 40  # matches, to know how many neighbours a match has
 INSIDE = np.linspace(0, 1, 9)  # the share of a neighbourhood that lies in the overlap
 BORDER, LEAST_OUTSIDE = 0.1, 0.02  # prior probabilities of any share between 0 and 1, and of 0
 REACH = 2.5  # noise levels within which a target is taken for a partner
-SLIPPING = 12.0  # per spacing of noise: with a quarter, and a third of the neighbours in doubt, log odds are halved
+SLIPPING = 11.0  # per spacing of noise: with a quarter, and a third of the neighbours in doubt, log odds are halved
 SUPPLE = 0.15  # the amplitude of a bend from which it can carry a patch onto the next points
 
 

@@ -2,6 +2,7 @@
 
 NO_FIT = "No map fits better than chance; if the sets are related, initial, known or a stiffer deformation may help."
 TOO_FEW = "A set has fewer than three different points."
+NO_KIND = "The sets have fewer than three points with a label in common; check the labels."
 TIED = "Several matchings fit equally well, as in a grid; max_rotation, initial, max_shift or known can choose one."
 DOUBTFUL = "The sets overlay, but no partner is likely enough; lower min_confidence to see the best guesses."
 MIRRORED = "Only a mirror image fits; pass allow_reflection=True if one set is mirrored or has two axes swapped."

@@ -16,7 +16,7 @@ DECISIVE = 30.0  # log odds that chance and a flexible warp do not reach
 TEMPERATURE = 2.0  # real shapes fit the model only roughly, so differences in evidence count for less than they say
 VERSIONS_TEMPERATURE = 6.0  # and less still between versions of one answer, where a tight part can outweigh the rest
 MAX_WEIGHED = 50  # hypotheses
-ERRORS_PER_NAT = 1.5  # and between blurred hypotheses, so many standard errors count as one
+ERRORS_PER_NAT = 1.5  # and between blurred versions, so many standard errors count as one
 RELATED_TEMPERATURE = 1.5  # the same against chance, whose share has been taken off
 N_LEVELLING, USUAL_RIVAL = 3, -7.5  # wrong answers, and their mean evidence among twenty points at random
 CHARITY = 16.0  # evidence against a match counts for less still, since every flaw of the model adds to it
@@ -52,7 +52,7 @@ def weigh(hypotheses: list[Hypothesis], by_chance: float = 0.0) -> Verdict:
     raised = {found for found in hypotheses if found is not best and found.evidence > 0 and _is_rival(best, found)}
     behind = np.array([best.evidence - (_levelled(best, one) if one in raised else one.evidence) for one in hypotheses])
     priors, error = np.array([found.prior for found in hypotheses]), ERRORS_PER_NAT * standard_error(best)
-    sharp, broad = (priors - behind / max(temperature, error) for temperature in (TEMPERATURE, VERSIONS_TEMPERATURE))
+    sharp, broad = priors - behind / TEMPERATURE, priors - behind / max(VERSIONS_TEMPERATURE, error)
     kept = np.argsort(-sharp, kind="stable")[:MAX_WEIGHED]
     kept = kept[(sharp[kept] > sharp.max() - NEGLIGIBLE) | (broad[kept] > broad.max() - NEGLIGIBLE / 2)]
     weighed, sharp, broad = [hypotheses[number] for number in kept], sharp[kept], broad[kept]
@@ -69,7 +69,12 @@ def weigh(hypotheses: list[Hypothesis], by_chance: float = 0.0) -> Verdict:
     n_points = len(weighed[0].points)
     prior = BENEFIT * min(FEW / n_points, 1) ** 3 + np.log(max(counts[0], 1) / n_points)
     level = _level(best, hypotheses)
-    log_odds = log_total + (best.evidence - max(by_chance + min(level, 0), level)) / RELATED_TEMPERATURE + prior
+    log_odds = (
+        log_total
+        - weighed[0].prior
+        + (best.evidence + weighed[0].prior - max(by_chance + min(level, 0), level)) / RELATED_TEMPERATURE
+        + prior
+    )
     related = float(1 + np.tanh((log_odds if log_odds > 0 else log_odds / CHARITY) / 2)) / 2
 
     # A rival that only chance may have put behind takes its share of the confidence, but not the lead.

@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from common import accuracy, parse_parts, print_row, print_table, save_picture
 from peers import gated_assignment
-from situations import Situation, sparse_in_dense, tiles, turned
+from situations import Situation, sparse_in_dense, stretched_part, tiles, turned
 
 MOST = 0.9, 0.9  # of the objects are seen in each view
 
@@ -37,13 +37,13 @@ SWEEPS = {
     "noise": Sweep(
         "Noise (1,000 points)",
         "spacings",
-        (0.01, 0.03, 0.1, 0.2, 0.3, 0.4, 0.6, 1),
+        (0.01, 0.03, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 1),
         lambda g, noise: turned(g, 1000, 2, noise, MOST),
     ),
     "shared": Sweep(
         "Shared points (300 a set)",
         "share of each set",
-        (1, 0.5, 0.3, 0.2, 0.15, 0.1, 0.05),
+        (1, 0.5, 0.3, 0.2, 0.17, 0.14, 0.1, 0.05),
         lambda g, share: turned(g, round(300 / share), shown=(share, share)),
     ),
     "strip": Sweep(
@@ -53,10 +53,10 @@ SWEEPS = {
         lambda g, share: tiles(g, 2000, share),
     ),
     "stretch": Sweep(
-        "Stretch (1,000 points)",
+        "Stretch (half of 1,000 points)",
         "ratio of the axes",
-        (1, 1.5, 2, 3, 5, 10),
-        lambda g, stretch: turned(g, 1000, shown=MOST, stretch=stretch),
+        (1, 1.5, 2, 3, 4, 5, 7, 10),
+        lambda g, stretch: stretched_part(g, 1000, stretch),
     ),
 }
 

@@ -130,6 +130,12 @@ def tiles(rng: Generator, n: int, share: float) -> Situation:
     return observe(rng, points, points @ any_turn(rng), 0.05, (points[:, 0] < 1, points[:, 0] > 1 - share))
 
 
+def stretched_part(rng: Generator, n: int, stretch: float) -> Situation:
+    """The source shows a triangular half of the field, so that the sets' outlines do not give the stretch away."""
+    points = uniform(rng, n)
+    return observe(rng, points, points * [1, stretch] @ any_turn(rng), 0.03, (0.9 * (points.sum(axis=1) < 1), 0.9))
+
+
 def voxels(rng: Generator, n: int, z_step: float) -> Situation:
     """A volume and its tilted copy, each in indices of voxels that are deeper than wide."""
     points, tilt, voxel = uniform(rng, n, 3), np.eye(3), [1, 1, z_step]

@@ -27,9 +27,9 @@ SUITES = {"House": "house", "Cars, duck": ("car", "willow"), "Fish": "fish", "Lu
 GENERATED: dict[str, Callable[[np.random.Generator], Any]] = {
     "25 in 1,000": partial(make.sparse_in_dense, few=25, many=1000),
     "A fifth shared": partial(make.turned, n=1000, shown=(0.2, 0.2)),
-    "Thin strip": partial(make.tiles, n=1000, share=0.1),
-    "Heavy noise": partial(make.turned, n=1000, noise=0.25, shown=(0.85, 0.85)),
-    "Stretch": partial(make.turned, n=600, stretch=3, shown=(0.9, 0.9)),
+    "Thin strip": partial(make.tiles, n=1000, share=0.07),
+    "Heavy noise": partial(make.turned, n=1000, noise=0.35, shown=(0.85, 0.85)),
+    "Stretch": partial(make.stretched_part, n=600, stretch=3),
     "Coarse z": partial(make.voxels, n=200, z_step=3),
     "Eddies": partial(make.eddies, n=500, per_side=4),
     "Board": partial(make.board, columns=11, rows=4, tilt=15, staggered=True),
@@ -112,7 +112,7 @@ def measure(changes: dict[str, object], groups: dict[str, list[Any]]) -> list[st
 
 
 if __name__ == "__main__":
-    arguments = parse_parts(__doc__, VARIANTS, cases={"type": int, "default": 3, "help": "of each suite and problem"})
+    arguments = parse_parts(__doc__, VARIANTS, cases={"type": int, "default": 4, "help": "of each suite and problem"})
     groups = columns(arguments.cases)
     print_table(["Variant", *groups, "Mean", "Seconds"], ())
     for title, changes in map(VARIANTS.get, arguments.parts):

@@ -49,6 +49,11 @@ def test_nine_points_on_an_arc(rng, degrees):
     solves(make.observe(rng, points, 3 * points @ make.any_turn(rng), 0.005), found=1)
 
 
+@pytest.mark.parametrize("seed", [6, 11, 19])
+def test_matches_do_not_slide_along_a_bent_outline(seed):
+    solves(make.Situation(*hgmatch.datasets.make_shape(100, deformation=0.08, noise=0.05, random_state=seed), None))
+
+
 @pytest.mark.parametrize(("side", "jitter", "shown"), [(10, 0.09, 1), (25, 0.06, 0.8)])
 def test_grids_that_fit_in_four_ways(rng, side, jitter, shown):
     points = make.lattice(side, side)

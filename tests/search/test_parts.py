@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from judging import homogeneous, solves, true_pairs
+from judging import homogeneous, refuses, solves, true_pairs
 
 import hgmatch
 import situations as make
@@ -35,6 +35,10 @@ def test_max_parts_keeps_the_largest(rng, max_parts, sizes):
 @pytest.mark.parametrize("sizes", [(12, 9), (900, 500), (300, 20)], ids=str)
 def test_parts_of_any_size(rng, sizes):
     assert len(solves(make.pieces(rng, sizes), max_parts=None, deformation="rigid").warps) == 2
+
+
+def test_unrelated_sets_have_no_parts(rng):
+    refuses(hgmatch.match(*rng.random((2, 40, 2)), max_parts=None))
 
 
 def test_a_known_pair_chooses_the_part(rng):

@@ -40,6 +40,10 @@ def test_stretch(rng, n, d, stretch):
     solves(make.turned(rng, n, d, shown=(0.9, 0.9), stretch=stretch), wrong=max(0.02, 1.5 / n))
 
 
+def test_a_stretch_that_the_outlines_do_not_show(rng):
+    solves(make.stretched_part(rng, 600, 3))
+
+
 @pytest.mark.parametrize("z_step", [1.5, 3])
 def test_two_volumes_with_a_coarse_z_step(rng, z_step):
     solves(make.voxels(rng, 200, z_step))

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from .._candidates.listed import Candidates
+from .._inputs.layout import nearest
 from .._support.types import Floats, Ints
 from .anchors import Anchors
 
@@ -21,6 +22,7 @@ SPARSER, FAR_SLOPE_SLACK = 5, 0.06
 ECHO_CELL = 2.0  # spacings by which perspective spreads an echo's offsets
 LEAST_OFFSET = 1.5  # spacings: nearer rivals are the features next door
 LEAST_ECHO = 3  # rivals; two share a cell by chance
+AROUND, CROWDED = 4, 2.0  # an echo counts so much more for a patch that has others among so many nearest anchors
 PRIOR_POWER = 0.25  # the descriptors of one patch err together
 # The odds of a patch of weight w with an echo of weight e are (w / e)^STEEPNESS sqrt(w / EVEN_WEIGHT). The constants
 # are rounded from a logistic regression on facades with known cameras.
@@ -53,8 +55,18 @@ def credibility(candidates: Candidates, anchors: Ints, patches: Ints) -> Floats:
     own = np.bincount(patches, weights[anchors])
     sides = (candidates.sources, candidates.ends), (candidates.targets, candidates.starts)
     echo = np.maximum(*(_echoes(shared, xy, anchors, patches, weights) for shared, xy in sides))
+    echo *= 1 + CROWDED * _amid_stronger(candidates, anchors, patches, own)
     echo[patches[np.isin(anchors, candidates.known)]] = 0
     return 1 / (1 + (echo / own) ** STEEPNESS * np.sqrt(EVEN_WEIGHT / own))
+
+
+def _amid_stronger(candidates: Candidates, anchors: Ints, patches: Ints, weights: Floats) -> Floats:
+    """The share of each patch that lies among the matches of a heavier one, in either set. Few surfaces do."""
+    is_amid = np.zeros(len(anchors), bool)
+    for xy in (candidates.starts[anchors], candidates.ends[anchors]) if len(weights) > 1 else ():
+        around = patches[nearest(xy, xy, AROUND + 1, candidates.source.n_threads)]
+        is_amid |= weights[around].max(axis=1) > weights[patches]
+    return np.bincount(patches, is_amid) / np.bincount(patches)
 
 
 def _echoes(shared: Ints, xy: Floats, anchors: Ints, patches: Ints, weights: Floats) -> Floats:

@@ -47,6 +47,9 @@ def find_lines(
         return None
     pool = pool[:POOL] if weights[pool[:POOL][-1]] < weights[pool[0]] / 2 else pool[:: len(pool) // POOL + 1]
     views = _Views(candidates, pool, np.minimum(weights[pool], MOST_WEIGHT), noise, rng)
+    views.most_noise = (
+        views.noise if is_sure else views.most_noise
+    )  # more than local motions show lets wrong patches in
     views.search()
     squares = views.size**2 * epipolar.line_errors(views.best, *views.lift(candidates.starts, candidates.ends))[0]
     cost = (2 if is_sure else MINIMAL - 1) * np.log(len(pool)) + DOUBT
@@ -67,6 +70,7 @@ class _Views:
         self.width = WIDTH * float(np.sqrt(self.partners[:, :2].std(axis=0).prod()))
         blocks = candidates.source.blocks[candidates.sources[pool]]
         self.votes = np.bincount(blocks)[blocks] ** -0.5 * weights**2  # neighbours err together
+        self.most_noise = MOST_NOISE / self.size
         self.best, self.score = np.eye(3), -np.inf
 
     def lift(self, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
@@ -133,7 +137,7 @@ class _Views:
             shares = self._shares(self.best)
             spread = shares @ (5 * squares / (4 + squares / self.noise**2))  # Student's t
             variance = (spread + MINIMAL * self.noise**2) / (max(shares.sum() - MINIMAL, 0) + MINIMAL)
-            self.noise = np.clip(np.sqrt(variance), LEAST_NOISE / self.size, MOST_NOISE / self.size)
+            self.noise = np.clip(np.sqrt(variance), LEAST_NOISE / self.size, self.most_noise)
         self.score = float(self._scores(self.best))
 
     def _plane(self) -> tuple[Floats, Mask]:

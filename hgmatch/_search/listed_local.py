@@ -7,15 +7,19 @@ import numpy as np
 from .._candidates.listed import Candidates
 from .._growth.anchors import seed
 from .._growth.piecewise import Rating, grow
-from .._tensor.listed import find_triangles
+from .._tensor.listed import LEAST_PRIOR, find_triangles
 from .._tensor.slant import without_slant
 from .listed_seeds import Solver
 
+FEW = 80  # anchors: a pair with fewer is worth a second, slower look
 CLEARLY_MORE = 1.25  # a surface is explained about as well by either hand
 
 
 def rate_locally(candidates: Candidates, solver: Solver) -> Rating:
     settings, rating = solver.settings, _rate(candidates, solver)
+    if settings.refine and not rating.is_mirrored and len(rating.belief) < min(FEW, len(candidates.source) / 10):
+        for other in _second_looks(candidates, settings.allow_reflection):
+            rating = max(rating, _rate(other, solver, is_thorough=True), key=lambda rated: rated.confidence.sum())
     free = candidates.free_of(rating.anchors.candidates)
     if settings.refine and (slant := without_slant(candidates, free, settings.allow_reflection)):
         flat, before, after = slant
@@ -25,8 +29,16 @@ def rate_locally(candidates: Candidates, solver: Solver) -> Rating:
     return rating
 
 
-def _rate(candidates: Candidates, solver: Solver) -> Rating:
-    settings, (triples, values) = solver.settings, find_triangles(candidates, solver.settings)
+def _second_looks(candidates: Candidates, may_mirror: bool) -> list[Candidates]:
+    """Where few descriptors are right, the likeliest cannot bear the keypoints' angles out. They help most there."""
+    source, target = candidates.source, candidates.target
+    if candidates.sense or may_mirror or source.angles is None or target.angles is None or source.xy.shape[1] == 3:
+        return [candidates] * bool(candidates.prior.min() < LEAST_PRIOR * candidates.prior.max())
+    return [replace(candidates, sense=sense, has_sizes=True) for sense in (1, -1)]
+
+
+def _rate(candidates: Candidates, solver: Solver, *, is_thorough: bool = False) -> Rating:
+    settings, (triples, values) = solver.settings, find_triangles(candidates, solver.settings, is_thorough)
     relaxed, variables = solver.solve(candidates, triples, values)
     picked = np.zeros(len(candidates), bool)
     picked[candidates.first_come(variables[np.lexsort((-relaxed.pull, -relaxed.x))], settings.one_to_one)] = True

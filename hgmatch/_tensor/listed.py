@@ -26,9 +26,10 @@ POINTS_PER_BATCH, WORK_PER_BATCH = 256, 2**20  # the work is entries, or pairs o
 MAX_ENTRIES = 4_000_000  # keeps the memory of large sets down, where the smallest triangles are plenty
 
 
-def find_triangles(candidates: Candidates, settings: Settings) -> tuple[Ints, Floats]:
+def find_triangles(candidates: Candidates, settings: Settings, is_thorough: bool = False) -> tuple[Ints, Floats]:
     """Triples of candidates, and their affinities: the likeness of the shapes, weighted by the descriptors."""
-    likely = np.flatnonzero(candidates.prior >= settings.refine * LEAST_PRIOR * candidates.prior.max())
+    least = 0 if is_thorough or not settings.refine else LEAST_PRIOR * candidates.prior.max()
+    likely = np.flatnonzero(candidates.prior >= least)
     triples, values = _search(candidates.take(likely), settings)
     return likely.astype(np.int32)[triples], values
 

@@ -86,7 +86,7 @@ def plot(curves: dict[str, np.ndarray]) -> None:
         ax.semilogx(sweep.values, ideal, "--", color="grey", label="partners found, given the true map")
         ax.semilogx(sweep.values, found, "o-", ms=4, label="partners found by hgmatch")
         ax.semilogx(sweep.values, wrong, ".-", color="tab:red", label="rows that it matches wrongly")
-        ax.set_xticks(sweep.values, [f"{value:,}" for value in sweep.values], size=7)
+        ax.set_xticks(sweep.values, [f"{value:,}" for value in sweep.values], size=8, rotation=90)
         ax.set(title=sweep.title, xlabel=sweep.axis, ylim=(-0.03, 1.03))
         ax.xaxis.set_inverted(sweep.values[0] > sweep.values[-1])
         ax.minorticks_off()
@@ -95,7 +95,7 @@ def plot(curves: dict[str, np.ndarray]) -> None:
 
 
 if __name__ == "__main__":
-    arguments = parse_parts(__doc__, SWEEPS, seeds={"type": int, "default": 6, "help": "pairs for each value"})
+    arguments = parse_parts(__doc__, SWEEPS, seeds={"type": int, "default": 5, "help": "pairs for each value"})
     print_table(("Sweep", "Value", "Found", "Given the true map", "Wrong"), ())
     curves = {name: measure(SWEEPS[name], arguments.seeds) for name in arguments.parts}
     if len(curves) == len(SWEEPS):

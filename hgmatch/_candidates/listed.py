@@ -13,8 +13,7 @@ from .._core.greedy import first_come
 from .._inputs.layout import APART, Keypoints, Layout, lay_out
 from .._inputs.settings import Settings
 from .._support.resources import require_memory
-from .._support.types import Floats, Ints, Mask
-from .._tensor.packed import MAX_CANDIDATES
+from .._support.types import MAX_CANDIDATES, Floats, Ints, Mask
 from .descriptors import choose_metric, nearest_descriptors
 
 BYTES_PER_CANDIDATE = 400  # at the peak, with its share of the tensor

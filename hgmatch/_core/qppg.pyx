@@ -124,7 +124,7 @@ cdef class PenaltyProblem:
         cdef double change, violation, largest, peak = 0
         cdef double[VIOLATION_MEMORY] recent_violations = [0, 0, 0, 0, 0]
         cdef Py_ssize_t _, before, unchanged = 0, idle = 0
-        cdef bint pruning, sparse, still, past_peak
+        cdef bint pruning, sparse, still, past_peak, stuck
         with nogil:
             while self.n_steps < max_steps:
                 before, change = self.current.support, 0
@@ -144,7 +144,9 @@ cdef class PenaltyProblem:
                 sparse = self.current.support < SPARSE_ENOUGH * n_matches
                 still = rescaled and ((change <= tol and violation < NEARLY_FEASIBLE) or self.is_pinned(sigma, tol))
                 past_peak = brief and peak > GROWN and largest < peak
-                if ((sparse or still) and not self.has_empty_block()) or past_peak or unchanged >= PATIENCE:
+                # Where constraints leave some row no partner of its own, its block stays empty at any sigma.
+                stuck = unchanged >= PATIENCE or (rescaled and self.is_pinned(sigma * tol, tol))
+                if ((sparse or still) and not self.has_empty_block()) or past_peak or stuck:
                     with gil:
                         return "converged"
                 if may_stall and idle >= PATIENCE:

@@ -55,6 +55,7 @@ class Hypothesis:
     noise: float  # in the target's frame
     relative_noise: float  # in spacings
     flex: float  # the amplitude of the stretch and the bend, in radii
+    is_local: bool = False  # whether it has no one map for all its points
     prior: float = 0.0  # log odds from what the user has said
 
     @cached_property

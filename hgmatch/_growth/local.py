@@ -79,7 +79,9 @@ class Local:
         wider = (front.noise + IN_TURN * spread) / (front.noise + np.where(np.isfinite(spread), spread, 0))
         evidence -= scene.dims / 2 * float(parts[2].weights @ np.log(wider[parts[2].sources]))
         noise = front.noise**0.5
-        return Hypothesis(evidence, points, *parts, turn, noise, noise / spacing, max(seed.start.bend, FINEST))
+        return Hypothesis(
+            evidence, points, *parts, turn, noise, noise / spacing, max(seed.start.bend, FINEST), is_local=True
+        )
 
 
 def company(points: PointSet, chosen: Ints) -> float:

@@ -24,6 +24,7 @@ CORE = 0.5  # the share of its matches from which a hypothesis restarts
 SMALLEST_HALF = 6  # matches, as many as a seed has
 DRAWS, SAMPLE = 30, 100  # of three matches, among so many: one draw lies within a motion that holds half of them
 TIGHTER = 4.0  # a third of Gaussian errors never fit so many times more tightly than all
+UNEVEN = 1.9  # under noise alone, one neighbourhood in twenty fits 1.4 times worse than a third of them do
 TREND = 1.5  # standard errors; a needless growth costs little
 WITHIN = 4.0  # standard deviations of the noise
 
@@ -87,12 +88,23 @@ def outline_goals(scene: Scene) -> Iterator[Floats]:
 def core_matches(scene: Scene, found: Hypothesis) -> tuple[Ints, Ints]:
     """The part of a hypothesis that fits best. A part that has slipped by a point fits worse, and so do its borders."""
     sources, targets, _ = found.sure
-    errors = np.full(len(scene.source), np.inf)
-    errors[sources] = np.linalg.norm(found.expected_of(sources) - scene.target.xy[targets], axis=1)
-    errors = np.minimum(errors, WITHIN * np.median(errors[sources]))
-    around = errors[sources] + errors[scene.source.neighbours[sources]].sum(axis=1)
-    best = np.argsort(around)[: max(3, int(CORE * len(sources)))]
+    best = np.argsort(_errors_around(scene, found))[: max(3, int(CORE * len(sources)))]
     return sources[best], targets[best]
+
+
+def is_uneven(scene: Scene, found: Hypothesis) -> bool:
+    """Whether some neighbourhoods fit so much worse than most that they may have slipped."""
+    errors = np.sort(_errors_around(scene, found))
+    return len(errors) > 0 and errors[len(errors) * 19 // 20] > UNEVEN * errors[len(errors) // 3]
+
+
+def _errors_around(scene: Scene, found: Hypothesis) -> Floats:
+    """For each sure match, its error plus those of its neighbours. A neighbour without a match counts as far off."""
+    sources, targets, _ = found.sure
+    own = np.sqrt(np.square(found.expected_of(sources) - scene.target.xy[targets]).sum(axis=1))
+    errors = np.full(len(scene.source), WITHIN * np.sort(own)[len(own) // 2] if len(own) else 0.0)
+    errors[sources] = np.minimum(own, errors[sources])
+    return errors[sources] + errors[scene.source.neighbours[sources]].sum(axis=1)
 
 
 def tight_matches(scene: Scene, found: Hypothesis) -> tuple[Ints, Ints]:

@@ -8,11 +8,11 @@ import numpy as np
 
 from .._growth.grower import NEARLY_ALL, STIFF
 from .._growth.hypothesis import Hypothesis, pair_numbers
-from .._growth.seeds import Group
+from .._growth.seeds import Group, is_uneven
 from .._inputs.scene import Scene
 from .._verdict.chance import by_chance
 from .._verdict.knowledge import contradicts, with_knowledge
-from .._verdict.weighing import DECISIVE, Verdict, lead, weigh
+from .._verdict.weighing import DECISIVE, Verdict, best_rival, lead, weigh
 
 KNOWN = 0.7  # a seed with this share of its matches in one hypothesis would only find that again
 MAX_SEEDS_SEEN = 30  # later ones are mostly pieces of earlier ones
@@ -23,6 +23,7 @@ class Contest:
         self.scene = scene
         self.hypotheses: list[Hypothesis] = []
         self._by_chance: dict[Hypothesis, float] = {}
+        self._is_final: dict[Hypothesis, bool] = {}
 
     def __bool__(self) -> bool:
         return bool(self.hypotheses)
@@ -53,7 +54,10 @@ class Contest:
         """Whether the leader is so good that other seeds could at most tie with it."""
         if not (self and self.leader.is_crisp and self.beats_chance_by(DECISIVE)):
             return False
-        return self.leader.flex < STIFF or self.share_matched() >= NEARLY_ALL
+        if self.leader not in self._is_final:
+            is_stiff, is_complete = self.leader.flex < STIFF, self.share_matched() >= NEARLY_ALL
+            self._is_final[self.leader] = is_stiff or (is_complete and not is_uneven(self.scene, self.leader))
+        return self._is_final[self.leader]
 
     def fresh(self, groups: Iterable[Group], count: int, noise: float = np.inf) -> Iterator[Group]:
         """The first groups that would not just lead to a hypothesis, of at most that noise, that we have by then."""
@@ -64,6 +68,10 @@ class Contest:
             return all(len(found.sure_pairs & pairs) <= KNOWN * len(pairs) for found in seen)
 
         return islice(filter(is_fresh, islice(groups, MAX_SEEDS_SEEN)), count)
+
+    def next_best(self) -> Hypothesis | None:
+        """The best other answer."""
+        return best_rival(self.hypotheses)
 
     def confirms(self, group: Group) -> bool:
         """Whether the group would lead to the leader."""

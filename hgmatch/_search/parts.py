@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._candidates.odds import row_rules
-from .._growth.grower import THRIVING
 from .._inputs.pair import Pair
 from .._inputs.point_set import PointSet
 from .._support.procrustes import fit_similarity
@@ -15,6 +14,7 @@ from .._verdict.answer import Answer
 from .pieces import Piece, find_piece
 
 BELIEVED = 0.5  # the confidence from which a match belongs to a piece
+SURE = 0.95  # and from which it does so whatever its neighbours
 MAX_PIECES = 100
 GLANCE, LOOK = 2, 8  # ideas spent on the points that are left, unless and if the user has asked for more parts
 ISLAND = 20  # points without a match near them, from which a smooth map may have stopped at a gap
@@ -41,10 +41,10 @@ class _Found(NamedTuple):
 
 def find_parts(pair: Pair, hint: Ints | None = None) -> Parts:
     first = find_piece(pair, hint=hint)
-    rows = np.flatnonzero(first.answer.confidence >= BELIEVED)
+    rows = _believed(first)
     found = [_Found(rows, first.answer.indices[rows], first.answer.confidence[rows], first.holds_known)]
     n_iter = sum(proposal.n_iter for proposal in first.proposals)
-    is_real = first.leader is not None and first.leader.evidence > THRIVING and len(rows) >= 3
+    is_real = first.is_solid and len(rows) >= 3
     while is_real and len(found) < MAX_PIECES and (rest := _rest(pair, first, found)):
         left = pair.restricted(*rest)
         piece = find_piece(left, LOOK if pair.settings.n_parts > 1 else GLANCE)
@@ -77,6 +77,18 @@ def find_parts(pair: Pair, hint: Ints | None = None) -> Parts:
             _assign(answer, *pair.known.T, np.full(len(held), float(held.all())), pair.settings.one_to_one)
             numbers[pair.known[:, 0]] = np.maximum(numbers[pair.known[:, 0]], 0)
     return Parts(first, answer, np.where(answer.indices >= 0, numbers, -1), reason, n_iter)
+
+
+def _believed(piece: Piece) -> Ints:
+    """Its matched rows, less the doubtful ones among unmatched neighbours, which another piece may explain."""
+    confidence, points = piece.answer.confidence, piece.scene.target if piece.scene.swapped else piece.scene.source
+    is_matched = confidence >= BELIEVED
+    doubtful = np.flatnonzero(is_matched & (confidence < SURE))
+    if len(doubtful) < np.count_nonzero(is_matched) / 4:
+        is_matched[doubtful] = (
+            is_matched[points.rows[points.neighbours[points.point_of_row[doubtful]]]].mean(axis=1) > 0.5
+        )
+    return np.flatnonzero(is_matched)
 
 
 def _are_allowed(pair: Pair) -> bool:
@@ -127,10 +139,10 @@ def _count_alone(taken: Mask, points: PointSet) -> int:
 
 
 def _new_matches(pair: Pair, piece: Piece, rest: tuple[Ints, Ints], found: list[_Found]) -> _Found | None:
-    own, taken = np.flatnonzero(piece.answer.confidence >= BELIEVED), _taken(pair, found)
+    own, taken = _believed(piece), _taken(pair, found)
     rows, columns = rest[0][own], rest[1][piece.answer.indices[own]]
     free = ~(taken[0][rows] | taken[1][columns])
-    if piece.leader is None or piece.leader.evidence < THRIVING or np.count_nonzero(free) < 3:
+    if not piece.is_solid or np.count_nonzero(free) < 3:
         return None
     holds_known = np.isin(pair.known[:, 0], rest[0][piece.scene.pair.known[piece.holds_known, 0]])
     return _Found(rows[free], columns[free], piece.answer.confidence[own[free]], holds_known)

@@ -30,6 +30,7 @@ class Piece(NamedTuple):
     scene: Scene
     answer: Answer  # per row of the source
     leader: Hypothesis | None  # None if the sets are believed unrelated
+    is_solid: bool  # whether it is beyond doubt, so that the points that it leaves are worth a search
     holds_known: Mask
     reason: str  # to give if no match is kept
     proposals: list[Proposal]
@@ -43,7 +44,7 @@ def find_piece(pair: Pair, max_ideas: int | None = None, hint: Ints | None = Non
     scene = set_scene(pair)
     source, target = (scene.target, scene.source) if scene.swapped else (scene.source, scene.target)
     answer, leader, reason, proposals = Answer.empty(len(source)), None, reasons.NO_FIT, []
-    holds_known = np.zeros(len(pair.known), bool)
+    is_solid, holds_known = False, np.zeros(len(pair.known), bool)
     if min(len(source), len(target)) < 3:
         reason = reasons.TOO_FEW
     elif pair.kinds and not _share_kinds(*pair.kinds):
@@ -62,6 +63,7 @@ def find_piece(pair: Pair, max_ideas: int | None = None, hint: Ints | None = Non
         proposals, verdict = search.proposals, search.contest.verdict()
         if verdict:
             leader, holds_known = verdict.leader, ~contradicts(scene, verdict.leader) & (verdict.share > 0.5)
+            is_solid = search.contest.beats_all_by(DECISIVE / 2)
             answer = conclude(search.scene, verdict, search.grower.whole if search.grower.is_small else None)
             if verdict.related > 0.5 and leader.is_crisp and leader.evidence > DECISIVE / 3 and verdict.share < 0.5:
                 reason = reasons.TIED
@@ -73,7 +75,7 @@ def find_piece(pair: Pair, max_ideas: int | None = None, hint: Ints | None = Non
         if (max_ideas is None and is_empty) or _may_be_forbidden(search):
             if refutation := _refute(search):
                 answer.confidence[:], reason = 0, refutation
-    return Piece(scene, to_rows(answer, source, target, pair), leader, holds_known, reason, proposals)
+    return Piece(scene, to_rows(answer, source, target, pair), leader, is_solid, holds_known, reason, proposals)
 
 
 def _share_kinds(first: Ints, second: Ints) -> bool:

@@ -101,7 +101,7 @@ def _troubles(scene: Scene) -> list[Trouble]:
     while sparse.ratio > DENSER / 2 and len(troubles) < 5:  # the source's field may also be the smaller one
         troubles.append(sparse)
         sparse = sparse._replace(ratio=sparse.ratio / DENSER**2)
-    troubles.append(Trouble(1, 40, Terms(d, PRECISE, 0.3), effort=3))  # few points in common
+    troubles.append(Trouble(1, 64, Terms(d, PRECISE, 0.22), effort=3))  # few points in common
     if d == 2 and scene.settings.model.stretches:
         troubles.append(Trouble(2, 32, Terms(3, 2 * PRECISE, 0.8), effort=0.7, ratio=1.5))  # a strong stretch
     return troubles
@@ -124,7 +124,7 @@ def _firsts(scene: Scene, trouble: Trouble | None) -> Iterator[int]:
 
 def _ballot(scene: Scene, probe: Ints, xy: Floats, terms: Terms, poses: Poses) -> Iterator[Ballot]:
     """Nothing, unless some pose does better than the best of so many would by chance."""
-    chance, poses = np.log(max(len(poses.scores), 1) * max(terms.most_rank, 1)) - 1, poses.best(POSES_KEPT)
+    chance, poses = np.log(1 + poses.work) - 1, poses.best(POSES_KEPT)
     if len(probe) > terms.n_base + FEW_WITNESSES and len(poses.scores) == POSES_KEPT:
         enough = max(chance, min(poses.scores[-1] + AHEAD, chance + BEYOND_DOUBT))
         poses = poses.take(np.flatnonzero(poses.scores > enough))

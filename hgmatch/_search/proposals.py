@@ -12,9 +12,9 @@ from .._inputs.scene import Scene
 from .._solvers import relax, round_to_indices
 from .._solvers.problem import Problem
 from .._support.resources import require_memory
-from .._support.types import Floats, Ints
+from .._support.types import MAX_CANDIDATES, Floats, Ints
 from .._tensor.assembly import assemble, pair_triangles
-from .._tensor.packed import MAX_CANDIDATES, Tensor
+from .._tensor.packed import Tensor
 from .._tensor.sparse import SparseSymmetricTensor, unwrap
 
 DENSE_TARGETS, SHORTLIST = 400, 100  # in a larger target, each point keeps this many candidates

@@ -94,6 +94,8 @@ class Copies:
         """Whether a few of the leader's matches fit elsewhere too."""
         scene, target = self.scene, self.scene.target
         probe = choose_probe(scene, first, rank, FIRST_PROBE, terms.n_base, self._nearest(leader.sure.sources, first))
+        if len(probe) < FIRST_PROBE:
+            probe = np.r_[probe, np.setdiff1d(self._nearest(leader.points, first), probe)][:FIRST_PROBE]
         seen, anchors = leader.expected_of(probe), np.arange(min(len(target), EVERYWHERE_UP_TO))
         if len(target) > EVERYWHERE_UP_TO:
             indexes = (each for each in list(target.derived.values()) if isinstance(each, TriangleIndex))
@@ -103,7 +105,7 @@ class Copies:
         enough = min(COPY * poses.scores.max(initial=0), NO_ACCIDENT)
         poses = poses.take(np.flatnonzero(poses.scores >= enough)).best(LOOKALIKES)
         return len(poses.scores) > 1 and any(
-            leader.holds(probe, own).mean() < COPY
+            leader.holds(probe, own).sum() < COPY * np.count_nonzero(own >= 0)
             for own in partners_under(scene, probe, seen, poses, terms.noise + terms.stretch)
         )
 

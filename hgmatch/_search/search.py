@@ -35,7 +35,8 @@ LOOSEN = 1.5  # the factor on a hypothesis' noise for a new start
 PROGRESS = 2.0  # a restart that gains less evidence than this is not restarted in turn
 N_RESTARTS = 3  # after each solve: enough for the two best hypotheses and one that they lead to
 N_CLOSED, N_RELEARNED = 3, 4  # hypotheses that try to match every point; that grow again with the learned traits
-LOCAL_FROM = 40  # matches: with fewer, a neighbourhood is the whole set
+LOCAL_FROM = 30  # matches: with fewer, a neighbourhood is the whole set
+FEW = 20  # matches: with fewer, the noise is hard to learn, so halves also start tightly
 
 # The search ends when the leader is so far ahead of chance and of every other answer. Each solve that proposes the
 # leader again makes a better, unseen one less likely, and so counts towards that lead.
@@ -87,7 +88,7 @@ class Search:
 
     def _is_settled(self) -> bool:
         """A leader that seems good enough meets its rivals first. Crisp ties are a pattern, which no seed breaks."""
-        if not (self.is_strong or self._has_lead()):
+        if not (self.is_strong or (self.proposals and self._has_lead())):
             return False
         self._challenge()
         return (self.is_strong and self.contest.leader.is_crisp) or self._has_lead()
@@ -201,9 +202,11 @@ class Search:
             self._vary(contest.leader)
             self._challenged.add(leader := contest.leader)
             self.grower.stays_straight = not leader.flex
-            for groups, count in self._copies.of(leader):
+            for groups, count in self._copies.of(leader) if contest.beats_chance_by(-THRIVING) else ():
                 for group in contest.fresh(groups, count, LOOSEN * leader.relative_noise):
                     contest.add(self.grower.regrow(leader, group.sources, group.targets))
+            if (rival := contest.next_best()) and rival.evidence > max(leader.evidence / 3, 0):
+                self._even_out(leader, rival)
             if not leader.is_crisp and contest.beats_chance_by(0) and len(leader.sure.sources):
                 region = self.grower.region(leader.sure.sources[[len(leader.sure.sources) // 2]])
                 if len(shared := np.intersect1d(region.points, leader.points)) >= 3:
@@ -222,20 +225,31 @@ class Search:
         if grower.is_small and not self.contest.is_final and len(sources) > seeds.SMALLEST_HALF:
             for half in seeds.halves(scene, leader):
                 for start in [_loosened(leader), FROM_SOLVER._replace(noise=leader.relative_noise / LOOSEN**3)][
-                    : 1 + (len(sources) < LOCAL_FROM / 2)
+                    : 1 + (len(sources) < FEW)
                 ]:
                     self._try(sources[half], targets[half], start)
             self._restart()
-        region, tight = (
-            grower.whole if grower.is_small else Region(scene, leader.points),
-            seeds.tight_matches(scene, leader),
-        )
-        misfit = region.misfit(*tight)
-        if misfit < min(FROM_SOLVER.noise, leader.relative_noise * (LOOSEN if leader.flex else 1 / LOOSEN**2)):
-            self._try(*tight, Start(2 * misfit, affine=0, bend=0), region)
-        is_loose = leader.flex > STIFF and leader.evidence > THRIVING and (is_bent or is_partial)
-        if grower.is_small and grower.bends_freely and is_loose and len(sources) >= LOCAL_FROM:
-            self.contest.add(grower.grow_locally(leader))
+        self._stiffen(leader)
+        if leader.flex > STIFF and (is_bent or is_partial) and self.contest.beats_chance_by(THRIVING):
+            self._localise(leader)
+
+    def _even_out(self, leader: Hypothesis, rival: Hypothesis) -> None:
+        """Neither may be ahead just because it alone has been grown under the better model."""
+        if not leader.flex:
+            self._stiffen(rival)
+        elif leader.is_local != rival.is_local:
+            self._localise(rival if leader.is_local else leader)
+
+    def _localise(self, found: Hypothesis) -> None:
+        if self.grower.bends_freely and not found.is_local and len(found.sure.sources) >= LOCAL_FROM:
+            self.contest.add(self.grower.grow_locally(found))
+
+    def _stiffen(self, found: Hypothesis) -> None:
+        if len(found.sure.sources) >= 3:
+            region = self.grower.whole if self.grower.is_small else Region(self.scene, found.points)
+            misfit = region.misfit(*(tight := seeds.tight_matches(self.scene, found)))
+            if misfit < min(FROM_SOLVER.noise, found.relative_noise * LOOSEN):
+                self._try(*tight, Start(2 * misfit, affine=0, bend=0), region)
 
     def _try(self, sources: Ints, targets: Ints, start: Start, region: Region | None = None) -> Hypothesis | None:
         return self._grow(Seed(sources, self.scene.target.xy[targets], start), region)

@@ -8,3 +8,5 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+
+MAX_CANDIDATES = 2**16  # per source point: a tensor stores a position among them in 16 bits

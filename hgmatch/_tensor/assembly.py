@@ -8,8 +8,8 @@ from .._candidates.triangles import TriangleIndex
 from .._core import assembly
 from .._core.sides import add_sharers
 from .._support.resources import require_memory
-from .._support.types import Floats, Ints
-from .packed import MAX_CANDIDATES, Tensor
+from .._support.types import MAX_CANDIDATES, Floats, Ints
+from .packed import Tensor
 
 BYTES_PER_ENTRY = 48  # at the peak: the search's results, the packed entry and the solver's live copy
 

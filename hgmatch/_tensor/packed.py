@@ -7,9 +7,7 @@ from typing import Self
 import numpy as np
 
 from .._core.products import Entries
-from .._support.types import Floats, Ints
-
-MAX_CANDIDATES = 2**16  # per source point: an entry stores a position in its block in 16 bits
+from .._support.types import MAX_CANDIDATES, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

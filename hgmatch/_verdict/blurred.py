@@ -13,7 +13,7 @@ from .._inputs.scene import Scene
 from .._solvers.rounding import best_one_to_one
 from .._support.distances import squared_distances
 from .._support.types import Floats, Ints
-from .weighing import Verdict
+from .weighing import DECISIVE, Verdict
 
 BLURRED = 0.2  # noise in spacings from which many points have several plausible partners
 SMEARED, LOST = 0.35, 0.4  # and from which a missing partner looks like a displaced one, with max_shift and without
@@ -22,16 +22,16 @@ BEND = 0.15  # its prior amplitude, in radii: on the stiff side, as a supple war
 REFITS, SWEEPS = 10, 20
 FLOOR = 1e-9  # on a pair's weight, so that a stray point can still be scaled
 CHOICES = 24  # nearest targets of each point under ``max_shift``; further ones are never its partner
-SIGNIFICANT = 4.0  # variances of the noise that each parameter of a fitted motion must save, to replace the guess
+SIGNIFICANT = 2.0  # variances of the noise that each parameter of a fitted motion must save, to replace the guess
 
 
 def assign_blurred(scene: Scene, verdict: Verdict, whole: Region | None) -> tuple[Links, Floats] | None:
     """A partner for each point and the confidence of each pair, if the noise calls for that."""
     leader, links, n = verdict.leader, verdict.links, len(scene.source)
     is_complete = leader.links.weights.sum() > len(leader.points) - 1
-    if not len(links.weights) or leader.relative_noise < (
-        BLURRED if is_complete else SMEARED if scene.pair.gate else LOST
-    ):
+    is_open = scene.pair.gate and leader.evidence < DECISIVE / 2  # few points cannot show how large their noise is
+    limit = BLURRED if is_complete else SMEARED if scene.pair.gate else LOST
+    if not len(links.weights) or (leader.relative_noise < limit and not is_open):
         return None
     if scene.pair.gate:
         partner = _within_reach(scene, leader)
@@ -57,7 +57,8 @@ def _within_reach(scene: Scene, leader: Hypothesis) -> Ints:
         _assign(scene, leader, at, scene.target.tree.query(at, min(CHOICES, len(scene.target)))[1], alone)
         for at in (moved, scene.guess)
     )
-    return fitted if cost + SIGNIFICANT * d * (d + 1) * WITH_TAIL * leader.noise**2 < plain_cost else guessed
+    variance = np.square(moved - scene.target.xy[fitted])[fitted >= 0].sum() / max(np.count_nonzero(fitted >= 0) * d, 1)
+    return fitted if cost + SIGNIFICANT * d * (d + 1) * variance < plain_cost else guessed
 
 
 def _assign(scene: Scene, leader: Hypothesis, at: Floats, choices: Ints, alone: float | None) -> tuple[Ints, float]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._growth.hypothesis import Hypothesis
+from .._growth.region import TYPICAL_NOISE
 from .._inputs.scene import Scene
 from .._support.types import Mask
 
@@ -12,6 +13,7 @@ CONTRADICTED = -10.0  # log odds for a hypothesis that cannot hold a known pair
 WITHIN = 5.0  # standard deviations of a badly placed point,
 TAIL_WIDTH = 6.0  # whose variance is so many times the others'
 ROUGHLY = 0.7  # the standard deviation of the logarithm of the true noise about the user's
+SMALLNESS = 0.7  # the power of the noise to which the prior of `_core.alignment` is proportional
 TRUST = 0.9  # the probability that a hint is right
 GUESS_WIDTH = 4.0  # a guess that is off by some distance has narrowed each parameter to so many times that
 
@@ -52,7 +54,7 @@ def _nearness(scene: Scene, found: Hypothesis) -> float:
 
 
 def _noise_level(scene: Scene, found: Hypothesis) -> float:
-    """The user's noise level against the broad prior that evidence assumes, which gives each factor of e a fifth."""
+    """Evidence charges for finding a small noise level. The user's refunds that, if the fit is as tight."""
     assert scene.settings.noise is not None
     # In the target's units, which are those of our source if the sets are swapped.
     own = (
@@ -60,6 +62,6 @@ def _noise_level(scene: Scene, found: Hypothesis) -> float:
         if scene.swapped
         else found.noise * scene.target.unit
     )
-    surprise = np.square((np.log(own) - np.log(float(scene.settings.noise))) / ROUGHLY) / 2
-    broad = min(found.relative_noise / 0.3, 1) ** 0.7
+    surprise = np.square(max(np.log(own) - np.log(float(scene.settings.noise)) - ROUGHLY, 0) / ROUGHLY) / 2
+    broad = min(found.relative_noise * max(scene.settings.noise / own, 1) / TYPICAL_NOISE, 1) ** SMALLNESS
     return float(np.log(1 - TRUST + TRUST * np.exp(-surprise) / broad))

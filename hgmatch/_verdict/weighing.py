@@ -23,6 +23,7 @@ CHARITY = 16.0  # evidence against a match counts for less still, since every fl
 NEGLIGIBLE = 8.0  # tempered log odds behind the best
 BENEFIT = 5.0  # log odds for a full match before any evidence: people match sets that they believe related
 FEW = 10  # points. More have the evidence to speak for themselves, and get less of that benefit
+REFUSED = 0.49  # a confidence just short of the default threshold
 KINDRED = 0.4  # hypotheses that share this much are versions of one answer
 UNSEEN = 0.1  # the share of copies that a search which found two may have missed
 SIGNIFICANT = 3.0  # standard errors by which a leader must be ahead of a rival that has real evidence too
@@ -37,10 +38,14 @@ class Verdict(NamedTuple):
     related: float  # and that any hypothesis is
 
 
+def best_rival(hypotheses: list[Hypothesis]) -> Hypothesis | None:
+    """Of the first: the next that is another answer."""
+    return next((found for found in hypotheses[1:] if _is_rival(hypotheses[0], found)), None)
+
+
 def lead(hypotheses: list[Hypothesis]) -> float:
     """The evidence that the first has beyond the best other answer."""
-    best = hypotheses[0]
-    rival = next((found for found in hypotheses[1:] if _is_rival(best, found)), None)
+    best, rival = hypotheses[0], best_rival(hypotheses)
     if rival is None:
         return np.inf
     return best.evidence - _levelled(best, rival) + TEMPERATURE * (best.prior - rival.prior)
@@ -84,7 +89,9 @@ def weigh(hypotheses: list[Hypothesis], by_chance: float = 0.0) -> Verdict:
     is_version = likeness[leader] > KINDRED
     share, versions = float(weights[is_version].sum()), votes * is_version + 1e-300 * is_version
     links = Links(*pairs, versions @ table / versions.sum())
-    confidence = related * (share * links.weights + (weights * ~is_version) @ table)
+    given = share * links.weights + (weights * ~is_version) @ table
+    # A pair that is refused anyway keeps its own probability, since people mostly match sets that are related.
+    confidence = np.maximum(related * given, np.minimum(given, min(related, REFUSED)))
     return Verdict(weighed[leader], links, confidence, related * share, related)
 
 

@@ -11,6 +11,10 @@ from libc.math cimport sqrt
 from libc.string cimport memmove
 
 from .common cimport index_t, offset_t, slot_t
+from .vector cimport prefetch
+
+cdef enum:
+    AHEAD = 32  # hits whose triangles are fetched from memory at once
 
 
 def gather_targets(
@@ -25,6 +29,7 @@ def gather_targets(
     cdef const index_t[:, ::1] place = np.argsort(orders).astype(np.int32)
     cdef Py_ssize_t e
     for e in prange(numbers.shape[0], nogil=True, num_threads=n_threads, schedule="static"):
+        prefetch(&triangles[numbers[min(e + AHEAD, numbers.shape[0] - 1)], 0])
         permute(&triangles[numbers[e], 0], &place[variants[e], 0], &out[e, 0])
     return np.asarray(out)
 

@@ -13,7 +13,7 @@ from libc.math cimport INFINITY, M_PI, log, pow, sqrt
 from .common cimport index_t
 from .pair_odds cimport PairOdds
 from .point_grid cimport PointGrid
-from .vector cimport decay, wide_void
+from .vector cimport decay, prefetch, wide_void
 
 cdef enum:
     MAX_CANDIDATES = 64  # a prediction with more targets in reach says nothing about the warp
@@ -88,6 +88,8 @@ cdef class Association:
                     if not prior > 0:
                         continue
                 j, square = candidate[e], squares[e]
+                prefetch(&self.column_total[j])
+                prefetch(&self.target[j, 0])
                 rarity = prior / self.density[j]
                 candidate[count], squares[count] = j, square
                 near[count], far[count] = rarity * core_peak, rarity * tail_peak

@@ -12,7 +12,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, isfinite, nextafterf, sqrtf
 from libc.stdint cimport int32_t, uint32_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from .common cimport index_t
 from .vector cimport lowest_set_bit, wide_void
@@ -20,6 +20,10 @@ from .vector cimport lowest_set_bit, wide_void
 cdef enum:
     LEAF_SIZE = 32  # one bit each in a word; scanning so many costs about as much as one more level of branching
     TWIG_LEVELS = 5  # a twig is a node with up to LEAF_SIZE leaves, whose boxes are all tested at once
+    BUCKETS = 2048  # at most, of a counting sort that splits a node and its descendants at once
+    LEAST_SORTED = 128  # items; fewer are split by selection,
+    MOST_SORTED = 262144  # and so are more, whose copy would not stay in the cache
+    UNSPLIT = 3  # an axis
     SAMPLE = 64  # items that choose a node's axis
     MAX_SAMPLE = 512  # and a pivot
     MAX_GUESSES = 12  # of a bound by interpolation, which takes about four unless hits tie; then by halving
@@ -76,7 +80,8 @@ cdef class FeatureTree:
         self.storage = np.empty((self.n_filled * LEAF_SIZE + 1, 4), np.float32)
         self.storage[self.size:] = INFINITY
         self.boxes = np.empty((2 << self.depth, 6), np.float32)
-        self.axes = np.empty(2 << self.depth, np.uint8)
+        self.axes = np.full(2 << self.depth, UNSPLIT, np.uint8)
+        cdef float[:, :, ::1] copies = np.empty((n_threads, min(self.size + 1, <Py_ssize_t>MOST_SORTED), 5), np.float32)
         self.items = <Item*>&self.storage[0, 0]
         for batch in range(0, self.size, ITEMS_PER_BATCH):
             stop = min(self.size, batch + ITEMS_PER_BATCH)
@@ -95,10 +100,10 @@ cdef class FeatureTree:
             for batch in range(0, n_nodes, per_batch):
                 stop = min(n_nodes, batch + per_batch)
                 for node in prange(batch, stop, nogil=True, num_threads=n_threads, schedule="static"):
-                    if level < self.depth:
-                        self.split(level, node)
-                    else:
+                    if level == self.depth:
                         self.close_leaf(node)
+                    elif self.axes[n_nodes + node] == UNSPLIT:
+                        self.split(level, node, <Item*>&copies[threadid(), 0, 0])
                 PyErr_CheckSignals()
         for node in range((1 << self.depth) - 1, 0, -1):
             for t in range(3):
@@ -113,18 +118,33 @@ cdef class FeatureTree:
     cdef inline Py_ssize_t start(self, int level, Py_ssize_t node) noexcept nogil:
         return min(((node * self.n_filled) >> level) * LEAF_SIZE, self.size)
 
-    cdef void split(self, int level, Py_ssize_t node) noexcept nogil:
-        cdef Py_ssize_t first = self.start(level, node), last = self.start(level, node + 1)
-        cdef Py_ssize_t middle = self.start(level + 1, 2 * node + 1)
+    cdef void split(self, int level, Py_ssize_t node, Item* copy) noexcept nogil:
+        """Along the widest axis, for as many levels as leave the parts reasonably thick."""
+        cdef Py_ssize_t first = self.start(level, node), last = self.start(level, node + 1), part, cut
+        cdef index_t ends[BUCKETS + 1]
         cdef float box[6]
-        cdef int axis, widest = 0
-        if first < middle < last:
-            enclose(self.items, first, last, (last - first) // SAMPLE + 1, box)
-            for axis in range(3):
-                if box[3 + axis] - box[axis] > box[3 + widest] - box[widest]:
-                    widest = axis
-            select(self.items, first, last, middle, widest)
-        self.axes[(1 << level) + node] = widest
+        cdef float width, second = 0
+        cdef int axis, widest = 0, levels = 1, bucket = 0
+        enclose(self.items, first, last, (last - first) // SAMPLE + 1, box)
+        for axis in range(1, 3):
+            second = max(second, min(box[3 + axis] - box[axis], box[3 + widest] - box[widest]))
+            if box[3 + axis] - box[axis] > box[3 + widest] - box[widest]:
+                widest = axis
+        width, ends[0], ends[1] = box[3 + widest] - box[widest], 0, last - first
+        if LEAST_SORTED <= last - first <= MOST_SORTED and 1e-30 < width < INFINITY:
+            # One more level, unless the levels below could no longer make the parts square.
+            while level + levels < self.depth and width / (1 << levels) * min(self.depth - level - levels, 3) > second:
+                levels += 1
+            sort_roughly(self.items + first, last - first, widest, box[widest], width, copy, ends)
+        last = first
+        for part in range(1, 1 << levels):
+            cut = self.start(level + levels, (node << levels) + part)
+            while first + ends[bucket + 1] < cut:
+                bucket += 1
+            select(self.items, max(first + ends[bucket], last), first + ends[bucket + 1], cut, widest)
+            last = cut
+        for part in range(levels):
+            memset(&self.axes[((1 << level) + node) << part], widest, 1 << part)
 
     cdef void close_leaf(self, Py_ssize_t node) noexcept nogil:
         cdef Py_ssize_t t, axis, first = self.start(self.depth, node), last = self.start(self.depth, node + 1)
@@ -338,6 +358,30 @@ cdef void enclose(const Item* items, Py_ssize_t first, Py_ssize_t last, Py_ssize
         first += step
     for axis in range(3):
         box[axis], box[3 + axis] = low[axis], high[axis]
+
+
+cdef void sort_roughly(
+    Item* items, Py_ssize_t size, int axis, float low, float width, Item* copy, index_t* ends
+) noexcept nogil:
+    """Into buckets of equal width. Bucket b then runs from ``ends[b]`` to ``ends[b + 1]``.
+
+    ``copy`` has room for the items and a short number for each.
+    """
+    cdef unsigned short* buckets = <unsigned short*>(copy + size)
+    cdef Py_ssize_t t, count = min(size // 4, <Py_ssize_t>BUCKETS)
+    cdef float fineness = count / width, high = low + width
+    cdef index_t total = 0
+    memset(ends, 0, (count + 1) * sizeof(index_t))
+    for t in range(size):
+        buckets[t] = min(<Py_ssize_t>((min(max(items[t].feature[axis], low), high) - low) * fineness), count - 1)
+        copy[t] = items[t]
+    for t in range(size):
+        ends[buckets[t] + 1] += 1
+    for t in range(count):
+        ends[t + 1], total = total, total + ends[t + 1]
+    for t in range(size):
+        items[ends[buckets[t] + 1]] = copy[t]
+        ends[buckets[t] + 1] += 1
 
 
 cdef void select(Item* items, Py_ssize_t first, Py_ssize_t last, Py_ssize_t rank, int axis) noexcept nogil:

@@ -3,7 +3,8 @@
 The source is cut into *cells*, the leaves of its tree. A cell is predicted by a Gaussian process from the nearest
 *anchors*, the points that have found their partner, and then looks for partners of its own. The noise, and the
 curvature of the warp in each cell, are learned on the way. Cells are visited in waves, each of which reads only what
-earlier waves wrote, so the result does not depend on the threads.
+earlier waves wrote, so the result does not depend on the threads. Within, points are numbered in the tree's order,
+which keeps a cell together in memory.
 """
 
 import numpy as np
@@ -57,14 +58,13 @@ cdef class Front:
     cdef PointTree tree
     cdef const double[:, ::1] source, linear
     cdef const double[::1] spacing
-    cdef const index_t[:, ::1] neighbours
-    cdef index_t[::1] cell_of, counts, visits, wave, queue
-    cdef readonly unsigned char[::1] is_anchor
-    cdef unsigned char[::1] will_anchor, is_queued, is_open, is_stale
+    cdef const index_t[:, ::1] neighbour_cells
+    cdef index_t[::1] place_of, cell_of, counts, visits, wave, queue
+    cdef unsigned char[::1] anchored, will_anchor, is_queued, is_open, is_stale
     cdef double[:, ::1] site, new_site, tallies
     cdef double[::1] precision, new_precision, curvatures
-    cdef readonly double[:, ::1] centre  # where each point goes, judged by the others
-    cdef readonly double[::1] spread  # the variance of that
+    cdef double[:, ::1] centres
+    cdef double[::1] spreads
     cdef readonly double noise, curvature  # variances
     cdef double scale, share, horizon, finest
     cdef double pooled[N_TALLIES]
@@ -74,29 +74,46 @@ cdef class Front:
     def __init__(self, PointTree tree, source, neighbours, spacing, linear, double share, associations):
         """One thread is used for each of the ``associations``, which have room for a leaf's points."""
         n, self.d = source.shape
-        self.tree, self.source, self.neighbours, self.spacing = tree, source, neighbours, spacing
+        self.tree, self.source, self.spacing = tree, tree.points, spacing.take(tree.order)
         self.linear, self.share, self.scale = linear, share, np.linalg.norm(linear) / np.sqrt(self.d)
         starts = np.arange(tree.n_leaves + 1) * n // tree.n_leaves
-        cell_of = np.empty(n, np.int32)
-        cell_of[tree.order] = np.repeat(np.arange(tree.n_leaves), np.diff(starts))
-        self.cell_of, self.counts = cell_of, np.zeros(2 * tree.n_leaves, np.int32)
+        place_of = np.empty(n, np.int32)
+        place_of.put(tree.order, np.arange(n, dtype=np.int32))
+        self.place_of, self.cell_of = place_of, np.arange(tree.n_leaves, dtype=np.int32).repeat(np.diff(starts))
+        self.neighbour_cells = np.take(self.cell_of, place_of).take(neighbours.take(tree.order, axis=0))
+        self.counts = np.zeros(2 * tree.n_leaves, np.int32)
         self.visits, self.wave, self.queue = np.zeros((3, tree.n_leaves), np.int32)
         self.is_queued, self.is_open, self.is_stale = np.ones((3, tree.n_leaves), np.uint8)
-        self.is_anchor, self.will_anchor = np.zeros((2, n), np.uint8)
+        self.anchored, self.will_anchor = np.zeros((2, n), np.uint8)
         self.site, self.new_site = np.zeros((2, n, self.d))
         self.precision, self.new_precision = np.zeros((2, n))
-        self.centre, self.spread = np.asarray(source) @ linear, np.full(n, np.inf)
+        self.centres, self.spreads = np.asarray(tree.points) @ linear, np.full(n, np.inf)
         self.tallies, self.curvatures = np.zeros((tree.n_leaves, N_TALLIES)), np.zeros(tree.n_leaves)
         self.visitors = [Visitor(self.d, association) for association in associations[:MAX_THREADS]]
 
+    @property
+    def centre(self):
+        """Where each point goes, judged by the others."""
+        return np.take(self.centres, self.place_of, axis=0)
+
+    @property
+    def spread(self):
+        """The variance of that."""
+        return np.take(self.spreads, self.place_of)
+
+    @property
+    def is_anchor(self):
+        return np.take(self.anchored, self.place_of)
+
     def run(self, const index_t[::1] points, const double[:, ::1] goals, double noise, double curvature, double finest):
         """Spread from ``points`` at ``goals``. The other arguments are variances; the noise stays above ``finest``."""
-        cdef Py_ssize_t r, cell
+        cdef Py_ssize_t r, i, cell
         self.noise, self.curvature, self.finest, self.horizon = noise, curvature, finest, FIRST_HORIZON
         self.is_queued[:] = False
         for r in range(points.shape[0]):
-            self.site[points[r], :], self.precision[points[r]] = goals[r], 1 / noise
-            self.mark(points[r], True)
+            i = self.place_of[points[r]]
+            self.site[i, :], self.precision[i] = goals[r], 1 / noise
+            self.mark(i, True)
         for r in range(WARM_UP + 1):
             for cell in range(self.tree.n_leaves):
                 if self.counts[self.tree.n_leaves + cell]:
@@ -124,8 +141,8 @@ cdef class Front:
             self.curvatures[cell] = self.curvatures[cell] or curvature
 
     cdef void mark(self, Py_ssize_t i, bint is_anchor) noexcept nogil:
-        cdef Py_ssize_t node = self.tree.n_leaves + self.cell_of[i], change = is_anchor - self.is_anchor[i]
-        self.is_anchor[i] = is_anchor
+        cdef Py_ssize_t node = self.tree.n_leaves + self.cell_of[i], change = is_anchor - self.anchored[i]
+        self.anchored[i] = is_anchor
         self.n_new += change
         while change and node:
             self.counts[node] += change
@@ -154,22 +171,21 @@ cdef class Front:
 
     cdef void adopt(self, Py_ssize_t cell, bint spreads) noexcept nogil:
         """Take in what a visit has found, and queue the cells that a new anchor may help."""
-        cdef Py_ssize_t place, i, axis, rank, other
+        cdef Py_ssize_t tally, i, axis, rank, other
         cdef double squares, freedom, curvature
         self.visits[cell] += 1
-        for place in range(N_TALLIES):
-            self.pooled[place] += self.tallies[cell, place]
+        for tally in range(N_TALLIES):
+            self.pooled[tally] += self.tallies[cell, tally]
         squares, freedom = self.tallies[cell, BEND_SQUARES], self.tallies[cell, BEND_FREEDOM]
         curvature = (squares + POOLING * self.curvature) / (freedom + POOLING)
         self.curvatures[cell] = towards(self.curvatures[cell], curvature)
-        for place in range(self.tree.leaf_start(cell), self.tree.leaf_start(cell + 1)):
-            i = self.tree.order[place]
+        for i in range(self.tree.leaf_start(cell), self.tree.leaf_start(cell + 1)):
             self.precision[i] = self.new_precision[i]
             for axis in range(self.d):
                 self.site[i, axis] = self.new_site[i, axis]
-            if self.will_anchor[i] != self.is_anchor[i]:
-                for rank in range(self.neighbours.shape[1]):
-                    other = self.cell_of[self.neighbours[i, rank]]
+            if self.will_anchor[i] != self.anchored[i]:
+                for rank in range(self.neighbour_cells.shape[1]):
+                    other = self.neighbour_cells[i, rank]
                     self.is_stale[other] = True
                     if spreads and self.will_anchor[i] and self.is_open[other]:
                         self.push(other, self.curvatures[cell])
@@ -216,7 +232,7 @@ cdef class Visitor:
             return
         for r in range(self.n_own):
             front.will_anchor[self.rows[r]], front.new_precision[self.rows[r]] = False, 0
-            front.spread[self.rows[r]] = INFINITY
+            front.spreads[self.rows[r]] = INFINITY
 
     cdef bint gather(self, Front front, Py_ssize_t cell) noexcept nogil:
         """List the rows, and put them in a frame of their own. False if too few are anchors."""
@@ -224,11 +240,11 @@ cdef class Visitor:
         self.n_own = self.n = front.tree.leaf_start(cell + 1) - first
         self.middle[:] = 0
         for r in range(self.n_own):
-            self.rows[r] = front.tree.order[first + r]
+            self.rows[r] = first + r
             for axis in range(self.d):
                 self.middle[axis] += front.source[self.rows[r], axis] / self.n_own
         count = front.tree.nearest(
-            &self.middle[0], self.n_anchors, &front.counts[0], &front.is_anchor[0], &self.found[0], &self.squares[0]
+            &self.middle[0], self.n_anchors, &front.counts[0], &front.anchored[0], &self.found[0], &self.squares[0]
         )
         for r in range(count):
             self.rows[self.n] = self.found[r]
@@ -279,12 +295,12 @@ cdef class Visitor:
             return False
         self.association.n = self.n_own
         for r in range(self.n_own):
-            i = self.association.points[r] = self.rows[r]
+            i, self.association.points[r] = self.rows[r], front.tree.order[self.rows[r]]
             kept = max(1 - self.regression.precision[r] * self.regression.variance[r], 1e-9)
-            front.spread[i] = self.regression.variance[r] / kept + self.bend * max(self.regression.left[r], 0.0)
-            self.association.spread[r] = front.spread[i]
+            front.spreads[i] = self.regression.variance[r] / kept + self.bend * max(self.regression.left[r], 0.0)
+            self.association.spread[r] = front.spreads[i]
             for axis in range(d):
-                front.centre[i, axis] = self.association.centre[axis, r] = (
+                front.centres[i, axis] = self.association.centre[axis, r] = (
                     front.site[i, axis] + (self.regression.fitted[axis, r] - self.regression.goal[axis, r]) / kept
                 )
         if front.counts[front.tree.n_leaves + cell]:
@@ -326,7 +342,7 @@ cdef class Visitor:
             front.will_anchor[i] = stiffness > 0 and stiffness * (spread + front.noise) > FIRM
             is_open |= not front.will_anchor[i] and spread > front.noise
             for axis in range(self.d):
-                front.new_site[i, axis] = front.centre[i, axis] + (
+                front.new_site[i, axis] = front.centres[i, axis] + (
                     self.association.pull[axis, r] / stiffness if stiffness > 0 else 0
                 )
         front.is_open[cell] = is_open

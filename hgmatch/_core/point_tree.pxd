@@ -10,7 +10,8 @@ cdef class PointTree:
 
     cdef Py_ssize_t leaf_start(self, Py_ssize_t leaf) noexcept nogil
     cdef void split(self, int level, Py_ssize_t node) noexcept nogil
-    cdef void select(self, Py_ssize_t low, Py_ssize_t high, Py_ssize_t rank, Py_ssize_t axis) noexcept nogil
+    cdef void select(self, Py_ssize_t first, Py_ssize_t last, Py_ssize_t rank, Py_ssize_t axis) noexcept nogil
+    cdef Py_ssize_t partition(self, Py_ssize_t first, Py_ssize_t last, Py_ssize_t axis, double pivot) noexcept nogil
     cdef Py_ssize_t within(
         self, const double* centre, double reach, Py_ssize_t room, index_t* found, double* squares
     ) noexcept nogil

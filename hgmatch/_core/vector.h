@@ -7,11 +7,18 @@
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__has_attribute)
 #if __has_attribute(target_clones) && !defined(__SANITIZE_ADDRESS__) && !defined(__clang__)
-#define wide_void __attribute__((target_clones("avx512f", "avx2", "default"))) void
+#define wide_void __attribute__((flatten, target_clones("avx512f", "avx2", "default"))) void
 #endif
 #endif
 #ifndef wide_void
 #define wide_void void
+#endif
+
+/* Ask for a line of memory early. */
+#if defined(__GNUC__)
+#define prefetch(address) __builtin_prefetch(address)
+#else
+#define prefetch(address) ((void)0)
 #endif
 
 /* The place of the lowest bit that is set. There must be one. */

@@ -3,6 +3,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 cdef extern from "vector.h" nogil:
     ctypedef void wide_void  # the result of a function whose loops use the widest vectors that the CPU has
+    void prefetch(const void* address)
     int lowest_set_bit(uint64_t bits)
 
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._core import frame
+from .._core.frame import standardise
 from .._core.point_grid import PointGrid
 from .._core.point_tree import PointTree
 from .._support.resources import require_memory
@@ -75,53 +77,22 @@ class PointSet:
         """The k nearest other points of each point."""
         if k <= self.neighbours.shape[1]:
             return self.neighbours[:, :k]
-        return self.tree.query(self.xy, k + 1, n_threads)[1][:, 1:]
+        return self.tree.neighbours(k + 1, n_threads)[1][:, 1:]
 
 
 def unit_ball(dims: int) -> float:
     return float(np.pi ** (dims / 2) / gamma(dims / 2 + 1))
 
 
-def standardise(points: Floats) -> tuple[Floats, Floats, float]:
-    """Points centred and of mean square radius 1, with their centre and unit. No square under- or overflows."""
-    middle = points.min(axis=0) / 2 + points.max(axis=0) / 2
-    moved = points - middle
-    extent = float(np.abs(moved).max()) or 1.0
-    moved /= extent
-    mean = moved.mean(axis=0)
-    moved -= mean
-    radius = float(np.sqrt(np.square(moved).sum() / len(moved))) or 1.0
-    return moved / radius, middle + extent * mean, extent * radius
-
-
 def point_set(points: Floats, n_threads: int = 1) -> PointSet:
     n, d = points.shape
     require_memory(n * (32 * d + 24 * DENSITY_NEIGHBOURS), f"A set of {n:,} points", "Use fewer points.")
-    xy, centre, unit = standardise(np.asfortranarray(points))  # NumPy is slow at summing narrow rows
-    axes = _principal_axes(xy)
-    # Column by column, so that equal rows stay exactly equal; a matrix product does not promise that.
-    xy = np.round(sum(axes[axis, :, None] * xy[:, axis] for axis in range(d)) / GRAIN).T * GRAIN
-    order = np.argsort(xy[:, 0])
-    if not np.diff(xy[order, 0]).all():
-        order = np.lexsort(xy.T[::-1])
-    xy = xy.T.take(order, axis=1).T
-    is_new = np.r_[True, np.diff(xy, axis=0).any(axis=1)]
-    point_of_row = np.empty(len(points), np.intp)
-    point_of_row[order] = np.cumsum(is_new) - 1
-    xy = np.ascontiguousarray(xy).compress(is_new, axis=0)
+    xy, centre, unit = standardise(points)
+    axes = np.linalg.eigh(frame.scatter(xy))[1][:, ::-1].copy()  # widest first
+    xy = frame.turn(xy, axes, np.linalg.det(axes) < 0, GRAIN)
+    # The first coordinate alone is much quicker to sort by, and nearly always enough.
+    xy, rows, point_of_row = frame.distinct(xy, xy[:, 0].argsort()) or frame.distinct(xy, np.lexsort(xy.T[::-1]))
     tree = PointTree(xy, n_threads)
-    distances, neighbours = tree.query(xy, min(DENSITY_NEIGHBOURS + 1, len(xy)), n_threads)
-    widths = np.sqrt(np.einsum("ij,ij->j", xy, xy) / len(xy))
-    return PointSet(
-        xy, order[is_new], point_of_row, centre, unit, axes, tree, neighbours[:, 1:], distances[:, 1:], widths
-    )
-
-
-def _principal_axes(xy: Floats) -> Floats:
-    """Widest first, each pointing to its longer tail, but for the last, which keeps the handedness."""
-    # Not by BLAS, whose idle threads would then spin beside ours.
-    axes = np.linalg.eigh(np.einsum("ni,nj->ij", xy, xy))[1][:, ::-1]
-    turned = np.einsum("ni,ij->nj", xy, axes, order="F")
-    axes = axes * np.where((turned * turned * turned).sum(axis=0) < 0, -1, 1)
-    axes[:, -1] *= np.sign(np.linalg.det(axes))
-    return axes
+    distances, neighbours = tree.neighbours(min(DENSITY_NEIGHBOURS + 1, len(xy)), n_threads)
+    widths = np.sqrt(frame.scatter(xy).diagonal() / len(xy))
+    return PointSet(xy, rows, point_of_row, centre, unit, axes, tree, neighbours[:, 1:], distances[:, 1:], widths)

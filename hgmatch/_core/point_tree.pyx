@@ -77,7 +77,9 @@ cdef class PointTree:
         for start in range(0, self.n_leaves, per_batch):
             stop = min(start + per_batch, self.n_leaves)
             for leaf in prange(start, stop, nogil=True, num_threads=n_threads, schedule="static"):
-                search_around(self, leaf, k, &own[threadid(), 0], &keys[threadid(), 0], &distances[0, 0], &numbers[0, 0])
+                search_around(
+                    self, leaf, k, &own[threadid(), 0], &keys[threadid(), 0], &distances[0, 0], &numbers[0, 0]
+                )
             PyErr_CheckSignals()
         return lengths, points
 

@@ -7,7 +7,9 @@
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__has_attribute)
 #if __has_attribute(target_clones) && !defined(__SANITIZE_ADDRESS__) && !defined(__clang__)
-#define wide_void __attribute__((flatten, target_clones("avx512f", "avx2", "default"))) void
+/* At -O3, GCC unrolls a loop over a vector's lanes before it can vectorise it. */
+#define VECTORISING optimize("O2", "tree-vectorize", "vect-cost-model=dynamic", "unswitch-loops")
+#define wide_void __attribute__((flatten, VECTORISING, target_clones("avx512f", "avx2", "default"))) void
 #endif
 #endif
 #ifndef wide_void

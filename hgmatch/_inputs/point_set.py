@@ -53,7 +53,7 @@ class PointSet:
         return float(self.spacings.mean())
 
     def to_frame(self, positions: Floats) -> Floats:
-        """From the user's coordinates. Positions absurdly far outside are brought nearer, so that no square overflows."""
+        """From the user's coordinates. Absurdly far positions are brought nearer, so that no square overflows."""
         with np.errstate(over="ignore"):
             return np.clip((positions - self.centre) / self.unit, -FAR, FAR) @ self.axes
 

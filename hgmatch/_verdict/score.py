@@ -47,7 +47,7 @@ def agreement(source: Floats, target: Floats, indices: Ints, rows: Ints, n_threa
     k = min(2 * GAP_NEIGHBOURS, len(target) - 1)
     gap = mean_gaps(_nearest(target, indices[rows], k + 1, n_threads)[0], GAP_NEIGHBOURS)
     errors = expected - partners.take(own, axis=0)
-    return np.exp(np.einsum("ij,ij->i", errors, errors) / -np.maximum(TOLERANCE * gap, 1e-100) ** 2) * (gap > 0)
+    return np.exp(np.einsum("ij,ij->i", errors, errors) / -(np.maximum(TOLERANCE * gap, 1e-100) ** 2)) * (gap > 0)
 
 
 def _nearest(points: Floats, rows: Ints, k: int, n_threads: int) -> tuple[Floats, Ints]:

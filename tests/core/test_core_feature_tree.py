@@ -8,13 +8,15 @@ CLOUDS = {
     "gaussian": lambda rng, n: rng.normal(size=(n, 3)),
     "sorted": lambda rng, n: np.sort(rng.normal(size=(n, 3)), axis=0),
     "ties": lambda rng, n: rng.integers(3, size=(n, 3)),
+    "flat, with strays": lambda rng, n: rng.standard_cauchy(size=(n, 3)) * [1, 1e-3, 0],
     "one point": lambda rng, n: np.ones((n, 3)),
 }
 
 
 @pytest.mark.parametrize("cloud", CLOUDS)
 @pytest.mark.parametrize(
-    ("size", "n_variants", "k"), [(1, 1, 1), (1, 6, 6), (32, 6, 192), (33, 8, 5), (1000, 1, 1), (1000, 6, 300)]
+    ("size", "n_variants", "k"),
+    [(1, 1, 1), (1, 6, 6), (32, 6, 192), (33, 8, 5), (1000, 1, 1), (1000, 6, 300), (40_000, 2, 70)],
 )
 def test_query_agrees_with_sorting_all_distances(rng, cloud, size, n_variants, k):
     features = CLOUDS[cloud](rng, size).astype(np.float32)

@@ -33,6 +33,17 @@ def test_nearest_points_are_those_of_a_full_sort(rng, cloud, shape):
 
 
 @pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
+def test_all_neighbours_are_those_of_a_full_sort(cloud, shape):
+    points = shape(cloud)
+    table = cdist(points, points)
+    for k in {1, min(9, len(points)), min(40, len(points))}:
+        distances, numbers = PointTree(points).neighbours(k)
+        assert_allclose(distances, np.sort(table)[:, :k], rtol=1e-11)
+        assert_allclose(np.take_along_axis(table, numbers, axis=1), distances, rtol=1e-12)
+        assert np.diff(np.sort(numbers)).all()
+
+
+@pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
 def test_a_ball_holds_the_points_within_its_radius(rng, cloud, shape):
     points = shape(cloud)
     tree = PointTree(points)
@@ -52,6 +63,7 @@ def test_threads_change_nothing(rng):
     points = np.round(30 * rng.normal(size=(5000, 2)))
     one, two = (PointTree(points, n_threads).query(points, 5, n_threads) for n_threads in (1, 2))
     assert_array_equal(one, two)
+    assert_array_equal(*(PointTree(points, n_threads).neighbours(5, n_threads) for n_threads in (1, 2)))
 
 
 @pytest.mark.parametrize(("d", "k"), [(2, 0), (2, 11), (3, 1)])

@@ -39,6 +39,10 @@ def suite(name: str) -> tuple[float, float]:
     return sum(seconds for seconds, _ in runs), np.mean(right)
 
 
+def suites(*names: str) -> list[tuple[float, float]]:
+    return list(map(suite, names))
+
+
 def unrelated(n: str, count: str) -> tuple[float, float]:
     """The mean time, and the share of rows matched."""
     pairs = np.random.default_rng(0).random((int(count), 2, int(n), 2))
@@ -60,7 +64,7 @@ def catalogue(n: str) -> tuple[float, float, float]:
     return fit, np.median(runs, axis=0)[0], np.mean(runs, axis=0)[1]
 
 
-JOBS = {job.__name__: job for job in (suite, unrelated, catalogue)}
+JOBS = {job.__name__: job for job in (suites, unrelated, catalogue)}
 
 
 @cache
@@ -82,7 +86,7 @@ def built() -> Path:
     return folder
 
 
-def both(job: str, *arguments: object) -> tuple[list[float], list[float]]:
+def both(job: str, *arguments: object) -> tuple[list, list]:
     """The figures of a job under this release, and under the first."""
 
     def figures(python: str, **environment: str) -> dict:

@@ -160,9 +160,9 @@ def aligned() -> Rows:
 
 
 def suites() -> Rows:
-    for name in suite_names():
-        we, they = (Run(*each) for each in earlier.both("suite", name))
-        yield f"`{name}`, in all", str(we), f"first release: {they}", *compared(we.seconds, they.seconds, 1 / 4)
+    for name, *figures in zip(suite_names(), *earlier.both("suites", *suite_names()), strict=True):
+        we, they = (Run(*each) for each in figures)
+        yield f"`{name}`, sample in all", str(we), f"first release: {they}", *compared(we.seconds, they.seconds, 1 / 4)
 
 
 def giving_up(n: int, count: int, most: float) -> Rows:
@@ -244,14 +244,14 @@ def threads() -> Rows:
 
 
 def workers() -> Rows:
-    cases = [bent_field(100, seed) for seed in range(200)]
+    cases = [bent_field(100, seed) for seed in range(100)]
     pairs = [case[:2] for case in cases]
 
     def measure(n_jobs: int) -> Run:
         seconds, found = timed(hgmatch.HypergraphMatcher(n_jobs=n_jobs).fit(pairs).predict, pairs)
         return Run(seconds, float(np.mean(list(map(accuracy, found, (case.truth for case in cases))))))
 
-    return speed_up("Two workers, 200 pairs of 100 points", measure)
+    return speed_up("Two workers, 100 pairs of 100 points", measure)
 
 
 def plot(sizes: tuple[int, ...] = SIZES) -> Rows:

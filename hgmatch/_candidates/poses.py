@@ -82,10 +82,13 @@ def rank_of_side(scene: Scene, probe: Ints) -> float:
 def lay(
     scene: Scene, probe: Ints, xy: Floats, terms: Terms, anchors: Ints, per_anchor: int = 1, limits: Limits = NO_LIMITS
 ) -> Poses:
-    """The best poses that put the probe's first point on each anchor in turn. ``xy`` shows the probe unturned."""
+    """The best poses that put the probe's first point on each anchor in turn. ``xy`` shows the probe unturned.
+
+    An anchor is a target, or a row of targets for the whole base.
+    """
     settings, target = scene.settings, scene.target
     if not scene.odds.is_even:
-        anchors = anchors[scene.odds(probe[0], anchors) > 0]
+        anchors = anchors[scene.odds(probe[0], anchors if anchors.ndim == 1 else anchors[:, 0]) > 0]
     is_free = settings.max_rotation is None or settings.allow_reflection
     limit = 180 if is_free or settings.max_rotation is None else min(settings.max_rotation + SIDE_TURN, 180)
     rules = terms._asdict() | {"min_cosine": np.cos(np.radians(limit)), "mirror": settings.allow_reflection}

@@ -83,26 +83,27 @@ cdef class Probe:
         self.miss = log(1 - terms.share)
         self.grid, self.target, self.density, self.odds = grid, target, density, odds
 
-    def lay(self, const index_t[::1] anchors, Py_ssize_t n_kept, double enough, double max_work, int n_threads):
+    def lay(self, anchors, Py_ssize_t n_kept, double enough, double max_work, int n_threads):
         """The best ``n_kept`` poses that put the first point on each anchor: their log odds and their coefficients.
 
-        It stops soon after a score reaches ``enough`` or the *work*, counted in look-ups, reaches ``max_work``, and
-        returns that work too.
+        An anchor is a target or, as a row, the targets of the whole base. It stops soon after a score reaches ``enough``
+        or the *work*, counted in look-ups, reaches ``max_work``, and returns that work too.
         """
-        cdef double[:, ::1] scores = np.empty((anchors.shape[0], n_kept))
-        cdef double[:, :, :, ::1] maps = np.empty((anchors.shape[0], n_kept, self.d + 1, self.d))
+        cdef const index_t[:, ::1] bases = np.ascontiguousarray(anchors if anchors.ndim == 2 else anchors[:, None])
+        cdef double[:, ::1] scores = np.empty((bases.shape[0], n_kept))
+        cdef double[:, :, :, ::1] maps = np.empty((bases.shape[0], n_kept, self.d + 1, self.d))
         cdef index_t[:, ::1] found = np.empty((n_threads, MAX_RING + 1), np.int32)
         cdef double[:, ::1] squares = np.empty((n_threads, MAX_RING + 1)), rings = np.empty((n_threads, 2 * MAX_RING))
         cdef Py_ssize_t a, thread, start = 0, stop, work = 0, size = FIRST_BATCH
         cdef double best = -INFINITY
         self.n_kept = n_kept
-        while start < anchors.shape[0] and best < enough and work < max_work:
-            stop = min(start + size, anchors.shape[0])
+        while start < bases.shape[0] and best < enough and work < max_work:
+            stop = min(start + size, bases.shape[0])
             for a in prange(start, stop, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=4):
                 thread = threadid()
                 scores[a, :] = -INFINITY
                 work += self.lay_on(
-                    anchors[a], &scores[a, 0], &maps[a, 0, 0, 0],
+                    &bases[a, 0], bases.shape[1], &scores[a, 0], &maps[a, 0, 0, 0],
                     &found[thread, 0], &squares[thread, 0], <Neighbour*>&rings[thread, 0],
                 )
             for a in range(start, stop):
@@ -112,10 +113,11 @@ cdef class Probe:
         return np.asarray(scores)[:start], np.asarray(maps)[:start], work
 
     cdef Py_ssize_t lay_on(
-        self, index_t first, double* scores, double* maps, index_t* found, double* squares, Neighbour* ring
+        self, const index_t* given, Py_ssize_t n_given, double* scores, double* maps,
+        index_t* found, double* squares, Neighbour* ring,
     ) noexcept nogil:
         cdef Anchor anchor
-        cdef Py_ssize_t j, count, d = self.d
+        cdef Py_ssize_t j, count, first = given[0], d = self.d
         cdef double gap = 1 / (sqrt(self.density[first]) if d == 2 else cbrt(self.density[first]))
         cdef double side, shortest, longest
         anchor.base[0], anchor.noise, anchor.scores, anchor.maps = first, (self.terms.noise * gap) ** 2, scores, maps
@@ -128,9 +130,14 @@ cdef class Probe:
         if self.terms.scale:
             longest = self.terms.scale * side + self.slack(&anchor, self.terms.scale * side)
             shortest = 2 * self.terms.scale * side - longest
-        count = min(self.grid.within(&self.target[first, 0], longest * longest, MAX_RING, found, squares), MAX_RING)
-        for j in range(count):
-            ring[j] = Neighbour(squares[j], found[j])
+        if n_given > 1:
+            count = n_given - 1
+            for j in range(count):
+                ring[j] = Neighbour(squared_distance(&self.target[first, 0], &self.target[given[j + 1], 0], d), given[j + 1])
+        else:
+            count = min(self.grid.within(&self.target[first, 0], longest * longest, MAX_RING, found, squares), MAX_RING)
+            for j in range(count):
+                ring[j] = Neighbour(squares[j], found[j])
         anchor.work += 2 + count // 4
         if d == 3:
             qsort(ring, count, sizeof(Neighbour), compare)

@@ -17,7 +17,7 @@ from .._inputs.scene import Scene
 from .._inputs.settings import Settings
 from .._support.types import Floats, Ints
 from .._tensor.assembly import require_entries
-from .probing import ballots, shift_ballots
+from .probing import ballots, indexed_ballots, shift_ballots
 from .proposals import Ballot, Comparison
 
 # Neighbours that form triangles. The target has more, as clutter and deformation push true neighbours down its lists.
@@ -55,11 +55,12 @@ def ideas(scene: Scene) -> Iterator[Comparison | Ballot]:
         yield first_comparison(scene)
         return
     rng = scene.settings.rng()
-    centres = _centres(scene, rng)
-    patches = [_patch(scene, centre) for centre in centres[: len(centres) if len(scene.source) > WHOLE_UP_TO else 1]]
+    patches = _patches(scene, rng)
     narrow = (_compare(scene, patch, NARROW, rng, _index_for(scene, patch)) for patch in patches)
     yield from islice(shifts := shift_ballots(scene), 1)
     yield from _among_the_brightest(scene, rng)
+    if len(scene.target) > LARGE_TARGET and scene.settings.model.turns and scene.settings.max_shift is None:
+        yield from islice(indexed_ballots(scene, first_index(scene.target, scene.settings), patches[0]), 1)
     yield from islice(narrow, FIRST_PATCHES)
     # These serve different troubles, and none is likelier than another, so they take turns.
     views = chain(_wide(scene, patches, rng), _stretched(scene, patches, rng))
@@ -75,7 +76,7 @@ def first_comparison(scene: Scene) -> Comparison:
         return Comparison(everything, source.xy, random_triangles(len(source), count, rng), index, settings.s)
     if not settings.refine:
         return Comparison(everything, source.xy, local_triangles(source, NARROW), index, _neighbour_count(scene, index))
-    return _compare(scene, _patch(scene, _centres(scene, rng)[0]), NARROW, rng, index)
+    return _compare(scene, _patches(scene, rng)[0], NARROW, rng, index)
 
 
 def _index_for(scene: Scene, patch: Ints) -> TriangleIndex:
@@ -182,21 +183,18 @@ def _compare(
     return Comparison(patch, xy, rows, index, _neighbour_count(scene, index))
 
 
-def _patch(scene: Scene, centre: int) -> Ints:
+def _patches(scene: Scene, rng: np.random.Generator) -> list[Ints]:
+    """Around a known or the most central point, then each time around the farthest from those before."""
     source, size = scene.source, PATCH if len(scene.target) <= LARGE_TARGET else SMALL_PATCH
-    return source.around(source.xy[centre], size if len(source) > WHOLE_UP_TO else len(source))
-
-
-def _centres(scene: Scene, rng: np.random.Generator) -> list[int]:
-    """Source points to search around: a known or the most central one, then each time the farthest from those before."""
-    source = scene.source
+    if len(source) <= size * WHOLE_UP_TO // PATCH:
+        return [np.arange(len(source))]
     among = np.arange(len(source)) if len(source) <= PATCH_CHOICES else rng.choice(len(source), PATCH_CHOICES, False)
     if scene.guess is not None and scene.settings.max_shift is not None:
         reached = scene.odds(among, scene.target.tree.query(scene.guess[among], 1)[1][:, 0]) > 0
         among = among[reached] if reached.any() else among
     xy, gaps = source.xy[among], np.full(len(among), np.inf)
-    centres = [int(np.r_[scene.known[0], among[np.argmin(np.square(xy - xy.mean(axis=0)).sum(axis=1))]][0])]
-    while len(centres) < min(MAX_PATCHES, 2 * len(source) // PATCH):
-        gaps = np.minimum(gaps, np.square(xy - source.xy[centres[-1]]).sum(axis=1))
-        centres.append(int(among[np.argmax(gaps)]))
-    return centres
+    centres = [np.r_[source.xy[scene.known[0]], xy[[np.argmin(np.square(xy - xy.mean(axis=0)).sum(axis=1))]]][0]]
+    while len(centres) < min(MAX_PATCHES, 2 * len(source) // size):
+        gaps = np.minimum(gaps, np.square(xy - centres[-1]).sum(axis=1))
+        centres.append(xy[np.argmax(gaps)])
+    return [source.around(centre, size) for centre in centres]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._candidates.poses import Limits, Poses, Terms, choose_probe, lay, partners_under, rank_of_side
+from .._candidates.triangles import TriangleIndex
 from .._inputs.scene import Scene
 from .._support.types import Floats, Ints
 from .proposals import Ballot
@@ -20,9 +21,11 @@ MAX_RANK = 4000  # targets within a side's length
 CLOSE = 0.45  # spacings: a shorter side is cheaper to lay, since it spans few targets, but fixes no direction
 MAX_PROBES = 300
 PASSES = 3  # over the points that begin probes, each time with the next neighbour
+INDEXED_PROBES, GROWING = 12, 1.25  # each looks at so many times more triangles than the last
+INDEXED_SHARE = 5e-7  # of the index, for each unit of s: at the default, it holds a triangle with noise of 1%
 
 # A kind of trouble may take so many look-ups: for each pair of points up to a limit, and for each target.
-EFFORT_PER_PAIR, MOST_EFFORT, EFFORT_PER_TARGET = 40, 2_000_000, 60
+EFFORT_PER_PAIR, MOST_EFFORT, EFFORT_PER_TARGET = 40, 1_500_000, 60
 PROBE_EFFORT, BALLOT_EFFORT = 5000, 100_000  # setting a probe up takes as long as so many, and so does growing poses
 
 POSES_KEPT = 12  # of each probe, for the solver to choose among
@@ -52,6 +55,31 @@ def shift_ballots(scene: Scene) -> Iterator[Ballot]:
             anchors = scene.target.around(seen_at[first], NEAR)
         terms = Terms(1, PRECISE if turn % 2 else NOISY, 0.7, 0.03 * settings.model.turns)
         yield from _ballot(scene, probe, seen_at[probe], terms, lay(scene, probe, seen_at[probe], terms, anchors))
+
+
+def indexed_ballots(scene: Scene, index: TriangleIndex, patch: Ints) -> Iterator[Ballot]:
+    """Against a large target, lay probes only on the triangles that are most like their bases.
+
+    A precise triangle's partner is among a small share of the index, so a few of them cost far less than a tensor of
+    all the patch's triangles, each with enough neighbours for any noise.
+    """
+    source, d = scene.source, scene.source.xy.shape[1]
+    if d > 3 or scene.dims < d or index.along_curve or len(patch) <= d + FEW_WITNESSES:
+        return
+    count = min(INDEXED_SHARE * scene.settings.s * len(index) * (1 if index.handed else 2), len(index))
+    for turn, first in enumerate(
+        patch[np.argsort(-source.distances[patch, min(3, len(source) - 2)], kind="stable")][:INDEXED_PROBES]
+    ):
+        probe = choose_probe(scene, first, d + 1, 24, 3)
+        corners = probe[None, :3].astype(np.int32)
+        distances, alike = index.query(source.xy, corners, int(count * GROWING**turn) + 1)
+        order = np.argmax(corners[0] == probe[:d, None], axis=1)  # the query has sorted the corners
+        anchors, xy = alike[np.argsort(distances[0], kind="stable")][:, order], source.xy[probe] @ scene.upright
+        terms = Terms(d, 2 * PRECISE, 0.8, 0.02, scale=scene.rigid_scale or 0)
+        limits = Limits(np.log(len(index)) + BEYOND_DOUBT, np.inf)
+        poses = lay(scene, probe, xy, terms, anchors, limits=limits)
+        if poses.scores.max(initial=0) > limits.score - BEYOND_DOUBT / 2:
+            yield from _ballot(scene, probe, xy, terms, poses)
 
 
 def ballots(scene: Scene) -> Iterator[Ballot | None]:
@@ -101,7 +129,7 @@ def _troubles(scene: Scene) -> list[Trouble]:
     while sparse.ratio > DENSER / 2 and len(troubles) < 5:  # the source's field may also be the smaller one
         troubles.append(sparse)
         sparse = sparse._replace(ratio=sparse.ratio / DENSER**2)
-    troubles.append(Trouble(1, 64, Terms(d, PRECISE, 0.22), effort=3))  # few points in common
+    troubles.append(Trouble(1, 64, Terms(d, PRECISE, 0.22), effort=3 * (d - 1)))  # few points in common
     if d == 2 and scene.settings.model.stretches:
         troubles.append(Trouble(2, 32, Terms(3, 2 * PRECISE, 0.8), effort=0.7, ratio=1.5))  # a strong stretch
     return troubles
@@ -111,7 +139,7 @@ def _firsts(scene: Scene, trouble: Trouble | None) -> Iterator[int]:
     """Points to begin probes at."""
     source = scene.source
     if trouble and trouble.is_central:
-        return iter(source.tree.query(np.zeros((1, source.xy.shape[1])), min(len(source), NEAR // 4))[1][0].tolist())
+        return iter(source.tree.query(np.zeros((1, source.xy.shape[1])), min(len(source), SHIFTS))[1][0].tolist())
     others = scene.settings.rng().choice(len(source), min(len(source), MAX_PROBES), replace=False)
     if trouble and trouble.rank == 1:
         others = others[

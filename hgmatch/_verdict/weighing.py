@@ -24,6 +24,7 @@ NEGLIGIBLE = 8.0  # tempered log odds behind the best
 BENEFIT = 5.0  # log odds for a full match before any evidence: people match sets that they believe related
 FEW = 10  # points. More have the evidence to speak for themselves, and get less of that benefit
 REFUSED = 0.49  # a confidence just short of the default threshold
+FEW_TO_LIST = 1000  # matches; with more, sets of Python numbers are slower than arrays
 KINDRED = 0.4  # hypotheses that share this much are versions of one answer
 UNSEEN = 0.1  # the share of copies that a search which found two may have missed
 SIGNIFICANT = 3.0  # standard errors by which a leader must be ahead of a rival that has real evidence too
@@ -125,6 +126,8 @@ def _distinct(log_odds: Floats, likeness: Floats) -> tuple[Floats, float]:
 
 def _is_rival(best: Hypothesis, other: Hypothesis) -> bool:
     """Whether it gives other partners to the points that both match. If those are few, it may be another part."""
+    if len(other.sure.sources) <= FEW_TO_LIST and 2 * len(best.sure_pairs & other.sure_pairs) > len(other.sure.sources):
+        return False
     both = best.links, other.links
     sizes = [int(max(links[side].max(initial=0) for links in both)) + 1 for side in (0, 1)]
     keys = (links.sources * sizes[1] + links.targets for links in both)

@@ -145,7 +145,9 @@ cdef class PenaltyProblem:
                 still = rescaled and ((change <= tol and violation < NEARLY_FEASIBLE) or self.is_pinned(sigma, tol))
                 past_peak = brief and peak > GROWN and largest < peak
                 # Where constraints leave some row no partner of its own, its block stays empty at any sigma.
-                stuck = unchanged >= PATIENCE or (rescaled and self.is_pinned(sigma * tol, tol))
+                # But an x that a step has just emptied feels no pull either, and will grow again.
+                stuck = rescaled and self.current.objective > 0 and self.is_pinned(sigma * tol, tol)
+                stuck |= unchanged >= PATIENCE
                 if ((sparse or still) and not self.has_empty_block()) or past_peak or stuck:
                     with gil:
                         return "converged"

@@ -1,6 +1,6 @@
 """Keypoint matching against AdaLAM, the ratio test and MAGSAC.
 
-    python benchmarks/keypoints.py [accuracy] [filter] [warps] [confidence] [speed] [memory]
+    python benchmarks/keypoints.py [accuracy] [filter] [warps] [confidence] [speed] [search] [memory]
 
 With no argument, all of them. The evaluation pairs are read from $HGMATCH_DATA/keypoints.
 """
@@ -19,6 +19,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import hgmatch
+import keypoints_poses
 import keypoints_scenes as scenes
 from common import bent_field, data_folder, print_table
 from keypoints_scenes import Pair
@@ -104,6 +105,34 @@ def speed() -> None:
     print_table(["Pair", "Threads", "knnMatch, ratio test, MAGSAC (ms)", "hgmatch (ms)", "Ratio (target)"], rows)
 
 
+def search() -> None:
+    """Against a mutual nearest-neighbour search in NumPy, on one thread."""
+
+    def mutual(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        squares = np.square(one).sum(axis=1)[:, None] + np.square(other).sum(axis=1) - 2 * one @ other.T
+        nearest = squares.argmin(axis=1)
+        return np.flatnonzero(squares.argmin(axis=0)[nearest] == np.arange(len(one)))
+
+    cases = {}
+    for scene, pairs in keypoints_poses.load_pairs().items():
+        sides = [(a.keypoints, b.keypoints, np.float32(a.descriptors), np.float32(b.descriptors)) for a, b in pairs]
+        cases[f"SIFT, {scene} (2.5)"] = sides[::4]
+    rng, field = np.random.default_rng(0), bent_field(2048)
+    for width in 128, 256:
+        other = rng.normal(size=(len(field.target), width))
+        one = np.where(rng.random((2048, 1)) < 2 / 3, other[field.truth], 0) + rng.normal(size=(2048, width))
+        unit_vectors = (np.float32(side / np.linalg.norm(side, axis=1, keepdims=True)) for side in (one, other))
+        cases[f"Generated floats, {width} wide (3)"] = [(field.source, field.target, *unit_vectors)]
+    rows = []
+    with threadpool_limits(1):
+        for name, pairs in cases.items():
+            calls = [(partial(mutual, *pair[2:]), partial(hgmatch.match_keypoints, *pair)) for pair in pairs]
+            seconds = [[[_seconds(call, time.process_time) for call in two] for two in calls] for _ in range(5)]
+            peer, ours = np.median(seconds, axis=0).mean(axis=0)
+            rows.append([name, f"{1e3 * peer:.0f}", f"{1e3 * ours:.0f}", f"{ours / peer:.1f}"])
+    print_table(["Descriptors (target)", "Mutual nearest neighbours (ms)", "hgmatch (ms)", "Ratio"], rows)
+
+
 def memory() -> None:
     with multiprocessing.get_context("spawn").Pool(1) as fresh_process:
         row = fresh_process.apply(_large_pair, (30_000,))
@@ -122,10 +151,10 @@ def _large_pair(n: int) -> list[object]:
     return [f"{n:,}", f"{right / n:.3f}", f"{seconds:.1f}", f"{peak / 1e9:.2f} (1)"]
 
 
-def _seconds(call: Callable[[], object]) -> float:
-    start = time.perf_counter()
+def _seconds(call: Callable[[], object], clock: Callable[[], float] = time.perf_counter) -> float:
+    start = clock()
     call()
-    return time.perf_counter() - start
+    return clock() - start
 
 
 def _cell(score: tuple[int, float]) -> str:
@@ -138,6 +167,7 @@ TABLES = {
     "warps": warps,
     "confidence": confidence,
     "speed": speed,
+    "search": search,
     "memory": memory,
 }
 

@@ -16,6 +16,7 @@ from .listed import Candidates, ratio_prior
 
 GUIDED, ROWS_PER_BATCH = 64, 128  # so many targets nearest to a guess have their descriptors compared, if within reach
 GUIDED_PRIOR = 0.5  # the best descriptor of a few is less of a match than the best of all
+NOISE_RANGE = 1e-4, 1e4  # spacings; beyond, single precision gives out
 ROUNDING = 1e-9
 # A guess is borne out if, within this share of the target's radius of it, candidates are so many times as dense.
 ROUGH_GUESS, BORNE_OUT = 0.25, 3.0
@@ -28,7 +29,7 @@ def with_knowledge(
     """``guess`` and ``known`` are by the user's rows. With ``descriptors``, ``max_shift`` adds candidates too."""
     source, target = candidates.source, candidates.target
     if settings.noise is not None:
-        candidates = replace(candidates, noise=float(np.clip(settings.noise / target.unit, 1e-4, 1e4)))
+        candidates = replace(candidates, noise=float(np.clip(settings.noise / float(target.unit), *NOISE_RANGE)))
     if len(known):
         ends = np.argsort(source.rows)[known[:, 0]], np.argsort(target.rows)[known[:, 1]]
     if guess is not None:

@@ -13,12 +13,15 @@ from .errors import student
 from .hypothesis import Hypothesis, Links, Seed
 
 MAX_STEPS = 12
+GUIDING = 10_000  # likeliest candidates, to which the map is fitted; all are rated by it
+DRIFTING, DRIFTING_STEPS = 0.5, 2  # with so many spacings of noise, further steps follow herds of near misses
 SETTLED = 0.05  # growth ends when the matches and the noise change by less than this share
 LEAST_NOISE = 0.005  # spacings
 REACH = 10.0  # noise levels beyond which a candidate has no chance
 FITTED = 3.0  # and within which it shapes the map
 NOISE_WEIGHT = 2.0  # in matches: how firmly the last estimate of the noise is held
 MOST_PRIOR = 0.9
+RATES = 0.3 ** np.arange(7)  # of right candidates, against what their priors promise
 FAR = 1e9  # spacings: where a point on a homography's horizon goes
 
 
@@ -28,16 +31,20 @@ class OneMap:
         self.fewest = settings.model.min_matches(candidates.starts.shape[1])
         prior = np.minimum(candidates.prior, MOST_PRIOR)
         self.gains = prior / candidates.chance
+        self._likeliest = self
+        if len(candidates) > GUIDING:
+            kept = np.sort(np.argpartition(-candidates.prior, GUIDING)[:GUIDING])
+            self._likeliest = OneMap(candidates.take(kept), settings)
 
     def grow(self, seed: Seed) -> Hypothesis | None:
         """The seed's noise is the most that the matches may have."""
-        candidates, (points, goals), noise = self.candidates, seed[:2], seed.start.noise
+        candidates, (points, goals), noise = self._likeliest.candidates, seed[:2], seed.start.noise
         d = goals.shape[1]
-        for _ in range(MAX_STEPS):
+        for step in range(1, MAX_STEPS + 1):
             if len(points) < self.fewest:
                 return None
             expected, before = self._fit(points, goals), (len(points), noise)
-            near, squares, odds = self._rate(expected, noise)
+            near, squares, odds = self._likeliest._rate(expected, noise)
             fitted = np.flatnonzero((squares < (FITTED * noise) ** 2) & (odds > 1))
             fitted = fitted[np.argsort(-odds[fitted])]
             fitted = fitted[candidates.one_per_feature(near[fitted])]
@@ -46,7 +53,8 @@ class OneMap:
             spare = max(len(fitted) - self.fewest, 0)
             variance = (squares[fitted].sum() / d + NOISE_WEIGHT * noise**2) / (spare + NOISE_WEIGHT)
             noise = float(np.clip(np.sqrt(variance), min(LEAST_NOISE, seed.start.noise), seed.start.noise))
-            if len(points) <= (1 + SETTLED) * before[0] and noise >= (1 - SETTLED) * before[1]:
+            has_grown = len(points) > (1 + SETTLED) * before[0] and (noise < DRIFTING or step < DRIFTING_STEPS)
+            if not has_grown and noise >= (1 - SETTLED) * before[1]:
                 break
         return self.judge(expected, noise)
 
@@ -68,6 +76,16 @@ class OneMap:
         links = Links(sources, candidates.targets[near], odds / (1 + np.bincount(sources, odds)[sources]))
         everything, spread = np.arange(len(expected)), np.zeros(len(expected))
         return Hypothesis(float(evidence), everything, expected, spread, links, odds, turn, noise, noise, flex=0.0)
+
+    def significance(self, found: Hypothesis) -> float:
+        """The log odds against candidates that lie at random, having paid for the misses and for the fit."""
+        candidates, model, d = self.candidates, self.settings.model, found.expected.shape[1]
+        odds = np.bincount(candidates.source.cells[found.links.sources], found.likelihoods)
+        promised = np.minimum(candidates.prior, MOST_PRIOR).sum()
+        gain = (np.log1p(RATES[:, None] * odds[odds > 0]).sum(axis=1) - RATES * promised).max()
+        n_linear = d * d if model.stretches else model.turns * d * (d - 1) // 2 + model.scales
+        n_parameters = d + n_linear + 2 * bool(model.own_parameters)
+        return float(gain - n_parameters * np.log1p(len(candidates.target) ** (1 / d) / found.noise))
 
     def _fit(self, points: Ints, goals: Floats) -> Floats:
         source = self.candidates.source

@@ -27,6 +27,7 @@ PRIOR_POWER = 0.25  # the descriptors of one patch err together
 # The odds of a patch of weight w with an echo of weight e are (w / e)^STEEPNESS sqrt(w / EVEN_WEIGHT). The constants
 # are rounded from a logistic regression on facades with known cameras.
 STEEPNESS, EVEN_WEIGHT = 2.5, 150.0
+TIE = 2.0  # the odds against a patch whose echo is as strong, however large both are
 
 
 def group(candidates: Candidates, anchors: Anchors) -> Ints:
@@ -52,12 +53,13 @@ def group(candidates: Candidates, anchors: Anchors) -> Ints:
 def credibility(candidates: Candidates, anchors: Ints, patches: Ints) -> Floats:
     """For each patch, the probability that it belongs where it is, and not where its strongest echo is."""
     weights = candidates.prior**PRIOR_POWER * candidates.favour
-    own = np.bincount(patches, weights[anchors])
+    own = np.bincount(patches, weights[anchors]).astype(float)
     sides = (candidates.sources, candidates.ends), (candidates.targets, candidates.starts)
     echo = np.maximum(*(_echoes(shared, xy, anchors, patches, weights) for shared, xy in sides))
     echo *= 1 + CROWDED * _amid_stronger(candidates, anchors, patches, own)
     echo[patches[np.isin(anchors, candidates.known)]] = 0
-    return 1 / (1 + (echo / own) ** STEEPNESS * np.sqrt(EVEN_WEIGHT / own))
+    ratios = echo / own
+    return 1 / (1 + ratios**STEEPNESS * np.maximum(np.sqrt(EVEN_WEIGHT / own), TIE * np.minimum(ratios, 1) ** 2))
 
 
 def _amid_stronger(candidates: Candidates, anchors: Ints, patches: Ints, weights: Floats) -> Floats:

@@ -14,7 +14,7 @@ CROWD = 10  # places around a keypoint that measure the density there
 SPACING_SAMPLE = 600  # places; they fix the median spacing within two percent
 UNIT_BALL = {2: np.pi, 3: 4 * np.pi / 3}
 APART = 0.25  # of the spacing: keypoints nearer than this are one feature, found twice
-BLOCK, FEWEST_BLOCKS = 4.0, 50  # spacings; a small set has smaller blocks
+BLOCK, FEWEST_BLOCKS = 4.0, 50  # spacings; a smaller set has smaller blocks and cells
 FINEST = 1e-12  # of the set's radius: nearer points differ by rounding
 
 
@@ -51,7 +51,7 @@ class Layout:
     @cached_property
     def cells(self) -> Ints:
         """The number of each keypoint's cell in a grid so fine that those in one cell are one feature."""
-        return _number_cells(self.xy / (2 * APART))
+        return _number_cells(self.xy / (2 * APART * min(1, len(self) / FEWEST_BLOCKS)))
 
     @cached_property
     def blocks(self) -> Ints:

@@ -1,4 +1,4 @@
-"""The plain functions for keypoints of images."""
+"""The plain functions for keypoints of images and scans."""
 
 from typing import Any
 
@@ -35,31 +35,35 @@ def match_keypoints(
 
     Parameters
     ----------
-    keypoints1, keypoints2 : sequence of cv2.KeyPoint, or array-like of shape (n, 2) or (n, 4)
-        Positions, as (x, y) or as (row, column) in both images. Four columns are OpenCV's x, y, size and angle in
-        degrees.
+    keypoints1, keypoints2 : sequence of cv2.KeyPoint, or array-like with a row for each keypoint
+        Two columns are positions, as (x, y) or as (row, column) in both images, and three are points in space. Four are
+        OpenCV's x, y, size and angle in degrees. Shapes (n, 6) and (n, 2, 3) are COLMAP's and Kornia's affine frames.
+        Any array may be a CPU tensor, and may have a leading batch axis of length 1.
     descriptors1, descriptors2 : array-like of shape (n, width), or None
         One row per keypoint. None, which OpenCV gives for a blank image, leads to an empty result.
     scales, orientations : pair of array-like of shape (n,), optional
         The keypoints' sizes, and their angles in radians, in each image, as scikit-image's detectors return them.
         Sizes and angles are used only if the clearest matches bear them out.
-    metric : {"auto", "euclidean", "cosine", "hamming"}, default="auto"
+    metric : {"auto", "euclidean", "cosine", "hamming", "hamming2"}, default="auto"
         The distance between descriptors. "auto" is Hamming for booleans and for ``uint8`` of at most 64 columns
-        (ORB, BRISK, AKAZE), and Euclidean otherwise (SIFT, whether ``uint8`` or float).
+        (ORB, BRISK, AKAZE), and Euclidean otherwise (SIFT, whether ``uint8`` or float). "hamming2" is for ORB with a
+        ``WTA_K`` of 3 or 4.
     n_candidates : int, default=10
-        A keypoint's partner is one of this many nearest descriptors.
+        A keypoint's partner is one of this many nearest descriptors. From 10 on, the image with fewer keypoints may be
+        the one that searches, so that swapping the images gives the same matches.
     min_confidence : float, default=0.5
         Matches below it are left out.
     return_confidence : bool, default=False
         Whether to return the confidences too.
     **params
-        Others of `HypergraphMatcher`, such as ``max_rotation``, ``allow_reflection`` and ``n_jobs``.
+        Others of `HypergraphMatcher`, such as ``deformation``, ``max_parts``, ``max_shift`` and ``one_to_one``.
+        ``deformation="epipolar"`` is for two views of a rigid scene.
 
     Returns
     -------
     matches : ndarray of shape (k, 2)
-        Rows of the first and of the second keypoints, ascending in the first. No keypoint is used twice. Empty if the
-        images are unrelated, or one has fewer than three keypoints.
+        Rows of the first and of the second keypoints, ascending in the first. No keypoint is used twice, unless
+        ``one_to_one=False``. Empty if the images are unrelated, or one has fewer than three keypoints.
     confidence : ndarray of shape (k,)
         The probability that each match joins the same place in both images. Only with ``return_confidence``.
 
@@ -107,8 +111,8 @@ def filter_matches(
 
     Parameters
     ----------
-    points1, points2 : sequence of cv2.KeyPoint, or array-like of shape (n, 2), (n, 1, 2) or (n, 4)
-        Row i of each is one end of match i. Four columns are OpenCV's x, y, size and angle in degrees.
+    points1, points2 : sequence of cv2.KeyPoint, or array-like with a row for each match
+        Row i of each is one end of match i. They take the forms of `match_keypoints`, and OpenCV's (n, 1, 2).
     scales, orientations : pair of array-like of shape (n,), optional
         The sizes, and the angles in radians, at each end of the matches.
     min_confidence : float, default=0.5
@@ -116,14 +120,14 @@ def filter_matches(
     return_confidence : bool, default=False
         Whether to return the confidences too.
     **params
-        Others of `HypergraphMatcher`, such as ``max_rotation``, ``allow_reflection`` and ``n_jobs``.
+        Others of `HypergraphMatcher`, such as ``deformation``, ``max_parts``, ``noise`` and ``one_to_one``.
 
     Returns
     -------
     mask : ndarray of bool, shape (n,)
-        The matches to keep. Of those that share a keypoint, at most one is kept. Bare positions do not tell apart the
-        keypoints that SIFT puts at one place, so without sizes or angles, rows that are equal at both ends count as
-        one match and share its verdict.
+        The matches to keep. Of those that share a keypoint, at most one is kept, unless ``one_to_one=False``. Bare
+        positions do not tell apart the keypoints that SIFT puts at one place, so without sizes or angles, rows that are
+        equal at both ends count as one match and share its verdict.
     confidence : ndarray of shape (n,)
         The probability that each match is right. Only with ``return_confidence``.
 

@@ -1,5 +1,6 @@
 """The search where the candidates are listed beforehand, by descriptors or as putative matches."""
 
+import sys
 import warnings
 from typing import NamedTuple
 
@@ -47,13 +48,18 @@ def first_triples(candidates: Candidates, settings: Settings) -> tuple[Ints, Flo
     if _starts_locally(candidates, settings):
         return find_triangles(candidates, settings)
     tolerance = LOOSER * candidates.noise if candidates.noise else TOLERANCES[0]
-    return length_tensor(candidates, 1.0 if settings.model.scales else candidates.true_scale, tolerance)
+    triples, values = length_tensor(candidates, 1.0 if settings.model.scales else candidates.true_scale, tolerance)
+    triples, numbers = np.unique(np.sort(triples), axis=0, return_inverse=True)  # each corner may have led it
+    return triples, np.bincount(numbers.ravel(), values, len(triples)).astype(float)
 
 
 def search(candidates: Candidates, settings: Settings) -> Choice:
     if is_local(settings) and settings.deformation in NAMED_IN_VAIN:
         message = f"With descriptors or putative matches, deformation={settings.deformation!r} has no effect"
-        warnings.warn(f"{message} unless max_parts is given. Pass max_parts=1 for one map of the whole.", stacklevel=4)
+        warnings.warn(
+            f"{message} unless max_parts is given. Pass max_parts=1 for one map of the whole.",
+            stacklevel=_users_level(),
+        )
     odds: Floats
     confidence: Floats
     solver, ends = Solver(settings), candidates.ends.copy()
@@ -96,6 +102,14 @@ def search(candidates: Candidates, settings: Settings) -> Choice:
     kept = np.zeros(len(candidates), bool)
     kept[chosen] = confidence[chosen] >= settings.min_confidence
     return Choice(chosen, confidence, parts, ends, solver.objective(kept), solver.n_iter, reason)
+
+
+def _users_level() -> int:
+    """The stack level of the first caller outside the package."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("hgmatch."):
+        frame, level = frame.f_back, level + 1
+    return level
 
 
 def _starts_locally(candidates: Candidates, settings: Settings) -> bool:

@@ -18,8 +18,8 @@ CLEARLY_MORE = 1.25  # a surface is explained about as well by either hand
 def rate_locally(candidates: Candidates, solver: Solver) -> Rating:
     settings, rating = solver.settings, _rate(candidates, solver)
     if settings.refine and not rating.is_mirrored and len(rating.belief) < min(FEW, len(candidates.source) / 10):
-        for other in _second_looks(candidates, settings.allow_reflection):
-            rating = max(rating, _rate(other, solver, is_thorough=True), key=lambda rated: rated.confidence.sum())
+        for look in _second_looks(candidates, settings.allow_reflection):
+            rating = max(rating, _rate(look, solver, is_thorough=True), key=lambda rated: rated.confidence.sum())
     free = candidates.free_of(rating.anchors.candidates)
     if settings.refine and (slant := without_slant(candidates, free, settings.allow_reflection)):
         flat, before, after = slant

@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from .._candidates.listed import Candidates
-from .._growth.hypothesis import Hypothesis, Seed
+from .._growth.hypothesis import Hypothesis, Seed, Start
 from .._growth.one_map import FITTED, OneMap
+from .._growth.patches import credibility
 from .._growth.piecewise import Rating
 from .._growth.surfaces import Surfaces
 from .._inputs.layout import APART
@@ -20,6 +22,8 @@ from .listed_seeds import Solver, seeds_from_anchors, seeds_from_lengths
 
 TOLERANCES = 0.8, 0.2, 0.05  # spacings: for scans, which share no points, and for ever more exact keypoints
 LOOSER = 2.0  # than the noise that the user states or local motions show: the most that a whole map may leave
+SOLVES = 4  # of the first tensor, each on what the seeds before have not explained
+LIKELIEST = 8, 32  # candidates that seed a map on the word of their descriptors
 SWEPT_SCALES = 2
 MERGED, MERGED_APART = 10, 4.0  # so many poses, so many noise levels apart, are tried on the surfaces
 OUTCLASSED = 4.0  # a pose with this many times less evidence than another is tried only as one of the first rivals
@@ -38,7 +42,7 @@ class MapSearch:
         self.candidates, self.solver, self.settings, self.local = candidates, solver, solver.settings, local
         self.growth = OneMap(candidates, self.settings)
         self.cost = self.growth.fewest * np.log(len(candidates))
-        self.n_answers = 0
+        self.n_answers, self.belief = 0, 0.0
         self.grown: list[Hypothesis] = []
         self.merged: dict[Hypothesis, tuple[Hypothesis, float] | None] = {}
 
@@ -50,6 +54,7 @@ class MapSearch:
                 is_mirrored |= number == 0 and self._is_mirrored(seed)
             if self.grown:
                 leader, belief = self._verdict()
+                self.belief = belief
             if is_mirrored or (leader and (self._is_exact(leader) or (belief > CONVINCED and self.n_answers > RIVALS))):
                 break
         odds, confidence = np.zeros((2, len(self.candidates)))
@@ -67,15 +72,23 @@ class MapSearch:
 
     def _batches(self) -> Iterator[Iterator[Seed]]:
         candidates, model, stated = self.candidates, self.settings.model, self.candidates.noise
-        if self.local:
-            noise = LOOSER * max(self.local.noise, stated or 0)
-            yield seeds_from_anchors(candidates, self.local.anchors, noise, self.grown)
-        if model.stretches:
+        tolerances: tuple[float, ...] = (LOOSER * stated, *TOLERANCES) if stated else TOLERANCES
+        if self.local and len(self.local.belief):
+            tolerances = (LOOSER * max(self.local.noise, stated or 0),)
+            yield seeds_from_anchors(candidates, self.local.anchors, tolerances[0], self.grown)
+        if model.stretches:  # matches too sparse for local motions may still be mostly right
+            likeliest = candidates.first_come(np.argsort(-candidates.prior), one_to_one=True)
+            ends = candidates.sources[likeliest], candidates.ends[likeliest]
+            yield iter([Seed(ends[0][:count], ends[1][:count], Start(tolerances[0], 0, 0)) for count in LIKELIEST])
             return
-        for tolerance in (LOOSER * stated, *TOLERANCES) if stated else TOLERANCES:
+        for tolerance in tolerances:
             for scale in self._scales(tolerance):
                 if len((tensor := length_tensor(candidates, scale, tolerance))[1]):
-                    yield from seeds_from_lengths(self.solver, candidates, tensor, tolerance, self.grown)
+                    # Exact matches stand out in the first solve, if at all.
+                    count = SOLVES if tolerance == tolerances[0] and scale in (1, candidates.true_scale) else 1
+                    yield from islice(seeds_from_lengths(self.solver, candidates, tensor, tolerance, self.grown), count)
+                if self.belief > 0.5 and self.surfaces:
+                    return
 
     def _scales(self, tolerance: float) -> Iterator[float]:
         if not self.settings.model.scales:
@@ -89,24 +102,33 @@ class MapSearch:
         ranked = sorted(self.grown, key=lambda found: (-self._holds_known(found), -found.evidence))
         if self._is_exact(ranked[0]):
             ranked = [
-                found for found in contest.distinct(ranked) if self._holds_known(found) == self._holds_known(ranked[0])
+                found
+                for found in contest.distinct(ranked, MERGED)
+                if self._holds_known(found) == self._holds_known(ranked[0])
             ]
-            return ranked[0], contest.belief_if_exact(ranked)
+            matches = self.candidates.numbers(*ranked[0].sure[:2])  # its copies may not have been grown
+            unique = credibility(self.candidates, matches, np.zeros(len(matches), int))[0] if len(matches) else 0
+            return ranked[0], min(unique, contest.belief_if_exact(ranked))
         closeness = dict.fromkeys(ranked, 0.0)
         if self.surfaces:
-            tried = contest.distinct(ranked, MERGED_APART)[:MERGED]
-            rival = contest.distinct(tried)[: RIVALS + 1]
+            tried = contest.distinct(ranked, MERGED, MERGED_APART)
+            rival = contest.distinct(tried, RIVALS + 1)
             tried = [found for found in tried if found in rival or OUTCLASSED * found.evidence > tried[0].evidence]
             closeness = dict(filter(None, (self._merge(self.surfaces, found) for found in tried))) or closeness
         standings = {found: contest.standing(found, close) for found, close in closeness.items()}
-        ranked = contest.distinct(sorted(standings, key=lambda found: (-self._holds_known(found), -standings[found])))
+        ranked = contest.distinct(
+            sorted(standings, key=lambda found: (-self._holds_known(found), -standings[found])), MERGED
+        )
         floor = (
             np.log1p(self.cost) + contest.CLOSENESS * contest.WRONG_CLOSENESS
             if self.surfaces
             else np.log1p(self.cost / 2)
         )
         self.n_answers = len(ranked)
-        return ranked[0], contest.belief_if_rough(ranked, [standings[found] for found in ranked], floor)
+        leader, belief = ranked[0], contest.belief_if_rough(ranked, [standings[found] for found in ranked], floor)
+        if self.surfaces:
+            return leader, belief * contest.belief_in_contact(ranked, closeness[leader])
+        return leader, belief * contest.belief_beyond_chance(self.growth.significance(leader))
 
     def _is_exact(self, found: Hypothesis) -> bool:
         """Whether it is beyond chance without a look at its rivals, as it is if local motions vouch for its matches."""
@@ -115,7 +137,8 @@ class MapSearch:
             and self.local.confidence[self.candidates.numbers(*found.sure[:2])].sum() > 2 * self.growth.fewest + 2
         ):
             return True
-        return contest.is_exact(found, self.cost) and (found.noise < contest.ROUGH_ON_SURFACES or not self.surfaces)
+        is_exact = contest.is_exact(found, self.growth.significance(found))
+        return is_exact and (found.noise < contest.ROUGH_ON_SURFACES or not self.surfaces)
 
     @cached_property
     def surfaces(self) -> Surfaces | None:
@@ -142,4 +165,6 @@ class MapSearch:
             return False  # scans of nearly symmetric things overlap mirrored too
         found = OneMap(self.candidates, replace(self.settings, allow_reflection=True, max_rotation=None)).grow(seed)
         best = max((own.evidence for own in self.grown), default=0)
-        return bool(found and np.linalg.det(found.turn) < 0 and contest.is_exact(found, self.cost + 2 * best))
+        if found is None or np.linalg.det(found.turn) > 0 or found.evidence < 2 * best:
+            return False
+        return contest.is_exact(found, self.growth.significance(found))

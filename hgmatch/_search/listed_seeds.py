@@ -15,8 +15,8 @@ from .._solvers.problem import Problem, Relaxed
 from .._support.types import Floats, Ints, Mask
 from .._tensor.listed import pack
 
-SOLVES, SEEDS_PER_SOLVE = 4, 8  # each solve is on what the seeds before it have not explained
-TRIPLES_PER_SEED = 30
+SEEDS_PER_SOLVE = 8
+TRIPLES_PER_SEED = 10
 EXPLAINED = 4.0  # noise levels from a hypothesis, within which a candidate would lead to it again
 ANCHORS_PER_SEED, MAX_ANCHOR_SEEDS = 16, 24
 
@@ -63,7 +63,7 @@ def seeds_from_lengths(
                 is_open[used[_is_explained(found, sources, ends)]] = False
             n_seen = len(grown)
 
-    for _ in range(SOLVES):
+    while True:
         relaxed, variables = solver.solve(candidates, triples, values)
         x = np.zeros(len(candidates))
         x[variables] = relaxed.x

@@ -9,8 +9,8 @@ from .._support.types import Floats, Ints
 
 POOL = 3000  # likeliest candidates; all pairs of them are compared
 FELLOWS = 10  # with which each forms triples
-CELL = 2.5  # tolerances: candidates that share such a cell at both ends are one
-SHORTEST = 5.0  # tolerances: shorter sides keep their length wherever two similar places are matched
+CELL = 4.0  # tolerances: candidates that share such a cell at both ends are one
+SHORTEST = 7.0  # tolerances: shorter sides keep their length wherever two similar places are matched
 GOLDEN = 0.618034  # its multiples are spread evenly between whole numbers
 
 SWEEP_POOL, WIDEST_SCALE = 1000, 5.0  # scales are tried up to this factor from that which equates the spacings

@@ -13,29 +13,38 @@ from .weighing import DECISIVE, KINDRED, weigh
 # Noise in spacings from which a point's neighbours are as good partners as its own. On a scanned surface it is lower,
 # since the nearest point of any other scan is off by little more.
 ROUGH, ROUGH_ON_SURFACES = 0.3, 0.15
-DISTINCT = 8.0  # noise levels between two maps at the leader's matches, below which they are versions of one
+DISTINCT = 12.0  # noise levels between two maps at the leader's matches, below which they are versions of one
 # A standing is the logarithm of the evidence, plus so many times the closeness of the surfaces. Wrong poses of scans
 # lead by up to about 0.8, and right ones by 1.1 or more.
 CLOSENESS, LEAD, STEEPNESS = 3.0, 0.95, 10.0
-WRONG_CLOSENESS = 0.35  # as the better wrong poses have
+WRONG_CLOSENESS, RIGHT_CLOSENESS = 0.35, 0.5  # as the better wrong poses have, and the worst right ones
+EXCELS = 5.0  # times the evidence of any rival; a near miss reaches three
+DOUBT = 3.0  # log odds, for the noise levels and rates that are tried
+GAP_SAMPLE = 30  # matches at which two maps are compared
 MAX_PARTS = 4  # that may stand together ahead of the rest
 
 
-def is_exact(found: Hypothesis, cost: float) -> bool:
-    """``cost`` is the evidence that the best of all maps has by chance."""
-    return found.noise < ROUGH and found.evidence > cost + DECISIVE
+def is_exact(found: Hypothesis, significance: float) -> bool:
+    return found.noise < ROUGH and significance > DECISIVE / 2
+
+
+def belief_beyond_chance(significance: float) -> float:
+    return float(expit(significance - DOUBT))
 
 
 def standing(found: Hypothesis, closeness: float) -> float:
     return float(np.log1p(found.evidence)) + CLOSENESS * closeness
 
 
-def distinct(ranked: list[Hypothesis], apart: float = DISTINCT) -> list[Hypothesis]:
-    """Without the lesser versions of each."""
+def distinct(ranked: list[Hypothesis], count: int, apart: float = DISTINCT) -> list[Hypothesis]:
+    """The first so many, without the lesser versions of each."""
     kept: list[Hypothesis] = []
-    for found in ranked:
-        if all(_gap(better, found) > apart * better.noise for better in kept):
-            kept.append(found)
+    while ranked and len(kept) < count:
+        kept.append(best := ranked[0])
+        points = best.links.sources[best.likelihoods > 1]
+        points = points[:: len(points) // GAP_SAMPLE + 1]
+        gaps = np.linalg.norm([found.expected[points] - best.expected[points] for found in ranked], axis=2)
+        ranked = [found for found, gap in zip(ranked, np.median(gaps, axis=1), strict=True) if gap > apart * best.noise]
     return kept
 
 
@@ -56,10 +65,10 @@ def belief_if_rough(ranked: list[Hypothesis], standings: list[float], floor: flo
     return float(expit(STEEPNESS * (max(leads) - LEAD)))
 
 
-def _gap(first: Hypothesis, second: Hypothesis) -> float:
-    points = first.links.sources[first.likelihoods > 1]
-    points = points[:: len(points) // 100 + 1]
-    return float(np.median(np.linalg.norm(first.expected[points] - second.expected[points], axis=1)))
+def belief_in_contact(ranked: list[Hypothesis], closeness: float) -> float:
+    """That the first pose joins the surfaces, as a near miss does not. Where no pose can, the descriptors must excel."""
+    ahead = np.log(ranked[0].evidence / max(found.evidence for found in ranked[1:]) / EXCELS) if ranked[1:] else -1
+    return float(expit(STEEPNESS * max(CLOSENESS * (closeness - RIGHT_CLOSENESS), ahead)))
 
 
 def _overlap(first: Hypothesis, second: Hypothesis) -> bool:

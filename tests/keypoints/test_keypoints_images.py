@@ -12,6 +12,7 @@ pytest.importorskip("skimage")
 
 from skimage import feature, measure, transform
 
+import keypoints_poses
 import keypoints_scenes as scenes
 
 
@@ -74,3 +75,14 @@ def test_evaluation_pairs_against_magsac():
         best = max(scenes.f1(pair, matches, scenes.magsac(pair, matches, m)) for m in ("homography", "fundamental"))
         lead = scenes.f1(pair, matches, filter_matches(*scenes.ends(pair, matches))) - best
         assert lead > (0 if name.endswith("bent") else -0.02), name
+
+
+@pytest.mark.usefixtures("data_folder")
+@pytest.mark.parametrize("deformation", ["smooth", "epipolar"])
+def test_sure_matches_on_facades_fit_the_cameras(deformation):
+    fits = []
+    for a, b in keypoints_poses.load_pairs()["castle"][8:26:4]:
+        matches = match_keypoints(a[0], b[0], a[1], b[1], deformation=deformation, min_confidence=0.9)
+        fits.extend(keypoints_poses.fit_the_cameras(a, b, matches))
+    assert np.mean(fits) > 0.95
+    assert np.sum(fits) > 1000

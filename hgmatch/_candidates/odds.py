@@ -33,7 +33,7 @@ def learn_traits(scene: Scene, sources: Ints, targets: Ints) -> Scene:
 def row_rules(pair: Pair) -> PairOdds:
     """0 for the pairs of the user's rows that the constraints rule out."""
     shape = len(pair.source.points), len(pair.target.points)
-    known = _known(*pair.known.T, shape, pair.settings.one_to_one) if len(pair.known) else None
+    known = _known(pair.known[:, 0], pair.known[:, 1], shape, pair.settings.one_to_one) if len(pair.known) else None
     return PairOdds(kinds=pair.kinds and _with_rarity(*pair.kinds), gate=pair.gate and _places(*pair.gate), known=known)
 
 

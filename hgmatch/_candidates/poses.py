@@ -55,7 +55,7 @@ class Poses(NamedTuple):
 
 
 def choose_probe(scene: Scene, first: int, rank: int, size: int, n_base: int, among: Ints | None = None) -> Ints:
-    """A base of ``first`` and its neighbour of that rank, then the points nearest to it. ``among`` limits the choice."""
+    """A base of ``first`` and its neighbour of that rank, then the nearest points, of all or ``among`` some."""
     xy = scene.source.xy
     near = scene.source.around(xy[first], size + rank) if among is None else among
     near = near[np.argsort(np.square(xy[near] - xy[first]).sum(axis=1), kind="stable")]

@@ -1,7 +1,7 @@
 """How much brightness and features, a point's *traits*, say about its partner.
 
-Each trait is replaced by the normal score of its rank within its set, so units and outliers do not matter. The traits of
-two partners are taken to be jointly normal, and the odds are that density over the density of two points at random.
+Each trait is replaced by the normal score of its rank within its set, so units and outliers do not matter. The traits
+of two partners are taken to be jointly normal. The odds are that density over the density of two points at random.
 """
 
 from typing import Any

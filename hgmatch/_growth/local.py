@@ -53,7 +53,7 @@ class Local:
         )
         curvature = max(FIRST_BEND * noise / (NEIGHBOURHOOD * spacing) ** 2, seed.start.bend / np.sqrt(xy.var(0).sum()))
         variances = (noise * scale) ** 2, curvature**2, (FINEST * np.median(source.spacings) * scale) ** 2
-        front.run(seed.points.astype(np.int32), np.ascontiguousarray(seed.goals), *variances)
+        front.run(seed.points.astype(np.int32), np.ascontiguousarray(seed.goals), *map(float, variances))
         return self._judge(front, scale, similarity.turn, seed)
 
     def _judge(self, front: Front, scale: float, turn: Floats, seed: Seed) -> Hypothesis | None:

@@ -16,10 +16,10 @@ def fit(matches: Matches) -> MatrixMap:
     for _ in range(STEPS):
         scaled = points / (points @ matrix[2])[:, None]
         images = scaled @ matrix[:2].T
-        jacobian = np.zeros((len(points), 2, 8))
-        jacobian[:, 0, :3] = jacobian[:, 1, 3:6] = scaled
-        jacobian[:, :, 6:] = -images[:, :, None] * scaled[:, None, :2]
-        jacobian = jacobian.reshape(-1, 8)
+        slopes = np.zeros((len(points), 2, 8))
+        slopes[:, 0, :3] = slopes[:, 1, 3:6] = scaled
+        slopes[:, :, 6:] = -images[:, :, None] * scaled[:, None, :2]
+        jacobian = slopes.reshape(-1, 8)
         normal = jacobian.T @ jacobian + RIDGE * len(points) * np.eye(8)
         step = np.append(np.linalg.solve(normal, jacobian.T @ (matches.partners - images).ravel()), 0).reshape(3, 3)
         while (points @ (matrix + step)[2]).min() < NEAREST:

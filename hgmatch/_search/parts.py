@@ -41,23 +41,8 @@ class _Found(NamedTuple):
 
 def find_parts(pair: Pair, hint: Ints | None = None) -> Parts:
     first = find_piece(pair, hint=hint)
-    rows = _believed(first)
-    found = [_Found(rows, first.answer.indices[rows], first.answer.confidence[rows], first.holds_known)]
-    n_iter = sum(proposal.n_iter for proposal in first.proposals)
-    is_real = first.is_solid and len(rows) >= 3
-    while is_real and len(found) < MAX_PIECES and (rest := _rest(pair, first, found)):
-        left = pair.restricted(*rest)
-        piece = find_piece(left, LOOK if pair.settings.n_parts > 1 else GLANCE)
-        n_iter += sum(proposal.n_iter for proposal in piece.proposals)
-        if (new := _new_matches(pair, piece, rest, found)) is None:
-            break
-        found.append(new)
-
-    groups = _group(pair, found, NEAR_MISS)
-    if len(groups) > pair.settings.n_parts:
-        groups = _group(pair, found, TEAR)
-    groups.sort(key=lambda group: (-sum(piece.holds_known.sum() for piece in group), -_size(group)))
-    groups = sorted(groups[: int(min(pair.settings.n_parts, len(groups)))], key=lambda group: -_size(group))
+    found, n_iter = _all_pieces(pair, first)
+    groups = _choose(pair, found)
     keeps_first = any(piece is found[0] for group in groups for piece in group)
     answer = first.answer if keeps_first else Answer.empty(len(first.answer.indices))
     numbers = np.where(answer.firm, 0, -1)
@@ -67,16 +52,40 @@ def find_parts(pair: Pair, hint: Ints | None = None) -> Parts:
                 _assign(answer, piece.rows, piece.columns, piece.confidence, pair.settings.one_to_one)
             numbers[piece.rows] = number
 
-    reason = first.reason
-    if len(pair.known):
-        held = np.any([piece.holds_known for group in groups for piece in group], axis=0)
-        if not (held.all() and _are_allowed(pair)):
+    reason, (rows, columns) = first.reason, pair.known.T
+    if len(rows):
+        are_allowed = row_rules(pair)(rows, columns).all()
+        are_held = np.any([piece.holds_known for group in groups for piece in group], axis=0).all()
+        if not (are_allowed and are_held):
             reason = reasons.NOT_AS_KNOWN if reason in (reasons.NO_FIT, reasons.DOUBTFUL) else reason
             answer.confidence[:] = 0
-        if _are_allowed(pair):
-            _assign(answer, *pair.known.T, np.full(len(held), float(held.all())), pair.settings.one_to_one)
-            numbers[pair.known[:, 0]] = np.maximum(numbers[pair.known[:, 0]], 0)
+        if are_allowed:
+            _assign(answer, rows, columns, np.full(len(rows), float(are_held)), pair.settings.one_to_one)
+            numbers[rows] = np.maximum(numbers[rows], 0)
     return Parts(first, answer, np.where(answer.indices >= 0, numbers, -1), reason, n_iter)
+
+
+def _all_pieces(pair: Pair, first: Piece) -> tuple[list[_Found], int]:
+    """The first piece and those among the points that it leaves, and the solver's steps for all."""
+    rows = _believed(first)
+    found = [_Found(rows, first.answer.indices[rows], first.answer.confidence[rows], first.holds_known)]
+    n_iter = sum(proposal.n_iter for proposal in first.proposals)
+    while first.is_solid and len(rows) >= 3 and len(found) < MAX_PIECES and (rest := _rest(pair, first, found)):
+        piece = find_piece(pair.restricted(*rest), LOOK if pair.settings.n_parts > 1 else GLANCE)
+        n_iter += sum(proposal.n_iter for proposal in piece.proposals)
+        if (new := _new_matches(pair, piece, rest, found)) is None:
+            break
+        found.append(new)
+    return found, n_iter
+
+
+def _choose(pair: Pair, found: list[_Found]) -> list[list[_Found]]:
+    """The pieces of each part to return, largest first. Parts that hold known pairs are the last to be left out."""
+    groups = _group(pair, found, NEAR_MISS)
+    if len(groups) > pair.settings.n_parts:
+        groups = _group(pair, found, TEAR)
+    groups.sort(key=lambda group: (-sum(piece.holds_known.sum() for piece in group), -_size(group)))
+    return sorted(groups[: int(min(pair.settings.n_parts, len(groups)))], key=lambda group: -_size(group))
 
 
 def _believed(piece: Piece) -> Ints:
@@ -89,10 +98,6 @@ def _believed(piece: Piece) -> Ints:
             is_matched[points.rows[points.neighbours[points.point_of_row[doubtful]]]].mean(axis=1) > 0.5
         )
     return np.flatnonzero(is_matched)
-
-
-def _are_allowed(pair: Pair) -> bool:
-    return bool(row_rules(pair)(*pair.known.T).all())
 
 
 def _assign(answer: Answer, rows: Ints, columns: Ints, confidence: Floats, one_to_one: bool) -> None:
@@ -122,9 +127,9 @@ def _rest(pair: Pair, first: Piece, found: list[_Found]) -> tuple[Ints, Ints] | 
     may_be_larger = n_left > max(len(piece.rows) for piece in found)
     if n_left < 3:
         return None
-    if not (settings.n_parts > 1 or may_be_larger or lacks_known):
-        if not _may_join(pair) or n_left < ISLAND or min(map(_count_alone, taken, sets)) < ISLAND:
-            return None
+    is_wanted = settings.n_parts > 1 or may_be_larger or lacks_known
+    if not (is_wanted or (_may_join(pair) and n_left >= ISLAND and min(map(_count_alone, taken, sets)) >= ISLAND)):
+        return None
     rest = [np.flatnonzero(~side) for side in taken]
     larger = int(len(taken[1]) >= len(taken[0]))
     if taken[larger].mean() < FEW_TAKEN and len(taken[larger]) > len(taken[1 - larger]) / FEW_TAKEN:

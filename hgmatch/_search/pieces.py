@@ -57,8 +57,8 @@ def find_piece(pair: Pair, max_ideas: int | None = None, hint: Ints | None = Non
     else:
         group = None
         if hint is not None:
-            ends = source.point_of_row[hint[:, 0]], target.point_of_row[hint[:, 1]]
-            group = Group(*ends[:: -1 if scene.swapped else 1], is_pose=True)
+            own, other = source.point_of_row[hint[:, 0]], target.point_of_row[hint[:, 1]]
+            group = Group(other, own, is_pose=True) if scene.swapped else Group(own, other, is_pose=True)
         search = Search(scene).run(max_ideas, group)
         proposals, verdict = search.proposals, search.contest.verdict()
         if verdict:
@@ -72,9 +72,8 @@ def find_piece(pair: Pair, max_ideas: int | None = None, hint: Ints | None = Non
             elif scene.guess is not None and not verdict.related > 0.5:  # the guess is then the best that is known
                 answer, leader = Answer.empty(len(source)), None
         is_empty = answer.confidence.max() < pair.settings.min_confidence and reason == reasons.NO_FIT
-        if (max_ideas is None and is_empty) or _may_be_forbidden(search):
-            if refutation := _refute(search):
-                answer.confidence[:], reason = 0, refutation
+        if ((max_ideas is None and is_empty) or _may_be_forbidden(search)) and (refutation := _refute(search)):
+            answer.confidence[:], reason, is_solid = 0, refutation, False
     return Piece(scene, to_rows(answer, source, target, pair), leader, is_solid, holds_known, reason, proposals)
 
 

@@ -19,6 +19,7 @@ SHIFTS = 8  # probes that are only shifted; a pose from one point succeeds as of
 DENSER = 3.0  # a probe's side may span this many times more targets, or fewer, than the densities suggest
 MAX_RANK = 4000  # targets within a side's length
 CLOSE = 0.45  # spacings: a shorter side is cheaper to lay, since it spans few targets, but fixes no direction
+SHORT_PROBE, LONG_PROBE = 16, 64  # points: enough where each says much, and where each says little
 MAX_PROBES = 300
 PASSES = 3  # over the points that begin probes, each time with the next neighbour
 INDEXED_PROBES, GROWING = 12, 1.25  # each looks at so many times more triangles than the last
@@ -50,9 +51,9 @@ def shift_ballots(scene: Scene) -> Iterator[Ballot]:
         return
     seen_at = scene.guess if scene.guess is not None else source.xy @ scene.upright * (scene.rigid_scale or 1)
     for turn, first in enumerate(islice(_firsts(scene, None), SHIFTS)):
-        probe, anchors = choose_probe(scene, first, 1, 48, 1), np.arange(len(scene.target))
-        if scene.guess is not None and settings.max_shift is None:
-            anchors = scene.target.around(seen_at[first], NEAR)
+        is_rough = scene.guess is not None and settings.max_shift is None
+        probe = choose_probe(scene, first, 1, LONG_PROBE, 1)
+        anchors = scene.target.around(seen_at[first], NEAR if is_rough else len(scene.target))
         terms = Terms(1, PRECISE if turn % 2 else NOISY, 0.7, 0.03 * settings.model.turns)
         yield from _ballot(scene, probe, seen_at[probe], terms, lay(scene, probe, seen_at[probe], terms, anchors))
 
@@ -70,7 +71,7 @@ def indexed_ballots(scene: Scene, index: TriangleIndex, patch: Ints) -> Iterator
     for turn, first in enumerate(
         patch[np.argsort(-source.distances[patch, min(3, len(source) - 2)], kind="stable")][:INDEXED_PROBES]
     ):
-        probe = choose_probe(scene, first, d + 1, 24, 3)
+        probe = choose_probe(scene, first, d + 1, 2 * SHORT_PROBE, 3)
         corners = probe[None, :3].astype(np.int32)
         distances, alike = index.query(source.xy, corners, int(count * GROWING**turn) + 1)
         order = np.argmax(corners[0] == probe[:d, None], axis=1)  # the query has sorted the corners
@@ -123,15 +124,17 @@ def _troubles(scene: Scene) -> list[Trouble]:
     if scene.settings.noise is not None and not scene.swapped:
         gap = np.median(scene.target.density(d)) ** (-1 / d) * scene.target.unit
         precise = float(np.clip(scene.settings.noise / gap, FINEST, PRECISE))
-    noisy = Trouble(3 * d, 64, Terms(d, NOISY, 0.75, 0.02), effort=1)
+    noisy = Trouble(3 * d, LONG_PROBE, Terms(d, NOISY, 0.75, 0.02), effort=1)
     troubles = [noisy._replace(is_central=True, effort=0.5)] * (len(scene.target) > NEAR) + [noisy]
-    sparse = Trouble(1, 16, Terms(d, precise, 0.8), effort=2, ratio=ratio)
+    sparse = Trouble(1, SHORT_PROBE, Terms(d, precise, 0.8), effort=2, ratio=ratio)
     while sparse.ratio > DENSER / 2 and len(troubles) < 5:  # the source's field may also be the smaller one
         troubles.append(sparse)
         sparse = sparse._replace(ratio=sparse.ratio / DENSER**2)
-    troubles.append(Trouble(1, 64, Terms(d, PRECISE, 0.22), effort=3 * (d - 1)))  # few points in common
+    troubles.append(Trouble(1, LONG_PROBE, Terms(d, PRECISE, 0.22), effort=3 * (d - 1)))  # few points in common
     if d == 2 and scene.settings.model.stretches:
-        troubles.append(Trouble(2, 32, Terms(3, 2 * PRECISE, 0.8), effort=0.7, ratio=1.5))  # a strong stretch
+        troubles.append(
+            Trouble(2, 2 * SHORT_PROBE, Terms(3, 2 * PRECISE, 0.8), effort=0.7, ratio=1.5)
+        )  # a strong stretch
     return troubles
 
 

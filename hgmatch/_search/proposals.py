@@ -28,7 +28,7 @@ class Comparison(NamedTuple):
     patch: Ints
     xy: Floats
     triangles: Ints  # numbered within the patch
-    index: TriangleIndex
+    targets: TriangleIndex
     s: int
 
 
@@ -57,7 +57,7 @@ def propose(scene: Scene, idea: Comparison | Ballot) -> Proposal:
         return Proposal(patch, tensor, indices, n_iter, _elected(idea, indices[np.searchsorted(patch, idea.sources)]))
     tensor = tensor_of_triangles(scene, idea)
     indices, n_iter = _solve(scene, tensor)
-    return Proposal(idea.patch, tensor, indices, n_iter, agreeing_groups(tensor, indices, *idea[:2], idea.index.xy))
+    return Proposal(idea.patch, tensor, indices, n_iter, agreeing_groups(tensor, indices, *idea[:2], idea.targets.xy))
 
 
 def tensor_of_triangles(scene: Scene, comparison: Comparison) -> Tensor:

@@ -99,7 +99,10 @@ class Copies:
         seen, anchors = leader.expected_of(probe), np.arange(min(len(target), EVERYWHERE_UP_TO))
         if len(target) > EVERYWHERE_UP_TO:
             indexes = (each for each in list(target.derived.values()) if isinstance(each, TriangleIndex))
-            alike = (index.query(seen, np.int32([[0, 1, 2]]), LOOKALIKES)[1].ravel() for index in islice(indexes, 1))
+            alike = (
+                index.query(seen, np.arange(3, dtype=np.int32)[None], LOOKALIKES)[1].ravel()
+                for index in islice(indexes, 1)
+            )
             anchors = np.unique(np.concatenate([target.around(seen[0], NEAR), *alike]))
         poses = lay(scene, probe, seen, terms, anchors, 2)
         enough = min(COPY * poses.scores.max(initial=0), NO_ACCIDENT)
@@ -132,7 +135,7 @@ class Copies:
             lay(self.scene, probe, xy, terms, anchors, TURNS if len(anchors) <= NEAR else 2),
             self.scene.source.xy[probe],
         )
-        poses = poses.best(max(np.count_nonzero(poses.scores >= COPY * poses.scores.max(initial=0)), LOOKALIKES))
+        poses = poses.best(max(int(np.count_nonzero(poses.scores >= COPY * poses.scores.max(initial=0))), LOOKALIKES))
         view = np.linalg.lstsq(own - own[0], xy - xy[0], rcond=None)[0]
         return _Laid(probe, xy, poses, view @ poses.maps[:, 1:], terms.noise + terms.stretch)
 

@@ -33,7 +33,7 @@ def conclude(scene: Scene, verdict: Verdict, whole: Region | None) -> Answer:
     leader, links, confidence = verdict.leader, verdict.links, verdict.confidence
     one_to_one, way = scene.settings.one_to_one, -1 if scene.swapped else 1
     if not one_to_one:  # no source point takes a target from another
-        owners = leader.links[scene.swapped]
+        owners = leader.links.targets if scene.swapped else leader.links.sources
         links = leader.links._replace(
             weights=leader.likelihoods / (1 + np.bincount(owners, leader.likelihoods))[owners]
         )
@@ -42,7 +42,8 @@ def conclude(scene: Scene, verdict: Verdict, whole: Region | None) -> Answer:
         links, confidence = assigned
     factors = in_overlap(scene, leader, links)
     confidence = allow_for_slips(scene, leader, links, confidence * factors)
-    links = Links(*links[:2][::way], links.weights * factors)
+    sources, targets = links[:2][::way]
+    links = Links(sources, targets, links.weights * factors)
     return _choose(links, confidence, (len(scene.source), len(scene.target))[::way], one_to_one)
 
 

@@ -44,7 +44,7 @@ def assign_blurred(scene: Scene, verdict: Verdict, whole: Region | None) -> tupl
         return None
     sources = np.flatnonzero(partner >= 0)
     confidence = np.bincount(links.sources, verdict.confidence * (partner[links.sources] == links.targets), n)
-    return Links(sources, partner[sources], np.ones(len(sources))), confidence[sources]
+    return Links(sources, partner[sources], np.ones(len(sources))), confidence[sources].astype(float)
 
 
 def _within_reach(scene: Scene, leader: Hypothesis) -> Ints:

@@ -29,14 +29,14 @@ def allow_for_slips(scene: Scene, leader: Hypothesis, links: Links, confidence: 
 def in_overlap(scene: Scene, leader: Hypothesis, links: Links) -> Floats:
     """The factor on each link's probability, which doubts a match that stands alone.
 
-    Beyond a tear, or on another object, a warp still lays a few points on targets by chance, and each of those fits well.
+    Beyond a tear, or on another object, a warp still lays a few points on targets by chance, and each fits well.
     """
     source, sure = scene.source, leader.sure
     if len(sure.sources) < ENOUGH or not leader.is_crisp:
         return np.ones(len(links.weights))
     inside, overall = min(company(source, sure.sources), 0.95), min(len(sure.sources) / len(leader.points), 0.95)
     chance = unit_ball(scene.dims) * (REACH * leader.noise) ** scene.dims * np.median(scene.density[sure.targets])
-    rates = np.clip(INSIDE * inside + (1 - INSIDE) * min(chance, inside / 2), 1e-6, None)
+    rates = np.clip(INSIDE * inside + (1 - INSIDE) * min(float(chance), inside / 2), 1e-6, None)
     outside = max(1 - overall / max(inside, 1e-6), LEAST_OUTSIDE)
     priors = np.r_[outside, np.full(len(INSIDE) - 2, BORDER / (len(INSIDE) - 2)), max(1 - outside - BORDER, BORDER)]
     counts = np.arange(source.neighbours.shape[1] + 1)[:, None]

@@ -130,8 +130,8 @@ def _is_rival(best: Hypothesis, other: Hypothesis) -> bool:
         return False
     both = best.links, other.links
     sizes = [int(max(links[side].max(initial=0) for links in both)) + 1 for side in (0, 1)]
-    keys = (links.sources * sizes[1] + links.targets for links in both)
-    _, here, there = np.intersect1d(*keys, assume_unique=True, return_indices=True)
+    first, second = (links.sources * sizes[1] + links.targets for links in both)
+    _, here, there = np.intersect1d(first, second, assume_unique=True, return_indices=True)
     agreed = both[0].weights[here] @ both[1].weights[there]
     contested = max(
         np.sqrt(np.prod([np.bincount(links[side], links.weights**2, sizes[side]) for links in both], axis=0)).sum()

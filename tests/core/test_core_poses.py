@@ -129,3 +129,18 @@ def test_limits_end_the_work_and_threads_change_nothing(rng):
 def test_a_probe_has_a_limited_size(rng):
     with pytest.raises(ValueError, match="a probe has 2 to 128 points"):
         lay(rng.random((129, 2)), rng.random((N, 2)), {"n_base": 2})
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_a_given_base_scores_as_it_does_among_all(rng, d):
+    target = rng.random((200, d))
+    near = np.argsort(np.square(target - target[0]).sum(axis=1))
+    points = np.r_[0, near[4], near[3], near[5:20]].astype(np.int32)
+    terms = {"n_base": d, "least_rank": 0, "most_rank": 30, "scale": 0, "noise": 0.01, "stretch": 0, "share": 0.9}
+    terms |= {"min_cosine": -1, "mirror": False}
+    grid = PointGrid(PointTree(target), target)
+    probe = Probe(3 * target[points], points, grid, target, np.full(200, 200.0), PairOdds(), terms)
+    among_all = probe.lay(points[:1], 1, np.inf, np.inf, 1)[0][0, 0]
+    right, wrong = probe.lay(np.array([points[:d], points[:d][::-1]]), 1, np.inf, np.inf, 1)[0][:, 0]
+    assert right == among_all > 50
+    assert wrong < 10

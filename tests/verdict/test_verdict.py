@@ -1,19 +1,22 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 
 from hgmatch._growth.hypothesis import Hypothesis, Links
-from hgmatch._verdict.weighing import BENEFIT, CHARITY, NEGLIGIBLE, TEMPERATURE, UNSEEN, weigh
+from hgmatch._verdict import weighing
+from hgmatch._verdict.weighing import BENEFIT, CHARITY, RELATED_TEMPERATURE, TEMPERATURE, UNSEEN, lead, weigh
 
 ROWS = np.arange(10)
 DECISIVE = 100.0
 PRIOR = BENEFIT + np.log(0.8)  # when 80% of the points are matched
 
 
-def hypothesis(evidence, targets=ROWS, probability=1.0):
-    links = Links(ROWS[: len(targets)], targets, np.full(len(targets), probability))
-    return Hypothesis(evidence, ROWS, np.zeros((10, 2)), links, links.weights, np.eye(2), 0.1, 0.1, 0.0)
+def hypothesis(evidence, targets=ROWS, probability=1.0, sources=ROWS):
+    links = Links(sources[: len(targets)], targets, np.full(len(targets), probability))
+    return Hypothesis(evidence, sources, np.zeros((10, 2)), np.zeros(10), links, links.weights, np.eye(2), 0.1, 0.01, 0)
 
 
 def confidence_in(verdict, targets):
@@ -23,14 +26,30 @@ def confidence_in(verdict, targets):
 
 @pytest.mark.parametrize(
     ("evidence", "share"),
-    [(1e6, 1), (3, expit(3 / TEMPERATURE + PRIOR)), (-9, expit((-9 / TEMPERATURE + PRIOR) / CHARITY)), (-1e6, 0)],
+    [
+        (1e6, 1),
+        (-3, expit(-3 / RELATED_TEMPERATURE + PRIOR)),
+        (-19, expit((-19 / RELATED_TEMPERATURE + PRIOR) / CHARITY)),
+        (-1e6, 0),
+    ],
 )
 def test_a_lone_hypothesis_is_weighed_against_unrelated_sets(evidence, share):
     verdict = weigh([hypothesis(evidence, ROWS[::-1], 0.8)])
     assert verdict.share == pytest.approx(share)
     assert_array_equal(verdict.links.targets, ROWS[::-1])
     assert_allclose(verdict.links.weights, 0.8)
-    assert_allclose(verdict.confidence, min(0.8, share))
+    assert_allclose(verdict.confidence, 0.8 * share if share > 0.5 else share)
+
+
+def test_what_chance_earns_is_taken_off():
+    assert weigh([hypothesis(17.0)], by_chance=20).share == pytest.approx(weigh([hypothesis(-3.0)]).share)
+
+
+def test_other_answers_that_do_well_raise_the_bar():
+    def related(level):
+        return weigh([hypothesis(-1.0), *(hypothesis(level, np.roll(ROWS, step)) for step in (1, 2, 3))]).related
+
+    assert related(-14.0) > 0.99 > related(weighing.USUAL_RIVAL) > 0.9 > related(-3.0)
 
 
 def test_equal_rivals_share_the_confidence_and_one_gives_the_whole_answer():
@@ -40,22 +59,40 @@ def test_equal_rivals_share_the_confidence_and_one_gives_the_whole_answer():
     assert_array_equal(verdict.links.targets[verdict.links.weights > 0], verdict.leader.links.targets)
 
 
-def test_a_weaker_rival_gets_its_tempered_odds():
-    best = hypothesis(DECISIVE)
-    verdict = weigh([best, hypothesis(DECISIVE - TEMPERATURE * np.log(3), ROWS[::-1])])
+def test_a_rival_without_evidence_gets_its_tempered_odds():
+    best = hypothesis(0.0)
+    verdict = weigh([best, hypothesis(-TEMPERATURE * np.log(3), ROWS[::-1])])
     assert verdict.leader is best
-    assert_allclose(confidence_in(verdict, ROWS), np.full(10, 3 / 4))
+    assert_allclose(confidence_in(verdict, ROWS), np.full(10, 3 / 4 * verdict.related))
     assert_allclose(confidence_in(verdict, ROWS[::-1]), np.full(10, 1 / 4))
 
 
-def test_a_rival_far_behind_is_left_out():
-    verdict = weigh([hypothesis(DECISIVE), hypothesis(DECISIVE - NEGLIGIBLE * TEMPERATURE - 1, ROWS[::-1])])
-    assert_allclose(verdict.confidence, np.ones(10))
+@pytest.mark.parametrize(("behind", "confidence"), [(13, (1 - UNSEEN) / 2), (60, 1)])
+def test_a_rival_with_evidence_ties_within_three_standard_errors(behind, confidence):
+    """Ten matches in the plane have a standard error of the root of 20, and three of those are 13.4."""
+    best = hypothesis(DECISIVE)
+    verdict = weigh([best, hypothesis(DECISIVE - behind, ROWS[::-1])])
+    assert verdict.leader is best
+    assert_allclose(confidence_in(verdict, ROWS), confidence, atol=1e-6)
+
+
+def test_a_guess_settles_a_tie():
+    guessed = replace(hypothesis(DECISIVE - 5, ROWS[::-1]), prior=5.0)
+    verdict = weigh([hypothesis(DECISIVE), guessed])
+    assert verdict.leader is guessed
+    assert verdict.share == pytest.approx(expit(5))
+
+
+def test_an_answer_about_other_points_is_no_rival():
+    best, part = hypothesis(DECISIVE), hypothesis(DECISIVE / 2, ROWS + 10, sources=ROWS + 10)
+    assert lead([best, part]) == np.inf
+    assert lead([best, part, hypothesis(-4.0, ROWS[::-1])]) == DECISIVE + 4
+    assert weigh([best, part]).share == pytest.approx(1)
 
 
 def test_an_answer_found_many_times_counts_once():
-    rival = hypothesis(1.0, ROWS[::-1])
-    once, often = (weigh([hypothesis(2.0)] * times + [rival]) for times in (1, 5))
+    rival = hypothesis(-2.0, ROWS[::-1])
+    once, often = (weigh([hypothesis(-1.0)] * times + [rival]) for times in (1, 5))
     assert_allclose(often.confidence, once.confidence)
     assert often.share == pytest.approx(once.share)
 

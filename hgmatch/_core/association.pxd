@@ -32,7 +32,7 @@ cdef class Association:
     cdef PairOdds odds
     cdef index_t[::1] points, torn
     cdef Py_ssize_t n, d
-    cdef double dims
+    cdef double dims, last_odds
     cdef Grain grain
     cdef readonly double[:, ::1] centre, pull
     cdef readonly double[::1] spread, weight, stiffness

@@ -44,12 +44,19 @@ cdef class Association:
         self.candidate = np.empty(capacity, np.int32)
         self.probability, self.likelihood, self.squares, self.tail_share, self.claim = np.empty((5, capacity))
 
-    def run(self, double noise, double tail_width, double odds, int rounds, double horizon=INFINITY):
-        """Associate once, and return `log_partition`."""
-        cdef double total
-        self.tail_width, self.horizon = tail_width, horizon
+    def run(
+        self, double noise, double tail_width, double odds, int rounds, double horizon=INFINITY, *, bint again=False
+    ):
+        """Associate once, and return `log_partition`. With ``again``, only the odds differ from the last run's."""
+        cdef Py_ssize_t e
+        cdef double total, factor = odds / self.last_odds if again else 1
+        self.tail_width, self.horizon, self.last_odds = tail_width, horizon, odds
         with nogil:
-            self.gather(noise, odds)
+            if again:
+                for e in range(self.first[self.n]):
+                    self.likelihood[e] *= factor
+            else:
+                self.gather(noise, odds)
             self.compete(rounds)
             self.summarise(noise)
             total = self.log_partition()

@@ -1,7 +1,7 @@
 """A k-d tree over triangle features, for queries that want hundreds of neighbours in no particular order.
 
-Such queries are what ``cKDTree`` is slow at, since it keeps a heap. Here hits pile up in a buffer that a selection
-cuts back now and then, and one buffer serves all six vertex orders of a query triangle. Queries are taken in the
+Such queries are what ``cKDTree`` is slow at, since it keeps a heap. Here hits pile up in a buffer that is
+cut back now and then, and one buffer serves all six vertex orders of a query triangle. Queries are taken in the
 tree's order, so that each finds its leaves in the cache, and can guess its radius from the one before.
 """
 
@@ -10,38 +10,29 @@ import numpy as np
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY, isfinite, nextafterf, sqrtf
+from libc.math cimport INFINITY, isfinite, sqrtf
 from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy, memset
 
 from .common cimport index_t
+from .feature_items cimport BUCKETS, Item, enclose, select, sort_roughly
 from .vector cimport lowest_set_bit, wide_void
 
 cdef enum:
     LEAF_SIZE = 32  # one bit each in a word; scanning so many costs about as much as one more level of branching
     TWIG_LEVELS = 5  # a twig is a node with up to LEAF_SIZE leaves, whose boxes are all tested at once
-    BUCKETS = 2048  # at most, of a counting sort that splits a node and its descendants at once
-    LEAST_SORTED = 128  # items; fewer are split by selection,
+    LEAST_SORTED = 128  # items for which a counting sort splits several levels at once. Fewer are split by selection,
     MOST_SORTED = 262144  # and so are more, whose copy would not stay in the cache
     UNSPLIT = 3  # an axis
     SAMPLE = 64  # items that choose a node's axis
-    MAX_SAMPLE = 512  # and a pivot
     MAX_GUESSES = 12  # of a bound by interpolation, which takes about four unless hits tie; then by halving
     MAX_DEPTH = 40
-    # A processor may hold back every load until it knows where earlier stores go. So where a comparison decides that,
-    # this many are made before the first store, which halves the time.
-    BLOCK = 4
     RUN = 64  # queries that hand on their radius; a fixed number, so that ties fall alike on any number of threads
     HITS_PER_BATCH = 1000000  # a tenth of a second between looks at Ctrl-C
     ITEMS_PER_BATCH = 10000000  # the same while building
 
 # From one query to the next, the squared radius varies by about 1.4 / sqrt(k) of itself. Twice that seldom fails.
 cdef float GUESS_MARGIN = 3
-
-
-cdef struct Item:
-    float feature[3]
-    index_t number
 
 
 cdef struct Leaf:  # the same bytes as its items, arranged for vectors
@@ -342,96 +333,3 @@ cdef inline float of_rank(int32_t rank) noexcept nogil:
     cdef float value
     memcpy(&value, &rank, sizeof(float))
     return value
-
-
-cdef void enclose(const Item* items, Py_ssize_t first, Py_ssize_t last, Py_ssize_t step, float* box) noexcept nogil:
-    """The three minima and three maxima of every ``step``-th item."""
-    cdef float low[3]
-    cdef float high[3]
-    cdef int axis
-    for axis in range(3):
-        low[axis], high[axis] = INFINITY, -INFINITY
-    while first < last:
-        for axis in range(3):
-            low[axis] = min(items[first].feature[axis], low[axis])
-            high[axis] = max(items[first].feature[axis], high[axis])
-        first += step
-    for axis in range(3):
-        box[axis], box[3 + axis] = low[axis], high[axis]
-
-
-cdef void sort_roughly(
-    Item* items, Py_ssize_t size, int axis, float low, float width, Item* copy, index_t* ends
-) noexcept nogil:
-    """Into buckets of equal width. Bucket b then runs from ``ends[b]`` to ``ends[b + 1]``.
-
-    ``copy`` has room for the items and a short number for each.
-    """
-    cdef unsigned short* buckets = <unsigned short*>(copy + size)
-    cdef Py_ssize_t t, count = min(size // 4, <Py_ssize_t>BUCKETS)
-    cdef float fineness = count / width, high = low + width
-    cdef index_t total = 0
-    memset(ends, 0, (count + 1) * sizeof(index_t))
-    for t in range(size):
-        buckets[t] = min(<Py_ssize_t>((min(max(items[t].feature[axis], low), high) - low) * fineness), count - 1)
-        copy[t] = items[t]
-    for t in range(size):
-        ends[buckets[t] + 1] += 1
-    for t in range(count):
-        ends[t + 1], total = total, total + ends[t + 1]
-    for t in range(size):
-        items[ends[buckets[t] + 1]] = copy[t]
-        ends[buckets[t] + 1] += 1
-
-
-cdef void select(Item* items, Py_ssize_t first, Py_ssize_t last, Py_ssize_t rank, int axis) noexcept nogil:
-    """Quickselect: afterwards no item before ``rank`` lies further along the axis than one from it on."""
-    cdef Py_ssize_t cut
-    cdef float pivot
-    while first < rank < last:
-        pivot = guess_pivot(items, first, last, rank, axis)
-        cut = partition(items, first, last, axis, pivot)
-        if cut == first:  # the pivot is the minimum: pass all its copies at once
-            first = partition(items, first, last, axis, nextafterf(pivot, INFINITY))
-        elif rank < cut:
-            last = cut
-        else:
-            first = cut
-
-
-cdef float guess_pivot(Item* items, Py_ssize_t first, Py_ssize_t last, Py_ssize_t rank, int axis) noexcept nogil:
-    """From a sample, a little to the middle of ``rank``, so that it is left in a short range (Floyd and Rivest)."""
-    cdef Item sample[MAX_SAMPLE]
-    cdef Py_ssize_t t, place, size = last - first, count = min(size // 64, MAX_SAMPLE)
-    cdef float a, b, c
-    if count < 8:
-        a, b = items[first + size // 4].feature[axis], items[first + size // 2].feature[axis]
-        c = items[first + 3 * size // 4].feature[axis]
-        return max(min(a, b), min(max(a, b), c))
-    for t in range(count):
-        sample[t] = items[first + t * (size // count)]
-    place = (rank - first) * count // size
-    place += <Py_ssize_t>(sqrtf(min(place, count - place)) + 1) * (1 if 2 * place < count else -1)
-    select(sample, 0, count, place, axis)
-    a = INFINITY
-    for t in range(place, count):
-        a = min(a, sample[t].feature[axis])
-    return a
-
-
-cdef inline Py_ssize_t partition(Item* items, Py_ssize_t first, Py_ssize_t last, int axis, float pivot) noexcept nogil:
-    """Move the items below the pivot to the front, without a branch to mispredict."""
-    cdef Py_ssize_t j, t = first, cut = first
-    cdef bint below[BLOCK]
-    while t + BLOCK <= last:
-        for j in range(BLOCK):
-            below[j] = items[t + j].feature[axis] < pivot
-        for j in range(BLOCK):
-            items[t + j], items[cut] = items[cut], items[t + j]
-            cut += below[j]
-        t += BLOCK
-    for t in range(t, last):
-        below[0] = items[t].feature[axis] < pivot
-        items[t], items[cut] = items[cut], items[t]
-        cut += below[0]
-    return cut

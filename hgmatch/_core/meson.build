@@ -32,6 +32,7 @@ kernels = [
 declarations = [
   'association.pxd',
   'common.pxd',
+  'feature_items.pxd',
   'nearest_list.pxd',
   'pair_odds.pxd',
   'point_grid.pxd',

@@ -68,9 +68,10 @@ class Local:
         np.asarray(association.centre)[:], np.asarray(association.spread)[:] = centre[points].T, spread[points]
         tail_width = min(TAIL_WIDTH, 1 + spacing**2 / (2 * front.noise))
         n, m, count = len(points), len(scene.target), float(np.count_nonzero(np.asarray(front.is_anchor)[points]))
-        for _ in range(2):
+        for again in False, True:
             odds = (count + 4) / (max(n - count, 0) + 0.5) * m / (max(m - count, 0) + 0.7)
-            evidence = association.run(front.noise, tail_width, odds, ROUNDS) - association.expected * log(odds)
+            evidence = association.run(front.noise, tail_width, odds, ROUNDS, again=again)
+            evidence -= association.expected * log(odds)
             count = min(association.expected, n, m)
         parts = read_association(association, points)
         # The prior on how many points have partners, and which; and on the pose, which is one of about n m.

@@ -109,6 +109,15 @@ def test_each_round_renews_the_points_claims_in_turn(rng, rounds):
     assert_allclose(probability, expected, atol=1e-12)
 
 
+def test_running_again_with_other_odds_equals_a_fresh_run(rng):
+    target = 3 * rng.random((25, 2))
+    association = Association(range(20), PointGrid(PointTree(target), target), target, np.ones(25), PairOdds(), 2)
+    np.asarray(association.centre)[:] = 3 * rng.random((2, 20))
+    expected = association.run(NOISE, TAIL_WIDTH, ODDS, 9), association.expected
+    assert association.run(NOISE, TAIL_WIDTH, ODDS / 7, 9) < expected[0]
+    assert (association.run(NOISE, TAIL_WIDTH, ODDS, 9, again=True), association.expected) == pytest.approx(expected)
+
+
 def test_points_out_of_reach_stay_alone():
     likelihood, probability, log_partition = associate([[-9, 0], [0, 9], [9, 0]], [[0, 0], [1, 0]])
     assert not likelihood.any()

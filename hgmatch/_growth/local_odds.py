@@ -23,7 +23,7 @@ NEGLIGIBLE = 1e-3  # odds
 # A point is rated anew when one of its nearest anchors comes or goes: of so few if it is decided, and so many if not.
 WATCHED_IF_DECIDED, WATCHED = 2, 6
 DECIDED = 0.99  # a confidence
-NEWS = 0.2  # the share by which the anchors must grow for the scatter to be fitted again
+FIRST_FITS, NEWS = 3, 0.3  # the scatter is fitted in so many rounds if it moves, and when the anchors grow by this share
 
 # In sets so small that geometry cannot vouch for a motion, descriptors do: by a third of their log odds, as they err
 # together, and by this much at most.
@@ -61,6 +61,7 @@ class LocalOdds:
         self.kinds = np.log2(candidates.prior / candidates.prior.min()).astype(np.intp)
         self.rates = np.ones(self.kinds.max() + 1)
         self.scatter, self.scatter_anchors, self.most_scatter = Scatter(), 0, MOST_SCATTER
+        self.n_fits = 0
         if candidates.noise:
             self.scatter = Scatter(max(candidates.noise, LEAST_SCATTER.noise))
             self.most_scatter = MOST_SCATTER._replace(noise=max(candidates.noise, MOST_SCATTER.noise))
@@ -83,11 +84,11 @@ class LocalOdds:
         candidates = self.candidates
         prior = np.minimum(candidates.prior * self.rates[self.kinds], 1)
         field = self._field(anchors, prior, doubt)
-        if len(anchors.candidates) > (1 + NEWS) * self.scatter_anchors:
-            before, self.scatter_anchors = self.scatter, len(anchors.candidates)
+        if self.n_fits < FIRST_FITS or len(anchors.candidates) > (1 + NEWS) * self.scatter_anchors:
+            before, self.scatter_anchors = self.scatter, max(self.scatter_anchors, len(anchors.candidates))
             self._fit_scatter(field, anchors.candidates, prior)
+            self.n_fits += 1 if self.scatter != before else FIRST_FITS
             if self.scatter != before:
-                self.scatter_anchors = 0  # until it stays
                 self.watched[self.odds_per_point() > NEGLIGIBLE] = np.inf
         is_open, neighbours = self._open_points(anchors.candidates)
         rated = np.flatnonzero(is_open[candidates.sources])

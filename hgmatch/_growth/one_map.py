@@ -15,7 +15,7 @@ from .hypothesis import Hypothesis, Links, Seed
 MAX_STEPS = 12
 GUIDING = 10_000  # likeliest candidates, to which the map is fitted; all are rated by it
 DRIFTING, DRIFTING_STEPS = 0.5, 2  # with so many spacings of noise, further steps follow herds of near misses
-SETTLED = 0.05  # growth ends when the matches and the noise change by less than this share
+SETTLED, SETTLED_NOISE = 0.05, 0.12  # growth ends when the matches and the noise change by less than these shares
 LEAST_NOISE = 0.005  # spacings
 REACH = 10.0  # noise levels beyond which a candidate has no chance
 FITTED = 3.0  # and within which it shapes the map
@@ -54,7 +54,7 @@ class OneMap:
             variance = (squares[fitted].sum() / d + NOISE_WEIGHT * noise**2) / (spare + NOISE_WEIGHT)
             noise = float(np.clip(np.sqrt(variance), min(LEAST_NOISE, seed.start.noise), seed.start.noise))
             has_grown = len(points) > (1 + SETTLED) * before[0] and (noise < DRIFTING or step < DRIFTING_STEPS)
-            if not has_grown and noise >= (1 - SETTLED) * before[1]:
+            if not has_grown and noise >= (1 - SETTLED_NOISE) * before[1]:
                 break
         return self.judge(expected, noise)
 

@@ -17,7 +17,7 @@ from .two_views import Lines
 GUIDES = 6  # nearest anchors, each of which predicts on its own
 PARALLAX = 0.25  # the error of that prediction, as a share of the distance from the anchor
 RATE_STEPS, PRIOR_WEIGHT = 3, 2.0  # the weight is in matches
-LONELY = 4.0  # spacings from every anchor. Any nearer, the local motion has had its say
+LONELY = 3.0  # spacings from every anchor. Any nearer, the local motion has had its say
 LEAST_PRIOR, MOST_PRIOR = 0.03, 0.95  # so rough a prediction rescues no less, and no descriptor proves more
 MOST_CONFIDENCE, MOST_ON_A_LINE = 0.85, 0.97  # it cannot tell a feature from its neighbours either
 ANYWHERE = 0.5  # the share of matches on their lines that no neighbour predicts, before the pair says

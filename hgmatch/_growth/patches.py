@@ -7,7 +7,6 @@ that: many of them lie at one offset from the matches. Such a group is the patch
 import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import cKDTree
 
 from .._candidates.listed import Candidates
 from .._inputs.layout import nearest
@@ -38,7 +37,7 @@ def group(candidates: Candidates, anchors: Anchors) -> Ints:
     for step, slack in (1, SLOPE_SLACK), (SPARSER, FAR_SLOPE_SLACK):
         some = np.arange(0, n, step)
         both = np.hstack([starts[some], ends[some]])
-        near = cKDTree(both, balanced_tree=False).query(both, np.arange(min(LINKS + 1, len(some))) + 1)[1]
+        near = nearest(both, both, LINKS + 1, candidates.source.n_threads)
         i, j = np.repeat(some, near.shape[1]), some[near.ravel()]
         before, after = (xy.take(j, axis=0) - xy.take(i, axis=0) for xy in (starts, ends))
         one, other = (after - np.einsum("nij,nj->ni", anchors.maps.take(k, axis=0), before) for k in (i, j))

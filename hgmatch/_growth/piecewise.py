@@ -3,9 +3,9 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from .._candidates.listed import Candidates
+from .._inputs.layout import nearest
 from .._inputs.settings import Settings
 from .._support.types import Floats, Ints
 from .anchors import Anchors, is_upright
@@ -86,8 +86,8 @@ def grow(candidates: Candidates, seeds: Anchors, settings: Settings) -> Rating:
     if len(belief):
         likely = np.flatnonzero(confidence > UNLIKELY)
         known, asked = (np.hstack([candidates.starts[some], candidates.ends[some]]) for some in (anchors[0], likely))
-        nearest = cKDTree(known).query(asked)[1]
-        numbers[likely], share = patches[nearest], belief[nearest]
+        closest = nearest(known, asked, 1, settings.n_threads)[:, 0]
+        numbers[likely], share = patches[closest], belief[closest]
         confidence[likely] *= share
         odds[likely] *= share / (1 + (1 - share) * odds[likely])
     return Rating(odds, confidence, anchors, belief, numbers, local.scatter.noise)

@@ -16,11 +16,13 @@ from .hypothesis import Hypothesis
 
 AROUND = 10  # points that give a normal
 THIN = 0.45  # of its narrower width: a neighbourhood this thick is a volume, as random points give 0.6
-SAMPLE = 500  # source points, and matches
+SAMPLE, MATCH_SAMPLE = 500, 50  # source points, and matches
 NEAR, BESIDE = 3.0, 0.8  # spacings from the nearest target: in all, and along the surface, beyond which it has ended
 STEPS, ERROR, FIRST_WIDENING, NARROWING = 12, 0.2, 3.0, 0.8  # the error is in spacings, and starts wider
-MATCH_WEIGHT = 0.02  # descriptors err together. They only keep the surfaces from sliding where these cannot tell
+MATCH_WEIGHT = 0.1  # descriptors err together. They only keep the surfaces from sliding where these cannot tell
 LEAST_THICKNESS, THICKNESS_OF_BOTH = 0.15, 1.4
+STILL = 0.01  # spacings: a step this small is the last
+FLAT = 0.015  # the variance of the normals of a noisy plane, which merges with any other
 FEW = 10.0  # points that count as misses, so that a tiny overlap proves little
 
 
@@ -44,7 +46,7 @@ class Surfaces:
 
     def merge(self, found: Hypothesis) -> Floats:
         """Where the source points go once the surfaces are as close as they get, by Gauss-Newton steps."""
-        sources, targets, _ = found.links.take(slice(None, None, len(found.links.sources) // SAMPLE + 1))
+        sources, targets, _ = found.links.take(slice(None, None, len(found.links.sources) // MATCH_SAMPLE + 1))
         moved, ends = found.expected[np.r_[self.sample, sources]], self.targets[targets]
         free = np.r_[[True] * 3, [self.model.turns] * 3, self.model.scales]
         whole = np.eye(4)
@@ -67,13 +69,16 @@ class Surfaces:
             linear = np.exp(change[6]) * np.linalg.solve(np.eye(3) + half, np.eye(3) - half)  # Cayley's rotation
             update = np.block([[linear, np.zeros((3, 1))], [centre + change[:3] - centre @ linear, 1]])
             moved, whole = moved @ linear + update[3, :3], whole @ update
+            if step and np.square(slopes @ change[free]).mean() < STILL**2:
+                break
         return found.expected @ whole[:3, :3] + whole[3, :3]
 
     def closeness(self, found: Hypothesis) -> float:
-        """The share of the source points near the target's surface that lie on it."""
-        heights = self._heights(found.expected[self.sample])[2]
-        thickness = max(LEAST_THICKNESS, THICKNESS_OF_BOTH * self.widths[0])
-        return float(np.exp(-np.square(heights / thickness) / 2).sum() / (len(heights) + FEW))
+        """The share of the source points near the target's surface that lie on it; 0 if they lie on one plane."""
+        _, normals, heights = self._heights(found.expected[self.sample])
+        contact = np.exp(-np.square(heights / max(LEAST_THICKNESS, THICKNESS_OF_BOTH * self.widths[0])) / 2)
+        bend = np.linalg.eigvalsh(normals.T * contact @ normals)[1] / (contact.sum() + FEW)
+        return float(contact.sum() / (len(heights) + FEW) * np.clip(bend / FLAT - 1, 0, 1))
 
     def _heights(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """Those of the points that lie over the surface, its normals there, and its distance along them."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.feature_tree import FeatureTree
+from .._core.point_tree import PointTree
 from .._support.types import Floats, Ints
 from .point_set import standardise
 
@@ -95,21 +95,10 @@ def _number_cells(xy: Floats) -> Ints:
 def _density(places: Floats, queries: Floats, n_threads: int) -> Floats:
     """At some of the places."""
     d, crowd = places.shape[1], min(CROWD, len(places) - 1)
-    radius = np.maximum(_search(places, queries, crowd + 1, n_threads)[0].max(axis=1).astype(float), FINEST)
+    radius = np.maximum(PointTree(places).query(queries, crowd + 1, n_threads)[0][:, -1], FINEST)
     return max(crowd, 1) / (UNIT_BALL[d] * radius**d)
 
 
 def nearest(points: Floats, queries: Floats, k: int, n_threads: int) -> Ints:
     """The k nearest points of each query, or all if there are fewer, nearest first."""
-    distances, numbers = _search(points, queries, min(k, len(points)), n_threads)
-    # Distances are not negative, so their bits sort as they do, and can carry the numbers along.
-    keys = distances.view(np.int32).astype(np.int64) << 32 | numbers
-    keys.sort(axis=1)
-    return keys.astype(np.int32)
-
-
-def _search(points: Floats, queries: Floats, k: int, n_threads: int) -> tuple[Floats, Ints]:
-    """In no order. The tree for triangle features takes half the time of SciPy's."""
-    padded = np.zeros((len(points) + len(queries), 3), np.float32)
-    padded[:, : points.shape[1]] = np.concatenate([points, queries])
-    return FeatureTree(padded[: len(points)], 1).query(padded[len(points) :, None], k, n_threads)[:2]
+    return PointTree(points).query(queries, min(k, len(points)), n_threads)[1]

@@ -1,7 +1,7 @@
 """The tensor of triples that keep their lengths, near or far, which stands very many wrong matches."""
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._candidates.listed import Candidates
 from .._core.kept_lengths import length_triples
@@ -31,7 +31,7 @@ def likely_scales(candidates: Candidates, tolerance: float, count: int) -> Float
     step = np.clip(tolerance / max(_radius(candidates.ends[pool]), tolerance), FINEST_STEP, COARSEST_STEP)
     scales = np.exp(np.arange(-np.log(WIDEST_SCALE), np.log(WIDEST_SCALE), step))
     strengths = np.array([np.sort(_triples(candidates, pool, s, tolerance, 4)[1])[-STRONGEST:].sum() for s in scales])
-    background = median_filter(strengths, BACKGROUND, mode="nearest")
+    background = np.median(sliding_window_view(np.pad(strengths, BACKGROUND // 2, "edge"), BACKGROUND), axis=1)
     return scales[np.argsort((background - strengths) / np.sqrt(background + STRONGEST))[:count]]
 
 

@@ -66,7 +66,7 @@ def belief_if_rough(ranked: list[Hypothesis], standings: list[float], floor: flo
 
 
 def belief_in_contact(ranked: list[Hypothesis], closeness: float) -> float:
-    """That the first pose joins the surfaces, as a near miss does not. Where no pose can, the descriptors must excel."""
+    """That the first pose joins the surfaces, unlike a near miss. Where no pose can, the descriptors must excel."""
     ahead = np.log(ranked[0].evidence / max(found.evidence for found in ranked[1:]) / EXCELS) if ranked[1:] else -1
     return float(expit(STEEPNESS * max(CLOSENESS * (closeness - RIGHT_CLOSENESS), ahead)))
 

@@ -67,7 +67,9 @@ def test_the_check_for_a_mirror_image_keeps_a_right_answer(rng):
     assert np.median(np.linalg.norm(source[i, :3] - target[j, :3], axis=1)) < 1
 
 
-def test_one_flat_wall_is_not_matched_to_another(rng):
+@pytest.mark.parametrize("seed", range(3))
+def test_one_flat_wall_is_not_matched_to_another(seed):
+    rng = np.random.default_rng(seed)
     walls = [scan(rng, 0, lambda xy: 0 * xy[..., 0]) for _ in "ab"]
     for wall in walls:
         wall[:, 3] = np.minimum(17.5 - np.abs(wall[:, :2] - 17.5).max(axis=1), 3)  # descriptors notice a border

@@ -38,19 +38,22 @@ class Grower:
         return Region(self.scene, np.union1d(source.around(source.xy[sources].mean(axis=0), REGION), sources))
 
     def grow(self, seed: Seed, region: Region | None = None) -> Hypothesis | None:
+        """On a region, and from there on the whole."""
+        if region is None and len(seed.points) > REGION and not self.is_small:
+            xy = self.scene.source.xy[seed.points]
+            near = np.sort(np.argsort(np.square(xy - xy[len(xy) // 2]).sum(axis=1))[: REGION // 2])
+            seed = Seed(seed.points[near], seed.goals[near], seed.start)
         region = region or self.region(seed.points)
-        found = self._allowed(region.grow(seed))
-        is_partial = not self.is_small and len(region.points) < 2 * REGION
+        found, is_partial = self.grow_on(region, seed), len(region.points) < len(self.scene.source)
         if found and is_partial and found.evidence > THRIVING and found.evidence > self._by_chance(found):
             return self._allowed(self._extend(found)) or found
         return found
 
+    def grow_on(self, region: Region, seed: Seed) -> Hypothesis | None:
+        return self._allowed(region.grow(seed))
+
     def regrow(self, like: Hypothesis, sources: Ints, targets: Ints, least_flex: float = 0.0) -> Hypothesis | None:
         """Grow some matches with the noise and the suppleness of another hypothesis."""
-        if len(sources) > REGION and not self.is_small:
-            xy = self.scene.source.xy[sources]
-            near = np.sort(np.argsort(np.square(xy - xy[len(xy) // 2]).sum(axis=1))[: REGION // 2])
-            sources, targets = sources[near], targets[near]
         flex = max(like.flex, STIFF if like.flex else least_flex)
         seed = Seed(sources, self.scene.target.xy[targets], Start(like.relative_noise, flex, flex))
         return self.grow(seed) if len(sources) >= 3 else None

@@ -9,7 +9,7 @@ from .._core.point_tree import LEAF_SIZE
 from .._inputs.point_set import PointSet
 from .._inputs.scene import Scene
 from .._support.procrustes import fit_similarity
-from .._support.types import Floats, Ints
+from .._support.types import Floats, Ints, Mask
 from .hypothesis import Hypothesis, Seed
 from .region import associate, read_association
 
@@ -20,6 +20,10 @@ STIFFNESS = 1e-3  # of the seed's extent: keeps its linear map a similarity wher
 SHARES = 0.1, 0.9  # the least and most that growth assumes to have a partner
 TAIL_WIDTH, ROUNDS = 6.0, 20  # of the last association, over all points
 LAST_HORIZON = 1.5  # in spacings: a vaguer prediction says nothing
+# Where the front has lost its way, its matches are dropped, and it starts again from all sides with a suppler warp.
+MAX_REPAIRS, WORTH_REPAIRING = 4, 0.01  # the share of the matches that are in such places
+CLOSE, SOUND = 3.0, 0.65  # noise levels; and the share of close matches nearby, relative to that in good places
+SUPPLER = 2.0
 # Each point is predicted from all the others. Predicted from only those before it, as a joint likelihood needs, it
 # would have about this many times the variance.
 IN_TURN = 4.0
@@ -42,19 +46,24 @@ class Local:
         linear = scale * similarity.turn + np.linalg.solve(gram, centred.T @ (seed.goals - similarity(xy)))
         spacing = float(source.spacings[seed.points].mean())
         noise = max(seed.start.noise, FINEST) * spacing
-        front = Front(
-            source.tree,
-            source.xy,
-            np.ascontiguousarray(source.neighbours),
-            source.spacings,
-            linear,
-            np.clip(company(source, seed.points), *SHARES),
-            [associate(scene, np.zeros(LEAF_SIZE, int)) for _ in range(scene.settings.n_threads)],
-        )
-        curvature = max(FIRST_BEND * noise / (NEIGHBOURHOOD * spacing) ** 2, seed.start.bend / np.sqrt(xy.var(0).sum()))
-        variances = (noise * scale) ** 2, curvature**2, (FINEST * np.median(source.spacings) * scale) ** 2
-        front.run(seed.points.astype(np.int32), np.ascontiguousarray(seed.goals), *map(float, variances))
-        return self._judge(front, scale, similarity.turn, seed)
+        extent, share = np.sqrt(xy.var(axis=0).sum()), float(np.clip(company(source, seed.points), *SHARES))
+        curvature = max(FIRST_BEND * noise / (NEIGHBOURHOOD * spacing) ** 2, seed.start.bend / extent)
+        finest = float(FINEST * np.median(source.spacings) * scale) ** 2
+        points, goals, variances, best = seed.points, seed.goals, ((noise * scale) ** 2, float(curvature) ** 2), None
+        for _ in range(1 + MAX_REPAIRS):
+            associations = [associate(scene, np.zeros(LEAF_SIZE, int)) for _ in range(scene.settings.n_threads)]
+            neighbours = np.ascontiguousarray(source.neighbours)
+            front = Front(source.tree, source.xy, neighbours, source.spacings, linear, share, associations)
+            front.run(points.astype(np.int32), np.ascontiguousarray(goals), *variances, finest)
+            found = self._judge(front, scale, similarity.turn, seed)
+            if found is None or (best and found.evidence < best.evidence):
+                break
+            best, is_sound = found, _sound(scene, found)
+            if is_sound.mean() > 1 - WORTH_REPAIRING or np.count_nonzero(is_sound) < len(seed.points) / 2:
+                break
+            points, goals = found.sure.sources[is_sound], scene.target.xy[found.sure.targets[is_sound]]
+            variances = front.noise, SUPPLER * front.curvature
+        return best
 
     def _judge(self, front: Front, scale: float, turn: Floats, seed: Seed) -> Hypothesis | None:
         """Let all points compete for the targets, and weigh the result as one map's would be."""
@@ -83,6 +92,17 @@ class Local:
         return Hypothesis(
             evidence, points, *parts, turn, noise, noise / spacing, max(seed.start.bend, FINEST), is_local=True
         )
+
+
+def _sound(scene: Scene, found: Hypothesis) -> Mask:
+    """Which sure matches lie where the warp has kept its way: there it matches as many points as anywhere, as closely."""
+    source, (sources, targets, _) = scene.source, found.sure
+    squares = np.square(found.expected_of(sources) - scene.target.xy[targets]).mean(axis=1)
+    fits = np.zeros(len(source))
+    fits[sources] = squares < (CLOSE * found.noise) ** 2
+    for _ in range(2):
+        fits = fits[source.neighbours].mean(axis=1)
+    return fits[sources] >= SOUND * np.quantile(fits[sources], 0.7) if len(sources) else np.ones(1, bool)
 
 
 def company(points: PointSet, chosen: Ints) -> float:

@@ -12,7 +12,7 @@ from .._inputs.scene import Scene
 from .._support.types import Floats, Ints
 from .proposals import Ballot
 
-PRECISE, NOISY = 0.025, 0.13  # noise, in gaps between targets: each serves up to about half as much again
+EXACT, PRECISE, NOISY = 0.003, 0.025, 0.13  # noise, in gaps between targets: each serves up to about half as much again
 FINEST = 1e-6  # the least that a user's noise level makes of the first
 NEAR = 200  # targets around a rough guess, or around the centre
 SHIFTS = 8  # probes that are only shifted; a pose from one point succeeds as often as that has a partner
@@ -20,7 +20,7 @@ DENSER = 3.0  # a probe's side may span this many times more targets, or fewer, 
 MAX_RANK = 4000  # targets within a side's length
 CLOSE = 0.45  # spacings: a shorter side is cheaper to lay, since it spans few targets, but fixes no direction
 SHORT_PROBE, LONG_PROBE = 16, 64  # points: enough where each says much, and where each says little
-MAX_PROBES = 300
+MAX_PROBES, CENTRAL_PROBES = 300, 20
 PASSES = 3  # over the points that begin probes, each time with the next neighbour
 INDEXED_PROBES, GROWING = 12, 1.25  # each looks at so many times more triangles than the last
 INDEXED_SHARE = 5e-7  # of the index, for each unit of s: at the default, it holds a triangle with noise of 1%
@@ -125,10 +125,12 @@ def _troubles(scene: Scene) -> list[Trouble]:
         gap = np.median(scene.target.density(d)) ** (-1 / d) * scene.target.unit
         precise = float(np.clip(scene.settings.noise / gap, FINEST, PRECISE))
     noisy = Trouble(3 * d, LONG_PROBE, Terms(d, NOISY, 0.75, 0.02), effort=1)
-    troubles = [noisy._replace(is_central=True, effort=0.5)] * (len(scene.target) > NEAR) + [noisy]
-    sparse = Trouble(1, SHORT_PROBE, Terms(d, precise, 0.8), effort=2, ratio=ratio)
-    while sparse.ratio > DENSER / 2 and len(troubles) < 5:  # the source's field may also be the smaller one
-        troubles.append(sparse)
+    troubles = [noisy._replace(is_central=True, effort=0.5 * (d - 1) ** 2)] * (len(scene.target) > NEAR) + [noisy]
+    sparse = Trouble(1, SHORT_PROBE, Terms(d, precise, 0.8), effort=1.5 * (d - 1), ratio=ratio)
+    while sparse.ratio > DENSER / 2 and len(troubles) < 7:  # the source's field may also be the smaller one
+        troubles += [sparse, sparse._replace(terms=sparse.terms._replace(noise=min(precise, EXACT)))][
+            : 1 + (precise > EXACT)
+        ]
         sparse = sparse._replace(ratio=sparse.ratio / DENSER**2)
     troubles.append(Trouble(1, LONG_PROBE, Terms(d, PRECISE, 0.22), effort=3 * (d - 1)))  # few points in common
     if d == 2 and scene.settings.model.stretches:
@@ -142,7 +144,9 @@ def _firsts(scene: Scene, trouble: Trouble | None) -> Iterator[int]:
     """Points to begin probes at."""
     source = scene.source
     if trouble and trouble.is_central:
-        return iter(source.tree.query(np.zeros((1, source.xy.shape[1])), min(len(source), SHIFTS))[1][0].tolist())
+        return iter(
+            source.tree.query(np.zeros((1, source.xy.shape[1])), min(len(source), CENTRAL_PROBES))[1][0].tolist()
+        )
     others = scene.settings.rng().choice(len(source), min(len(source), MAX_PROBES), replace=False)
     if trouble and trouble.rank == 1:
         others = others[

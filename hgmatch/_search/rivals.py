@@ -4,6 +4,7 @@ In a repeated pattern they are the other answers. Elsewhere they show what chanc
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from .._candidates.poses import Poses, Terms, choose_probe, lay, partners_under, rank_of_side
 from .._candidates.triangles import TriangleIndex
+from .._core.pair_odds import PairOdds
 from .._growth.hypothesis import Hypothesis, Seed, Start
 from .._growth.local import company
 from .._growth.seeds import Group
@@ -25,6 +27,7 @@ LOOKALIKES = 24  # triangles of a larger target that are probed, beside the plac
 MAX_ANCHORS = 30_000
 NOISE_RANGE = 0.01, 0.2  # in gaps: the least that a probe allows for, and the most at which it tells poses apart
 EXACT = 1e-4  # the least under a similarity, which whole pixels can fit exactly by chance
+SHARES = 0.25, 0.85  # of a probe's points with a partner; with more, one early hole would end a pose
 BASE_IN_NOISE = 12.0  # the length of a base that fixes a direction within a tenth
 STRETCH = 0.04  # that a slant or a bend adds between one place and the next
 COPY = 0.5  # the share of the best pose's score that makes a copy,
@@ -69,7 +72,7 @@ class Copies:
         )
         if noise > NOISE_RANGE[1]:
             return []
-        share = min(max(company(scene.source, sources), 0.25), 0.95)
+        share = min(max(company(scene.source, sources), SHARES[0]), SHARES[1])
         terms = Terms(d if scene.settings.model.turns else 1, noise, share, STRETCH * bool(leader.flex), scale=1)
         first, rank = (
             int(sources[middle]),
@@ -93,6 +96,8 @@ class Copies:
     def _repeats(self, leader: Hypothesis, first: int, rank: int, terms: Terms) -> bool:
         """Whether a few of the leader's matches fit elsewhere too."""
         scene, target = self.scene, self.scene.target
+        if scene.pair.kinds:  # labels hide a pattern's copies from so few points
+            scene = replace(scene, odds=PairOdds())
         probe = choose_probe(scene, first, rank, FIRST_PROBE, terms.n_base, self._nearest(leader.sure.sources, first))
         if len(probe) < FIRST_PROBE:
             probe = np.r_[probe, np.setdiff1d(self._nearest(leader.points, first), probe)][:FIRST_PROBE]

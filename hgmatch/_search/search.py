@@ -106,7 +106,9 @@ class Search:
     def _start_from_knowledge(self, hint: Group | None) -> None:
         scene, (sources, targets) = self.scene, self.scene.known
         if hint is not None:
-            self._verify(iter([hint]))
+            for start in Start(FROM_POSE.noise, 0, 0), FROM_POSE:
+                if not self.is_strong:
+                    self._try(hint.sources, hint.targets, start)
         if len(sources) and len(np.unique(sources)) >= (scene.source.xy.shape[1] if scene.settings.model.turns else 1):
             for start in Start(EXACT, 0, 0), FROM_SOLVER._replace(noise=TIGHTER[0]), FROM_SOLVER:
                 if not self.is_strong:
@@ -249,7 +251,8 @@ class Search:
             region = self.grower.whole if self.grower.is_small else Region(self.scene, found.points)
             misfit = region.misfit(*(tight := seeds.tight_matches(self.scene, found)))
             if misfit < min(FROM_SOLVER.noise, found.relative_noise * LOOSEN):
-                self._try(*tight, Start(2 * misfit, affine=0, bend=0), region)
+                seed = Seed(tight[0], self.scene.target.xy[tight[1]], Start(2 * misfit, affine=0, bend=0))
+                self.contest.add(self.grower.grow_on(region, seed))
 
     def _try(self, sources: Ints, targets: Ints, start: Start, region: Region | None = None) -> Hypothesis | None:
         return self._grow(Seed(sources, self.scene.target.xy[targets], start), region)

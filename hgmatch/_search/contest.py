@@ -15,7 +15,8 @@ from .._verdict.knowledge import contradicts, with_knowledge
 from .._verdict.weighing import DECISIVE, Verdict, best_rival, lead, weigh
 
 KNOWN = 0.7  # a seed with this share of its matches in one hypothesis would only find that again
-MAX_SEEDS_SEEN = 30  # later ones are mostly pieces of earlier ones
+AS_TIGHT = 1.5  # the factor on the noise
+MAX_SEEDS_SEEN = 60  # later ones are mostly pieces of earlier ones
 
 
 class Contest:
@@ -59,13 +60,19 @@ class Contest:
             self._is_final[self.leader] = is_stiff or (is_complete and not is_uneven(self.scene, self.leader))
         return self._is_final[self.leader]
 
-    def fresh(self, groups: Iterable[Group], count: int, noise: float = np.inf) -> Iterator[Group]:
-        """The first groups that would not just lead to a hypothesis, of at most that noise, that we have by then."""
+    def fresh(self, groups: Iterable[Group], count: int, like: Hypothesis | None = None) -> Iterator[Group]:
+        """The first groups that would not just lead to a hypothesis that we have by then.
+
+        With ``like``, only a hypothesis that is as tight and as stiff as that one counts.
+        """
+
+        def counts(found: Hypothesis) -> bool:
+            is_as_tight = like is None or found.relative_noise <= AS_TIGHT * like.relative_noise
+            return is_as_tight and (like is None or bool(like.flex) or not found.flex)
 
         def is_fresh(group: Group) -> bool:
             pairs = pair_numbers(*group[:2])
-            seen = (found for found in self.hypotheses if found.relative_noise <= noise)
-            return all(len(found.sure_pairs & pairs) <= KNOWN * len(pairs) for found in seen)
+            return all(len(found.sure_pairs & pairs) <= KNOWN * len(pairs) for found in filter(counts, self.hypotheses))
 
         return islice(filter(is_fresh, islice(groups, MAX_SEEDS_SEEN)), count)
 

@@ -205,7 +205,7 @@ class Search:
             self._challenged.add(leader := contest.leader)
             self.grower.stays_straight = not leader.flex
             for groups, count in self._copies.of(leader) if contest.beats_chance_by(-THRIVING) else ():
-                for group in contest.fresh(groups, count, LOOSEN * leader.relative_noise):
+                for group in contest.fresh(groups, count, leader):
                     contest.add(self.grower.regrow(leader, group.sources, group.targets))
             if (rival := contest.next_best()) and rival.evidence > max(leader.evidence / 3, 0):
                 self._even_out(leader, rival)

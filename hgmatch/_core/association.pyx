@@ -18,6 +18,7 @@ from .vector cimport decay, prefetch, wide_void
 cdef enum:
     MAX_CANDIDATES = 64  # a prediction with more targets in reach says nothing about the warp
     MAX_DIMENSIONS = 64
+    AHEAD = 16  # candidates that are fetched from memory at once
 
 # A pair is left out if its squared distance is this many standard deviations above what a partner's would be.
 cdef double CORE_GATE = 4, TAIL_GATE = 3
@@ -175,7 +176,7 @@ cdef class Association:
 
         ``weight`` is the curvature that it would have if its candidates agreed.
         """
-        cdef Py_ssize_t i, e, axis, n_vague = 0, d = self.d
+        cdef Py_ssize_t i, e, axis, n_vague = 0, d = self.d, last = self.first[self.n] - 1
         cdef double core, tail, near, far, nears, fars, near_squares, far_squares, x, y, scatter
         cdef double squares = 0, freedom = 0, expected = 0
         cdef const double* target
@@ -189,6 +190,7 @@ cdef class Association:
                 near = self.probability[e] * (1 - self.tail_share[e]) * core
                 nears, near_squares = nears + near, near_squares + near * core * self.squares[e]
                 fars, far_squares = fars + far, far_squares + far * tail * self.squares[e]
+                prefetch(&self.target[self.candidate[min(e + AHEAD, last)], 0])
                 target = &self.target[self.candidate[e], 0]
                 x += (near + far) * (target[0] - self.centre[0, i])
                 y += (near + far) * (target[1] - self.centre[1, i])

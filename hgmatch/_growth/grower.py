@@ -1,12 +1,14 @@
 """Grow seeds under the user's model of motion, on a source of any size, and keep what the user allows."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from .._inputs.scene import Scene
 from .._support.types import Ints
+from .folds import folded
 from .hypothesis import Hypothesis, Seed, Start
 from .local import Local, lands_on_target
 from .region import Region
@@ -16,6 +18,7 @@ REGION = 150  # points: enough for decisive evidence, few enough for one simple 
 THRIVING = 15.0  # evidence
 STIFF = 0.05  # a warp that bends less than this has not lost its way, so the points that it leaves have no partner
 MAY_FLIP = 0.1  # and one that bends less than this cannot have passed through zero into a mirror image
+MAY_FOLD, FOLD_COST = 0.2, 2.0  # from this much a part of it may; the evidence that each match there costs
 NEARLY_ALL = 0.98
 
 
@@ -85,4 +88,10 @@ class Grower:
         scene = self.scene
         if found is None or not scene.allows(found.turn) or not scene.keeps_size(*found.sure[:2]):
             return None
-        return found if found.flex < MAY_FLIP or scene.keeps_handedness(*found.sure[:2]) else None
+        if found.flex < MAY_FLIP:
+            return found
+        if not scene.keeps_handedness(*found.sure[:2]):
+            return None
+        if found.flex > MAY_FOLD and found.evidence > 0 and scene.source.xy.shape[1] == scene.dims <= 3:
+            return replace(found, evidence=found.evidence - FOLD_COST * folded(scene, found))
+        return found

@@ -23,7 +23,10 @@ NEGLIGIBLE = 1e-3  # odds
 # A point is rated anew when one of its nearest anchors comes or goes: of so few if it is decided, and so many if not.
 WATCHED_IF_DECIDED, WATCHED = 2, 6
 DECIDED = 0.99  # a confidence
-FIRST_FITS, NEWS = 3, 0.3  # the scatter is fitted in so many rounds if it moves, and when the anchors grow by this share
+FIRST_FITS, NEWS = (
+    3,
+    0.3,
+)  # the scatter is fitted in so many rounds if it moves, and when the anchors grow by this share
 
 # In sets so small that geometry cannot vouch for a motion, descriptors do: by a third of their log odds, as they err
 # together, and by this much at most.

@@ -151,7 +151,7 @@ class Copies:
         moments = linear.swapaxes(1, 2) * np.square(source.widths) @ linear - np.diag(np.square(target.widths))
         sample = leader.points[:: len(leader.points) // NEAR + 1]
         apart = np.square(centres[:, None] + source.xy[sample] @ linear - leader.expected_of(sample)).sum(axis=(1, 2))
-        outlines = np.square(centres).sum(axis=1) + np.square(moments).sum(axis=(1, 2))
+        outlines = np.square(centres).sum(axis=1) + np.maximum(np.square(moments).sum(axis=(1, 2)) - laid.noise**2, 0)
         return np.column_stack([-laid.poses.scores, outlines, apart])
 
     def _groups(self, laid: list[_Laid], order: Ints) -> Iterator[Group]:

@@ -146,9 +146,8 @@ cdef class PenaltyProblem:
                 past_peak = brief and peak > GROWN and largest < peak
                 # Where constraints leave some row no partner of its own, its block stays empty at any sigma.
                 # But an x that a step has just emptied feels no pull either, and will grow again.
-                stuck = self.current.objective > 0 or self.n_steps > PATIENCE * PATIENCE  # x may be empty at first
-                stuck &= rescaled and self.is_pinned(sigma * tol, tol)
-                stuck |= unchanged >= PATIENCE
+                stuck = rescaled and self.current.objective > 0 and self.is_pinned(sigma * tol, tol)
+                stuck |= unchanged >= PATIENCE or (rescaled and idle >= PATIENCE * PATIENCE)  # or answers tie
                 if ((sparse or still) and not self.has_empty_block()) or past_peak or stuck:
                     with gil:
                         return "converged"

@@ -61,8 +61,9 @@ class Grower:
         seed = Seed(sources, self.scene.target.xy[targets], Start(like.relative_noise, flex, flex))
         return self.grow(seed) if len(sources) >= 3 else None
 
-    def grow_locally(self, found: Hypothesis) -> Hypothesis | None:
-        return self._allowed(Local(self.scene).grow(self._seed_from(found)))
+    def grow_locally(self, like: Hypothesis, sources: Ints, targets: Ints) -> Hypothesis | None:
+        seed = Seed(sources, self.scene.target.xy[targets], self._seed_from(like).start)
+        return self._allowed(Local(self.scene).grow(seed))
 
     def _extend(self, found: Hypothesis) -> Hypothesis | None:
         """From a region to the whole source."""

@@ -33,8 +33,9 @@ STRETCH = 0.04  # that a slant or a bend adds between one place and the next
 COPY = 0.5  # the share of the best pose's score that makes a copy,
 NO_ACCIDENT = 20.0  # or a score that none of thousands of poses reaches among targets that lie at random
 TURNS = 24  # poses per anchor: those of a cube
+SAME_TURN = 0.25  # linear maps whose entries differ by less, relative to their size
 MAX_BASES, MISSED = 5, 0.02  # probes are repeated until the chance that each base has lacked a partner is so small
-COUNTS = 4, 6, 6  # of the copies that are grown, in each order of promise
+COUNTS = 5, 4, 4, 6  # of the copies that are grown, in each order of promise
 N_DECOYS, DECOY_SHIFT, DECOY_NOISES = 4, 1.5, 3.0  # shifted by so many spacings and so many times the noise
 
 
@@ -56,10 +57,10 @@ class Copies:
         self._far: list[_Laid] = []  # these serve every later leader too
 
     def of(self, leader: Hypothesis) -> list[tuple[Iterator[Group], int]]:
-        """In three orders of promise, each with the number to grow. None where the target does not repeat itself.
+        """In four orders of promise, each with the number to grow. None where the target does not repeat itself.
 
-        The orders are: how well the piece fits, how well the outlines of the sets would then agree, and nearness to the
-        leader.
+        The orders are: each turn that fits, with centre on centre; how well the piece fits; how well the outlines of
+        the sets would then agree; and nearness to the leader.
         """
         scene, d = self.scene, self.scene.source.xy.shape[1]
         sources, targets, _ = leader.sure
@@ -74,10 +75,8 @@ class Copies:
             return []
         share = min(max(company(scene.source, sources), SHARES[0]), SHARES[1])
         terms = Terms(d if scene.settings.model.turns else 1, noise, share, STRETCH * bool(leader.flex), scale=1)
-        first, rank = (
-            int(sources[middle]),
-            int(min(max((BASE_IN_NOISE * leader.relative_noise) ** d * d / 2, 1), 4 * d)),
-        )
+        first = int(sources[middle])
+        rank = int(np.clip((BASE_IN_NOISE * leader.relative_noise) ** d * d / 2, 1, 4 * d))
         if not self._far and not self._repeats(leader, first, rank, terms):
             return []
         probe = choose_probe(scene, first, rank, PATTERN_PROBE, terms.n_base, self._nearest(leader.points, first))
@@ -85,13 +84,15 @@ class Copies:
         self._far = self._far or list(self._everywhere(leader, rank, terms))
         laid = [self._lay(probe, seen, terms, scene.target.around(seen[0], NEAR)), *self._far]
         keys = np.concatenate([self._keys(leader, each) for each in laid])
-        places = np.concatenate(
-            [[(n, p) for p in range(len(each.linear))] or np.empty((0, 2), int) for n, each in enumerate(laid)]
+        counts = [len(each.linear) for each in laid]
+        places = np.column_stack(
+            [np.repeat(np.arange(len(laid)), counts), np.concatenate(list(map(np.arange, counts)))]
         )
         fits = -keys[:, 0] >= COPY * -keys[:, 0].min(initial=0)
         orders = [places[np.argsort(keys[:, 0], kind="stable")]]
         orders += [places[fits][np.argsort(key[fits], kind="stable")] for key in keys.T[1:]]
-        return [(self._groups(laid, order), count) for order, count in zip(orders, COUNTS, strict=True)]
+        groups = [self._groups(laid, order) for order in orders]
+        return list(zip([self._centred(), *groups], COUNTS, strict=True))
 
     def _repeats(self, leader: Hypothesis, first: int, rank: int, terms: Terms) -> bool:
         """Whether a few of the leader's matches fit elsewhere too."""
@@ -136,10 +137,8 @@ class Copies:
                 yield self._lay(probe, source.xy[probe] @ scene.upright * scale, own, anchors)
 
     def _lay(self, probe: Ints, xy: Floats, terms: Terms, anchors: Ints) -> _Laid:
-        poses, own = (
-            lay(self.scene, probe, xy, terms, anchors, TURNS if len(anchors) <= NEAR else 2),
-            self.scene.source.xy[probe],
-        )
+        poses = lay(self.scene, probe, xy, terms, anchors, TURNS if len(anchors) <= NEAR else 2)
+        own = self.scene.source.xy[probe]
         poses = poses.best(max(int(np.count_nonzero(poses.scores >= COPY * poses.scores.max(initial=0))), LOOKALIKES))
         view = np.linalg.lstsq(own - own[0], xy - xy[0], rcond=None)[0]
         return _Laid(probe, xy, poses, view @ poses.maps[:, 1:], terms.noise + terms.stretch)
@@ -153,6 +152,18 @@ class Copies:
         apart = np.square(centres[:, None] + source.xy[sample] @ linear - leader.expected_of(sample)).sum(axis=(1, 2))
         outlines = np.square(centres).sum(axis=1) + np.maximum(np.square(moments).sum(axis=(1, 2)) - laid.noise**2, 0)
         return np.column_stack([-laid.poses.scores, outlines, apart])
+
+    def _centred(self) -> Iterator[Group]:
+        """One pose for each turn, moved so that the sets' centres meet. Under noise, no probe may have found that."""
+        laid = self._far[0]
+        if not len(laid.linear):
+            return iter(())
+        turns = np.round(laid.linear / np.linalg.norm(laid.linear[0]) / SAME_TURN)
+        firsts = np.sort(np.unique(turns, axis=0, return_index=True)[1])
+        maps = laid.poses.maps.copy()
+        maps[:, 0] = self.scene.source.xy[laid.probe[0]] @ laid.linear
+        moved = laid._replace(poses=laid.poses._replace(maps=maps), noise=max(laid.noise, NOISE_RANGE[1] / 2))
+        return self._groups([moved], np.column_stack([np.zeros_like(firsts), firsts]))
 
     def _groups(self, laid: list[_Laid], order: Ints) -> Iterator[Group]:
         for number, pose in order:

@@ -244,7 +244,9 @@ class Search:
 
     def _localise(self, found: Hypothesis) -> None:
         if self.grower.bends_freely and not found.is_local and len(found.sure.sources) >= LOCAL_FROM:
-            self.contest.add(self.grower.grow_locally(found))
+            self.contest.add(self.grower.grow_locally(found, *found.sure[:2]))
+            if seeds.is_uneven(self.scene, found):
+                self.contest.add(self.grower.grow_locally(found, *seeds.core_matches(self.scene, found)))
 
     def _stiffen(self, found: Hypothesis) -> None:
         if len(found.sure.sources) >= 3:

@@ -73,9 +73,9 @@ class HypergraphMatcher(BaseEstimator):
         The first ``n_coords`` columns, two or three, are coordinates and the rest a descriptor. By default all are
         coordinates. With descriptors, ``triangles`` and ``features`` play no part, and "rigid", "similarity" and
         "affine" hold only if ``max_parts`` is not "auto".
-    metric : {"auto", "euclidean", "cosine", "hamming"}, default="auto"
+    metric : {"auto", "euclidean", "cosine", "hamming", "hamming2"}, default="auto"
         The distance between descriptors. "auto" is Euclidean here, which ranks columns of 0 and 1 as Hamming does.
-        "hamming" also takes bits packed into bytes.
+        "hamming" also takes bits packed into bytes, and "hamming2" counts the pairs of bits that differ.
     n_candidates : int, default=10
         With descriptors, a point's partner is one of this many nearest.
     n_jobs : int, optional

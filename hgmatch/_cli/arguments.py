@@ -37,7 +37,7 @@ PARAMETERS: dict[str, tuple[Any, str]] = {
     "one_to_one": (bool, "whether each point of B is used at most once (default: yes)"),
     "refine": (bool, "whether to verify and grow the matches with a warp (default: yes)"),
     "n_coords": (int, "the first N columns are coordinates, and the rest a descriptor"),
-    "metric": (("auto", "euclidean", "cosine", "hamming"), "how descriptors are compared (default: auto)"),
+    "metric": (("auto", "euclidean", "cosine", "hamming", "hamming2"), "how descriptors are compared (default: auto)"),
     "n_candidates": (int, "how many nearest descriptors are candidates (default: 10)"),
     "solver": (("qppg", "tm", "rrwhm", "hgm", "bcagm"), "the method that solves the tensor (default: qppg)"),
     "triangles": (("local", "random"), "which triangles are compared (default: local)"),

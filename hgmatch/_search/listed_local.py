@@ -9,10 +9,12 @@ from .._growth.anchors import seed
 from .._growth.piecewise import Rating, grow
 from .._tensor.listed import LEAST_PRIOR, find_triangles
 from .._tensor.slant import without_slant
+from .._verdict.contest import ROUGH_ON_SURFACES
 from .listed_seeds import Solver
 
 FEW = 80  # anchors: a pair with fewer is worth a second, slower look
-CLEARLY_MORE = 1.25  # a surface is explained about as well by either hand
+# A surface is explained about as well by either hand, and by chance far better if the matches are as rough as on scans.
+CLEARLY_MORE, CLEARLY_MORE_IF_ROUGH = 1.25, 3.0
 
 
 def rate_locally(candidates: Candidates, solver: Solver) -> Rating:
@@ -50,7 +52,8 @@ def _rate(candidates: Candidates, solver: Solver, *, is_thorough: bool = False) 
     elif candidates.starts.shape[1] == 3:
         flipped = replace(candidates, target=replace(candidates.target, xy=candidates.target.xy * [-1, 1, 1]))
         mirrored = grow(flipped, seed(flipped, triples, values, picked, 1, None), replace(settings, max_rotation=None))
-        if len(mirrored.belief) and mirrored.evidence > CLEARLY_MORE * rating.evidence:
+        more = CLEARLY_MORE if mirrored.noise < ROUGH_ON_SURFACES else CLEARLY_MORE_IF_ROUGH
+        if len(mirrored.belief) and mirrored.evidence > more * rating.evidence:
             rating = Rating.of_nothing(candidates)._replace(odds=rating.odds, is_mirrored=True)
     if not settings.refine:  # the solver's matches come first, and no others are believed
         rating = rating._replace(

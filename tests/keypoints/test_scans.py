@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 import hgmatch
+import scans
 
 RIGID = {"deformation": "rigid", "max_parts": 1}
 POSE = np.block([[Rotation.from_rotvec([1, -2, 0.5]).as_matrix(), np.c_[[3, -1, 2]]], [0, 0, 0, 1]])
@@ -80,10 +81,16 @@ def test_one_flat_wall_is_not_matched_to_another(seed):
 
 @pytest.mark.usefixtures("data_folder")
 def test_evaluation_scans():
-    import scans
-
     for pair in scans.load_pairs()[4::9]:
         assert pair.succeeds(hgmatch.match(pair.source, pair.target, n_coords=3, **RIGID).warp.matrix)
+
+
+@pytest.mark.usefixtures("data_folder")
+def test_a_scan_that_fits_mirrored_too_keeps_its_matches():
+    pair = scans.load_pairs()[12]
+    i, j = hgmatch.match(pair.source, pair.target, n_coords=3).pairs.T
+    errors = np.linalg.norm(pair.source[i, :3] @ pair.pose[:3, :3].T + pair.pose[:3, 3] - pair.target[j, :3], axis=1)
+    assert np.sum(errors < 3 * pair.voxel) > max(0.7 * len(i), 50)
 
 
 def test_the_line_in_an_open3d_script(rng):

@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "HypergraphMatcher",
+    "JointMatcher",
     "Matching",
     "PairTransformer",
     "Points",
@@ -24,6 +25,7 @@ __all__ = [
 # scikit-learn takes a second to import, so each name is loaded at its first use.
 _HOMES = {
     "HypergraphMatcher": "_estimator",
+    "JointMatcher": "_joint.estimator",
     "Matching": "_matching",
     "PairTransformer": "_pairs",
     "Points": "_inputs.points",
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
     from ._estimator import HypergraphMatcher
     from ._functions import affinity_tensor, match
     from ._inputs.points import Points
+    from ._joint.estimator import JointMatcher
     from ._keypoints.functions import filter_matches, match_keypoints
     from ._matching import Matching
     from ._pairs import PairTransformer

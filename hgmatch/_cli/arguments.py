@@ -73,10 +73,32 @@ def make_parser() -> ArgumentParser:
     _add_files(match)
     add_reading_options(match, "give an option once for both files, or twice for A and B")
     _add_parameters(match)
+    _add_join(commands)
     about = "match stars in two views of the Hubble deep field, and save the picture"
     demo = commands.add_parser("demo", help=about, description=about.capitalize().replace("hubble", "Hubble") + ".")
     demo.add_argument("-o", "--output", metavar="FILE", default="hgmatch-demo.png", help="(default: %(default)s)")
     return parser
+
+
+def _add_join(commands: Any) -> None:
+    join = commands.add_parser(
+        "join",
+        help="give each object one label across many files, or the frames of one",
+        usage="hgmatch join A B C ... [options], or hgmatch join FILE --frame-column COLUMN [options]",
+        description="Print CSV with a line per point: set, row (of its file, from 0), label (or -1) and confidence.",
+        epilog="The exit status is 0 for labels, 1 for none and 2 for bad input.",
+        allow_abbrev=False,
+    )
+    add = join.add_argument
+    add("files", nargs="+", metavar="FILE", help="files of points, or - for standard input")
+    add("--frame-column", type=column, metavar="COLUMN", help="which frame each row of one file is in")
+    add("--sequence", action=BooleanOptionalAction, help="whether the sets are a film (default: with --frame-column)")
+    add("--max-gap", type=int, metavar="N", help="frames running that a point may be missing from (default: 2)")
+    add("--sky", action="store_true", help="the files hold right ascension and declination")
+    add("-o", "--output", metavar="FILE", help="write the labels to FILE, whole or not at all")
+    add("--plot", metavar="FILE", help="save a picture of the tracks, or of the sets in one frame")
+    add_reading_options(join, "give an option once for all files, or once for each")
+    _add_parameters(join, without=("one_to_one", "refine", "paper"))
 
 
 def _add_files(parser: ArgumentParser) -> None:
@@ -106,7 +128,7 @@ def add_reading_options(parser: ArgumentParser, advice: str) -> None:
     add("--encoding", type=str, metavar="NAME", help="such as cp1251 (default: detected)")
 
 
-def _add_parameters(parser: ArgumentParser) -> None:
+def _add_parameters(parser: ArgumentParser, without: tuple[str, ...] = ()) -> None:
     add = parser.add_argument_group("matching (the parameters of HypergraphMatcher)").add_argument
     for name, (kind, meaning) in PARAMETERS.items():
         if kind is bool:
@@ -115,8 +137,10 @@ def _add_parameters(parser: ArgumentParser) -> None:
             form = {"choices": kind}
         else:
             form = {"type": kind, "metavar": {float: "X", str: "FILE"}.get(kind, "N")}
-        add(option(name), default=SUPPRESS, help=meaning, **form)
-    add("--paper", action="store_true", help="start from the published method's parameters")
+        if name not in without:
+            add(option(name), default=SUPPRESS, help=meaning, **form)
+    if "paper" not in without:
+        add("--paper", action="store_true", help="start from the published method's parameters")
 
 
 def option(parameter: str) -> str:

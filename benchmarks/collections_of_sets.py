@@ -1,0 +1,74 @@
+"""Generated collections of point sets, with the object that each point shows."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.stats import special_ortho_group
+
+
+class Collection(NamedTuple):
+    sets: list[np.ndarray]
+    objects: list[np.ndarray]  # -1 for a false point
+    exact: list[np.ndarray] | None = None  # the sets without their noise
+    places: np.ndarray | None = None  # of the objects
+
+
+def f1(labels: list[np.ndarray], objects: list[np.ndarray]) -> float:
+    """Over all pairs of points that get one label."""
+
+    def pairs(*columns: list[np.ndarray]) -> int:
+        rows = np.column_stack([np.concatenate(column) for column in columns])
+        counts = np.unique(rows[(rows >= 0).all(axis=1)], axis=0, return_counts=True)[1]
+        return int(counts @ (counts - 1))
+
+    return 2 * pairs(labels, objects) / (pairs(labels) + pairs(objects))
+
+
+def tiles(
+    centres: np.ndarray, per_tile: int = 250, noise: float = 0.001, seen: float = 0.9, seed: int = 0
+) -> Collection:
+    """Tiles of side 1 from one field, each turned and shifted at random, in random order."""
+    rng, d = np.random.default_rng(seed), centres.shape[1]
+    low, high = centres.min(axis=0) - 0.5, centres.max(axis=0) + 0.5
+    places = rng.uniform(low, high, (round(per_tile / seen * np.prod(high - low)), d))
+    inside = KDTree(places).query_ball_point(rng.permutation(centres), 0.5, p=np.inf, return_sorted=True)
+    objects = [rng.permutation(rows)[: round(seen * len(rows))] for rows in inside]
+    exact = [places[rows] @ special_ortho_group.rvs(d, random_state=rng) + rng.normal(size=d) for rows in objects]
+    return Collection([xy + rng.normal(0, noise, xy.shape) for xy in exact], objects, exact, places)
+
+
+def mosaic(*shape: int, overlap: float = 0.25, **options: float) -> Collection:
+    return tiles(np.indices(shape).reshape(len(shape), -1).T * (1 - overlap), **options)
+
+
+def specimens(
+    n_sets: int, n: int = 30, d: int = 2, noise: float = 0.05, seen: float = 0.9, n_false: int = 1, seed: int = 0
+) -> Collection:
+    """One shape, bent, turned and scaled anew for each set. There is a point per unit of area."""
+    rng, side = np.random.default_rng(seed), n ** (1 / d)
+    places, sets, objects = rng.uniform(0, side, (n, d)), [], []
+    for _ in range(n_sets):
+        rows = rng.permutation(n)[: round(seen * n)]
+        xy = np.vstack([places[rows], rng.uniform(0, side, (n_false, d))])
+        xy += 0.02 * side * np.sin(xy @ rng.normal(0, 3 / side, (d, d)) + rng.uniform(0, 7, d))
+        xy += rng.normal(0, noise, xy.shape)
+        sets.append(rng.uniform(0.7, 1.4) * xy @ special_ortho_group.rvs(d, random_state=rng))
+        objects.append(np.r_[rows, np.full(n_false, -1)])
+    return Collection(sets, objects, places=places)
+
+
+def film(
+    n_frames: int, n: int = 1000, step: float = 0.0, wander: float = 0.03, seen: float = 0.95, seed: int = 0
+) -> Collection:
+    """Tracers, one per unit of area, in four eddies at speeds up to ``step``. They also wander at random."""
+    rng, side = np.random.default_rng(seed), np.sqrt(n)
+    xy, sets, objects = rng.uniform(0, side, (n, 2)), [], []
+    for _ in range(n_frames):
+        objects.append(rng.permutation(np.flatnonzero(rng.random(n) < seen)))
+        sets.append(xy[objects[-1]])
+        for _ in range(20):
+            (sin_x, sin_y), (cos_x, cos_y) = np.sin(2 * np.pi / side * xy.T), np.cos(2 * np.pi / side * xy.T)
+            xy = xy + step / 20 * np.column_stack([sin_x * cos_y, -cos_x * sin_y])
+        xy = xy + rng.normal(0, wander, xy.shape)
+    return Collection(sets, objects)

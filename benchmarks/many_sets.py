@@ -1,0 +1,93 @@
+"""How `JointMatcher` scales, how exactly it places a mosaic, and how it compares with trackpy.
+
+python benchmarks/many_sets.py [PART ...]
+
+Times are of the processor, on one thread.
+"""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from collections_of_sets import Collection, f1, film, mosaic, specimens
+from common import Unavailable
+from hgmatch import HypergraphMatcher, JointMatcher
+from hgmatch._support.procrustes import fit_similarity
+from timing import Rows, duration, print_chosen_rows, verdict
+
+MOST_GROWTH = 15  # of the time, for ten times the input
+TILE_NOISE = 0.001  # of a tile's side
+SEARCH_RANGES = 4, 5, 6, 7  # trackpy's, in standard deviations of a step
+
+
+def on_processor(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        result = work()
+        times.append(time.process_time() - start)
+    return min(times), result
+
+
+def growth(name: str, joint: JointMatcher, small: Collection, large: Collection) -> tuple[str, ...]:
+    """It leaves ``joint`` fitted on the large collection."""
+    joint.fit(small.sets[:3])  # imports
+    short, long = (on_processor(partial(joint.fit, each.sets))[0] for each in (small, large))
+    result = f"{long / short:.1f} times as long; F1 {f1(joint.labels_, large.objects):.3f}"
+    beside = f"{len(small.sets)}: {duration(short)}"
+    return name, duration(long), beside, result, f"{MOST_GROWTH} times", verdict(long <= MOST_GROWTH * short)
+
+
+def tiles() -> Rows:
+    joint = JointMatcher(HypergraphMatcher(deformation="rigid"))
+    large = mosaic(20, 20, noise=TILE_NOISE)
+    yield growth("400 tiles of 250 points", joint, mosaic(5, 8, noise=TILE_NOISE), large)
+    if joint.groups_.any():
+        yield "Their warps", "", "", f"{np.count_nonzero(joint.groups_)} tiles are not placed", "none", verdict(False)
+        return
+    placed = np.vstack([warp(xy) for warp, xy in zip(joint.warps_, large.exact, strict=True)])
+    true = large.places[np.concatenate(large.objects)]
+    whole = fit_similarity(placed, true, may_mirror=False)._replace(scale=1.0)
+    worst = np.linalg.norm(whole(placed) - true, axis=1).max() / TILE_NOISE
+    yield "Their warps", "", "", f"at worst {worst:.1f} times the noise off", "5 times", verdict(worst <= 5)
+
+
+def sets() -> Rows:
+    yield growth("200 sets of 30 points", JointMatcher(), *(specimens(count, 32) for count in (20, 200)))
+
+
+def frames() -> Rows:
+    yield growth("300 frames of 1,000 tracers", JointMatcher(sequence=True), *(film(n, step=1.5) for n in (30, 300)))
+
+
+def beside_trackpy() -> Rows:
+    try:
+        import trackpy
+    except ImportError:
+        raise Unavailable("Install the extra `peers`.") from None
+    trackpy.quiet()
+
+    def link(movie: Collection, reach: float) -> list[np.ndarray]:
+        return [np.array(labels) for _, labels in trackpy.link_iter(movie.sets, reach, memory=2)]
+
+    for wander in 0.02, 0.05:
+        movie = film(100, wander=wander)
+        reach = wander * max(SEARCH_RANGES, key=lambda times: f1(link(movie, times * wander), movie.objects))
+        theirs, linked = on_processor(partial(link, movie, reach), repeats=2)
+        ours, labels = on_processor(partial(JointMatcher(sequence=True).fit_predict, movie.sets), repeats=2)
+        scores = [round(f1(each, movie.objects), 3) for each in (labels, linked)]
+        yield (
+            f"100 frames of 1,000 tracers, steps of {wander} spacings",
+            duration(ours),
+            f"trackpy: {duration(theirs)}",
+            f"{ours / theirs:.1f} times as long; F1 {scores[0]:.3f} against {scores[1]:.3f}",
+            "2 times, as accurate",
+            verdict(ours <= 2 * theirs and scores[0] >= scores[1]),
+        )
+
+
+if __name__ == "__main__":
+    print_chosen_rows(__doc__, {"tiles": tiles, "sets": sets, "frames": frames, "trackpy": beside_trackpy})

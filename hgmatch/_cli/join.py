@@ -1,0 +1,191 @@
+"""``hgmatch join``."""
+
+import sys
+from argparse import Namespace
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._estimator import HypergraphMatcher, settings_of
+from .._inputs.points import Points
+from .._joint.estimator import JointMatcher
+from .._support.extras import require
+from .._support.types import Ints
+from ..io._numbers import to_floats
+from . import output, reading
+from .arguments import PARAMETERS, STREAM, in_options, option, reading_options
+from .axes import line_up
+from .knowledge import read_initial
+from .reading import Input
+from .terminal import status
+
+
+@dataclass
+class Part:
+    """The rows of a file that are one set."""
+
+    name: str | int
+    file: Input | None  # None for a frame that the file passes over
+    rows: Ints
+    points: Any
+
+
+def run(arguments: Namespace) -> tuple[int, str]:
+    paths, is_table = arguments.files, arguments.frame_column is not None
+    if is_table != (len(paths) == 1):
+        raise ValueError("join needs two or more files, or one file with --frame-column.")
+    is_film = is_table if arguments.sequence is None else arguments.sequence
+    if arguments.max_gap is not None and not is_film:
+        raise ValueError("--max-gap applies to frames in order. Pass --sequence.")
+    if (arguments.max_gap or 0) < 0:
+        raise ValueError(f"--max-gap must be at least 0, not {arguments.max_gap}.")
+    _check_files(arguments)
+    matcher = _matcher(arguments)
+    joint = JointMatcher(matcher, sequence=is_film, n_jobs=matcher.n_jobs, verbose=matcher.verbose)
+    if arguments.max_gap is not None:
+        joint.set_params(max_gap=arguments.max_gap)
+    files = _read_files(arguments, matcher.n_coords)
+    if is_table:
+        parts = _frames(files[0], joint.max_gap if is_film else None)
+    else:
+        parts = _whole_files(files, infers=not arguments.columns and matcher.n_coords is None)
+    d = matcher.n_coords or min(np.shape(part.points)[1] for part in parts)
+    if arguments.plot and d > 3:
+        raise ValueError(f"--plot draws 2 or 3 coordinates, but {files[0].name} has {d}.")
+
+    try:
+        with status("matching"):
+            joint.fit([part.points for part in parts])
+    except ValueError as error:
+        raise ValueError(in_options(str(error)).replace("sequence=True", "--sequence")) from None
+    if arguments.plot:
+        with status("drawing"):
+            output.save_picture(_figure(joint, parts, d), arguments.plot, dpi=150, bbox_inches="tight")
+    output.write(arguments.output or STREAM, output.as_csv(_table(joint, parts, is_table)).encode())
+    return _summary(joint, parts)
+
+
+def _check_files(arguments: Namespace) -> None:
+    inputs, destination = (
+        [*arguments.files, *filter(None, [vars(arguments).get("initial")])],
+        arguments.output or STREAM,
+    )
+    if inputs.count(STREAM) > 1:
+        raise ValueError(f"standard input can be read once, but {STREAM} is given for {inputs.count(STREAM)} files.")
+    output.check_destination(destination, inputs)
+    if arguments.plot is not None:
+        require("--plot", "plot")
+        output.picture_format(arguments.plot)
+        output.check_destination(arguments.plot, [*inputs, destination])
+        if output.descriptor(arguments.plot) == output.descriptor(destination) == output.STANDARD_OUTPUT:
+            raise ValueError("the picture and the labels cannot both go to standard output. Give -o FILE.")
+
+
+def _matcher(arguments: Namespace) -> HypergraphMatcher:
+    """Checked before any points are read."""
+    given = {name: value for name, value in vars(arguments).items() if name in PARAMETERS}
+    given |= {"initial": read_initial(given["initial"])} if "initial" in given else {}
+    matcher = HypergraphMatcher(verbose=sys.stderr.isatty()).set_params(**given)
+    try:
+        settings_of(matcher)
+    except ValueError as error:
+        name, _, rest = str(error).partition(" ")
+        raise ValueError(f"{option(name) if name in PARAMETERS else name} {rest}") from None
+    return matcher
+
+
+def _read_files(arguments: Namespace, n_coords: int | None) -> list[Input]:
+    options = reading_options(arguments, len(arguments.files))
+    extra = [] if arguments.frame_column is None else [arguments.frame_column]
+    files = [
+        reading.read_input(path, own, is_on_sky=arguments.sky, is_plain=n_coords is not None, extra=extra)
+        for path, own in zip(arguments.files, options, strict=True)
+    ]
+    reading.check_brightness(options, files, arguments)
+    return files
+
+
+def _whole_files(files: list[Input], infers: bool) -> list[Part]:
+    """All on the axes of the first file with the fewest."""
+    model, parts = min(files, key=lambda file: file.coordinates.shape[1]), []
+    for number, file in enumerate(files):
+        xy = line_up(file, model, infers).of_source(file.coordinates)
+        parts.append(Part(number, file, np.arange(len(xy)), file.points(xy)))
+    return parts
+
+
+def _frames(file: Input, max_gap: int | None) -> list[Part]:
+    """By number, or as they first occur if they are not numbers. ``max_gap`` is None unless they are a film."""
+    cells = file.extra[0]
+    if "" in cells:
+        raise ValueError(f"{file.name}: row {cells.index('')} has nothing in the column of --frame-column.")
+    values = to_floats(cells, ".")
+    if not (is_numeric := bool(np.isfinite(values).all())):
+        numbers: dict[str, int] = {}
+        values = np.array([numbers.setdefault(cell, len(numbers)) for cell in cells], float)
+    order = np.argsort(values, kind="stable")
+    frames, starts = np.unique(values[order], return_index=True)
+    skipped = np.zeros(len(frames), int)
+    if max_gap is not None and is_numeric and len(frames) > 1 and not (frames % 1).any():
+        # Whole numbers count frames, in their usual stride, and a frame without points has no rows.
+        strides = np.diff(frames)
+        stride = Counter(strides.tolist()).most_common(1)[0][0]
+        skipped[1:] = np.clip(np.round(strides / stride) - 1, 0, max_gap + 1)
+    parts = []
+    for rows, count in zip(np.split(order, starts[1:]), skipped, strict=True):
+        parts += [Part("", None, rows[:0], Points(file.coordinates[:0]))] * count
+        parts.append(Part(cells[rows[0]], file, rows, file.points(rows=rows)))
+    return parts
+
+
+def _table(joint: JointMatcher, parts: list[Part], is_table: bool) -> output.Table:
+    """A row for each of the files' rows, in their order."""
+    lines = [
+        (0 if is_table else part.name, row, part.name, ids[row] if (ids := part.file.content.ids) else row, label, sure)
+        for part, labels, confidence in zip(parts, joint.labels_, joint.confidence_, strict=True)
+        if part.file
+        for row, label, sure in zip(part.rows.tolist(), labels.tolist(), confidence.round(4).tolist(), strict=True)
+    ]
+    lines.sort(key=lambda line: line[:2])
+    return {name: [line[n] for line in lines] for n, name in enumerate(["set", "row", "label", "confidence"], 2)}
+
+
+def _summary(joint: JointMatcher, parts: list[Part]) -> tuple[int, str]:
+    labels, groups = np.concatenate(joint.labels_), joint.groups_[[part.file is not None for part in parts]]
+    n_labelled, sets = int(np.sum(labels >= 0)), "frames" if joint.sequence else "sets"
+    text = f"{n_labelled:,} of {len(labels):,} points in {len(groups):,} {sets} are {labels.max() + 1:,} objects."
+    if groups.max() > 0:
+        text += f" The {sets} fall into {groups.max() + 1} groups that share none."
+    if n_labelled and (alone := np.sum(groups < 0)):
+        text += f" {alone:,} of the {sets} matched no other."
+    return n_labelled, text if n_labelled else f"no point of the {len(groups):,} {sets} was found in another."
+
+
+def _figure(joint: JointMatcher, parts: list[Part], d: int) -> Any:
+    """The tracks of a film, or the sets of the largest group in one frame."""
+    from matplotlib.figure import Figure  # not pyplot, which may look for a screen
+
+    figure = Figure(figsize=(8, 8), layout="constrained")
+    axes = figure.add_subplot(projection="3d" if d == 3 else None)
+    sets = [np.asarray(part.points)[:, :d] for part in parts]
+    if joint.warps_ is None:
+        xy, labels = np.concatenate(sets), np.concatenate(joint.labels_)
+        axes.plot(*xy[labels < 0].T, ".", color="0.7", markersize=2)
+        for colour in range(10):  # one line for each, broken between tracks, since thousands of lines are slow
+            rows = np.flatnonzero((labels >= 0) & (labels % 10 == colour))
+            rows = rows[np.argsort(labels[rows], kind="stable")]
+            line = np.insert(xy[rows], np.flatnonzero(np.diff(labels[rows])) + 1, np.nan, axis=0)
+            axes.plot(*line.T, color=f"C{colour}", linewidth=0.8)
+        axes.set_title(f"{labels.max() + 1:,} tracks")
+    else:
+        members = np.flatnonzero(joint.groups_ == 0)
+        size = np.clip(300 / np.sqrt(sum(len(sets[number]) for number in members) + 1), 1.5, 6)
+        for colour, number in enumerate(members):
+            warp = joint.warps_[number]
+            if warp is not None:
+                axes.plot(*warp(sets[number]).T, ".", color=f"C{colour % 10}", markersize=size, alpha=0.7)
+        axes.set_title(f"{len(members):,} of {len(parts):,} sets in one frame, a colour for each")
+    axes.set_aspect("equal")
+    return figure

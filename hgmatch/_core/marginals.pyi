@@ -1,0 +1,6 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+def marginals(candidates: NDArray[Any], odds: NDArray[Any], n_columns: int, max_rounds: int) -> NDArray[Any]: ...
+def swap_odds(candidates: NDArray[Any], odds: NDArray[Any], chosen: NDArray[Any], n_columns: int) -> NDArray[Any]: ...

@@ -1,0 +1,1 @@
+"""Many sets at once: unordered sets are placed on a consensus, and frames are followed by their motion."""

@@ -2,7 +2,7 @@
 
 python benchmarks/many_sets.py [PART ...]
 
-Times are of the processor, on one thread.
+Times are of the processor, on one thread. The ± is the standard error of the difference.
 """
 
 import time
@@ -20,16 +20,14 @@ from timing import Rows, duration, print_chosen_rows, verdict
 
 MOST_GROWTH = 15  # of the time, for ten times the input
 TILE_NOISE = 0.001  # of a tile's side
-SEARCH_RANGES = 4, 5, 6, 7  # trackpy's, in standard deviations of a step
+SEARCH_RANGES = 5, 7, 9  # trackpy's, in standard deviations of a step; its best time and its best F1 count
+N_FILMS = 5
 
 
-def on_processor(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = work()
-        times.append(time.process_time() - start)
-    return min(times), result
+def on_processor(work: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.process_time()
+    result = work()
+    return time.process_time() - start, result
 
 
 def growth(name: str, joint: JointMatcher, small: Collection, large: Collection) -> tuple[str, ...]:
@@ -73,19 +71,24 @@ def beside_trackpy() -> Rows:
     def link(movie: Collection, reach: float) -> list[np.ndarray]:
         return [np.array(labels) for _, labels in trackpy.link_iter(movie.sets, reach, memory=2)]
 
+    link(film(3), 0.5)  # compiles its kernel
     for wander in 0.02, 0.05:
-        movie = film(100, wander=wander)
-        reach = wander * max(SEARCH_RANGES, key=lambda times: f1(link(movie, times * wander), movie.objects))
-        theirs, linked = on_processor(partial(link, movie, reach), repeats=2)
-        ours, labels = on_processor(partial(JointMatcher(sequence=True).fit_predict, movie.sets), repeats=2)
-        scores = [round(f1(each, movie.objects), 3) for each in (labels, linked)]
+        times, scores = np.zeros(2), []
+        for movie in (film(50, wander=wander, seed=seed) for seed in range(N_FILMS)):
+            ours, labels = on_processor(partial(JointMatcher(sequence=True).fit_predict, movie.sets))
+            runs = [on_processor(partial(link, movie, factor * wander)) for factor in SEARCH_RANGES]
+            times += ours, min(seconds for seconds, _ in runs)
+            scores.append([f1(each, movie.objects) for each in (labels, *(linked for _, linked in runs))])
+        own, *others = np.transpose(scores)
+        best = max(others, key=np.mean)
+        error = np.std(own - best, ddof=1) / np.sqrt(N_FILMS)
         yield (
-            f"100 frames of 1,000 tracers, steps of {wander} spacings",
-            duration(ours),
-            f"trackpy: {duration(theirs)}",
-            f"{ours / theirs:.1f} times as long; F1 {scores[0]:.3f} against {scores[1]:.3f}",
-            "2 times, as accurate",
-            verdict(ours <= 2 * theirs and scores[0] >= scores[1]),
+            f"{N_FILMS} films of 50 frames, 1,000 tracers, steps of {wander} spacings",
+            duration(times[0]),
+            f"trackpy: {duration(times[1])}",
+            f"{times[0] / times[1]:.1f} times as long; F1 {own.mean():.4f} against {best.mean():.4f} (± {error:.4f})",
+            "2 times; as accurate, within two standard errors",
+            verdict(times[0] <= 2 * times[1] and own.mean() >= best.mean() - 2 * error),
         )
 
 

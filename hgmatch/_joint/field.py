@@ -14,6 +14,8 @@ NEGLIGIBLE = 0.1  # of the noise: a weaker field is not worth predicting
 FINEST = 1e-4  # of the gap between points: less noise than this makes no difference
 ENOUGH = 400  # matches to learn from; they fix each size within a tenth
 LEVEL_WEIGHT = 6.0  # a set is taken to be as exact as the others with the weight of so many coordinates
+LIGHT = 30.0  # degrees of freedom, from which one tail is as plausible as another
+SHORTEST, LONGEST = 2.0, 5.0  # a bend: in distances between neighbours, since a shorter one is noise, and in radii
 DOUBT = 2.0  # the standard deviation of the log of each size about its first guess
 
 
@@ -113,6 +115,11 @@ def learn(
     places, values, doubts = (column[rows] for column in pooled)
     free = np.flatnonzero(start[:5]) if start.bend else np.array([0])
 
+    own = samples[0].places
+    shortest = np.clip(
+        SHORTEST * np.median(PointTree(own).query(own[queries[0]], min(2, len(own)))[0][:, -1]), 1e-3, 0.5
+    )
+
     def errors(variation: Variation) -> tuple[Floats, Floats]:
         mean, variance = pooled.krige(variation, places, neighbours) if variation.bend else (0, 0)
         return squared(values - mean), variance + doubts * variation.noise**2
@@ -126,7 +133,9 @@ def learn(
         for name in (Variation._fields[number] for number in free):
             for factor in step, 1 / step:
                 before = best
-                while (trial := _bounded(best, name, factor, least_noise)) != best and (value := fitness(trial)) > top:
+                while (trial := _bounded(best, name, factor, least_noise, shortest)) != best and (
+                    value := fitness(trial)
+                ) > top:
                     best, top = trial, value
                 if best is not before:
                     break
@@ -139,9 +148,9 @@ def squared(vectors: Floats) -> Floats:
     return np.einsum("...i,...i->...", vectors, vectors)
 
 
-def _bounded(variation: Variation, name: str, factor: float, least_noise: float) -> Variation:
+def _bounded(variation: Variation, name: str, factor: float, least_noise: float, shortest: float) -> Variation:
     """No size sinks so far that it could not come back."""
-    low, high = (0.02, 5.0) if name == "length" else (NEGLIGIBLE / 4 * variation.noise, np.inf)
+    low, high = (shortest, LONGEST) if name == "length" else (NEGLIGIBLE / 4 * variation.noise, np.inf)
     value = min(max(getattr(variation, name) * factor, least_noise if name == "noise" else low), high)
     return variation._replace(**{name: value})
 
@@ -157,5 +166,5 @@ def _with_best_tail(
             errors = squares / variances
             level = float(np.clip(np.mean(trust(errors / level, d, tail) * errors) / d, 0.5, 2))
         # Matches are chosen for being near, which hides the tail: a light one must earn its place.
-        fits.append((log_density(squares, level * variances, d, tail).sum() - np.log(tail), tail))
+        fits.append((log_density(squares, level * variances, d, tail).sum() - np.log(min(tail, LIGHT)), tail))
     return variation._replace(tail=max(fits)[1])

@@ -16,7 +16,7 @@ from .links import LEAST_MATCHES, Task, find_link
 from .pairing import FIRST_LIKENESS, likeness_of
 from .step import TAILS, Outcome, Step
 from .summary import Summary
-from .tracks import MEMORY, Experience, Flow, Tracks
+from .tracks import CALMS, MEMORY, Experience, Flow, Tracks
 
 PLAIN = 1.5  # log odds per point, from which standing still explains a first frame well enough
 SETBACK = 0.5  # a frame with less than this share of the usual evidence per point is shown to the engine
@@ -146,7 +146,9 @@ class Film:
         np.add.at(experience.found[0], found.cases, 1)
         np.add.at(experience.found[1], tracks.cases, 1)
         experience.new += len(step.cloud) - len(points), len(step.cloud)
-        latest = np.column_stack([outcome.errors * found.levels, np.ones(len(objects))])
+        errors = outcome.errors * step.levels[objects]
+        experience.misfit += [np.sum(errors / levels + np.log(levels)) for levels in map(found.levels, CALMS)]
+        latest = np.column_stack([errors, np.ones(len(objects))])
         tracks.unrest[objects] = UNREST_MEMORY * found.unrest + latest
         width = min(tracks.traits.shape[1], step.cloud.traits.shape[1])
         experience.likeness[:width] = likeness_of(found.traits[:, :width], step.cloud.traits[points, :width])

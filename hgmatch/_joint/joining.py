@@ -26,7 +26,8 @@ LIKE_MEMBERS = 1 / 3  # of their evidence per match
 KNOWN = 0.9  # a start that agrees so well with a placing would only find that again
 CLEAR = 0.95  # the mean probability of a set's labels, from which no other start is worth trying
 MAX_SWEEPS = 4  # over all sets of a group, after the shaking
-QUIET = 0.005  # the share of labels that may still change in the last sweep
+QUIET = 0.01  # the share of a set's labels that may still change in the last sweep
+FEW = 0.15  # so small a share of the sets cannot move the consensus
 GROWN = 1.5  # a consensus is learned anew, and shown to the engine again, when it has so many times more sets
 MAX_REFUSALS = 3  # groups whose consensus a set is searched in, in vain
 TEMPERATURE = 2.0  # real sets fit the model only roughly, so differences in evidence count for less than they say
@@ -97,12 +98,7 @@ class Joining:
 
     def run(self) -> list[Group]:
         self.network.explore()
-        seeds = [
-            (link.strength, first, second)
-            for first, links in enumerate(self.links)
-            for second, link in links.items()
-            if first < second and link and link.is_believed
-        ]
+        seeds = [(link.strength, first, second) for first, second, link in self.network.believed()]
         for _, first, second in sorted(seeds, reverse=True):
             if not any(first in group.members or second in group.members for group in self.groups):
                 self._grow(first, second)
@@ -119,11 +115,12 @@ class Joining:
         group.put(second, choice.placing)
         self._take_in(group)
         close_loops(group, self.network)
-        self._polish(group)
+        self._polish(group, list(group.members))
         if len(group) > 2 and (doubtful := [n for n in group.members if not self._is_clear(group, n)]):
-            self._search_consensus(group, doubtful + self._hopefuls(group))
+            doubtful += self._hopefuls(group)
+            self._search_consensus(group, doubtful)
             self._absorb(group)
-            self._polish(group)
+            self._polish(group, [number for number in doubtful if number in group.members])
         self._refusals.update(self._outsiders(group))
         if len(group) > 1:
             self.groups = [old for old in self.groups if not old.members.keys() & group.members.keys()] + [group]
@@ -194,40 +191,40 @@ class Joining:
                     points, labels[objects], atlas.positions[target.rows[objects]], link.is_believed
                 )
 
-    def _polish(self, group: Group) -> None:
+    def _polish(self, group: Group, numbers: list[int]) -> None:
         """Place each set again on what the others show, until the labels stay."""
-        if self._sweep(group, WITH_RIVALS) <= QUIET and all(self._is_clear(group, n) for n in group.members):
-            return
+        restless = self._sweep(group, WITH_RIVALS, numbers)
         for mode in SHAKE if len(group) > 2 else ():
-            self._sweep(group, mode)
+            restless = self._sweep(group, mode, restless)
         for _ in range(MAX_SWEEPS):
-            if self._sweep(group, Mode(may_drop=True)) <= QUIET:
-                return
+            restless = self._sweep(group, Mode(may_drop=True), restless)
 
-    def _sweep(self, group: Group, mode: Mode) -> float:
-        """It gives the share of labels that have changed."""
-        if len(group) < 2:
-            return 0
-        group.centre()
-        group.learn()
-        changes = total = 0
-        with progress("sets refined", len(group), self.verbose) as advance:
-            for number in list(group.members):
+    def _sweep(self, group: Group, mode: Mode, numbers: list[int]) -> list[int]:
+        """Place these sets again, or all unless they are few. It gives those that need another sweep."""
+        if len(group) < 2 or not numbers:
+            return []
+        if len(numbers) > FEW * len(group):
+            numbers = list(group.members)
+            group.centre()
+            group.learn()
+        restless = []
+        with progress("sets refined", len(numbers), self.verbose) as advance:
+            for number in numbers:
                 old, choice = group[number], self._choose(group, number, mode)
-                total += len(old.labels)
-                if choice is None or (mode.may_drop and choice.placing.evidence <= 0 and len(group) > 2):
-                    if mode.may_drop:
-                        group.drop(number)
-                    changes += len(old.labels)
-                else:
-                    new = choice.placing
-                    changes += int(np.sum((new.labels != old.labels) & ((new.labels >= 0) | (old.probability > 0))))
-                    group.put(number, new)
-                    if mode.with_rivals:
-                        self.shares[number] = choice.share
                 advance(1)
+                if mode.may_drop and len(group) > 2 and (choice is None or choice.placing.evidence <= 0):
+                    group.drop(number)
+                    restless += list(group.members)
+                    continue
+                if choice:
+                    group.put(number, choice.placing)
+                    self.shares[number] = choice.share if mode.with_rivals else self.shares[number]
+                new, was_alone = choice.placing.labels if choice else old.labels, old.probability == 0
+                changes = np.mean((new != old.labels) & ~((new < 0) & was_alone))
+                if changes > QUIET or not (mode.may_drop or (choice and self._is_clear(group, number))):
+                    restless.append(number)
         group.straighten()
-        return changes / total
+        return [number for number in dict.fromkeys(restless) if number in group.members]
 
     def _is_clear(self, group: Group, number: int) -> bool:
         """Whether no search could place the set better."""

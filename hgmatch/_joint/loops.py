@@ -15,9 +15,12 @@ STRAIN = 10.0  # per coordinate of its matches, the squared errors in units of t
 
 
 def close_loops(group: Group, network: Network) -> None:
-    network.search([(a, b, None) for a, b in sorted(set(_seams(group))) if b not in network.links[a]])
+    seams = set(_seams(group))
+    network.search([(a, b, None) for a, b in sorted(seams) if b not in network.links[a]])
     squares = None
-    for first, second, link in network.decisive():
+    for first, second, link in network.believed():
+        if not (link.is_decisive or (first, second) in seams):
+            continue
         if not (first in group.members and second in group.members and _are_strangers(group, first, second)):
             continue
         squares = group.straighten() if squares is None else squares

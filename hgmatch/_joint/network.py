@@ -53,12 +53,12 @@ class Network:
             if hint is None or (link and link.is_decisive):
                 self.links[a][b], self.links[b][a] = link, link and link.reversed()
 
-    def decisive(self) -> list[tuple[int, int, Link]]:
+    def believed(self) -> list[tuple[int, int, Link]]:
         every = ((a, b, link) for a, links in enumerate(self.links) for b, link in links.items() if a < b)
-        return [(a, b, link) for a, b, link in every if link and link.is_decisive]
+        return [(a, b, link) for a, b, link in every if link and link.is_believed]
 
     def clusters(self) -> Ints:
         """A number for each set, shared by those that decisive links connect."""
-        ends = np.array([each[:2] for each in self.decisive()], np.intp).reshape(-1, 2)
+        ends = np.array([(a, b) for a, b, link in self.believed() if link.is_decisive], np.intp).reshape(-1, 2)
         graph = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(self.links),) * 2)
         return connected_components(graph, directed=False)[1]

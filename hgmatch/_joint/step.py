@@ -18,7 +18,7 @@ from .poses import bends_freely, fit_pose
 from .tracks import Experience, Tracks
 
 NEIGHBOURS = 7  # per dimension: the steps that predict the flow at a place
-TAILS = (3.0, 5.0, 10.0, 30.0)  # of Student's t: limbs jerk, and diffusion is normal
+TAILS = (3.0, 5.0, 10.0, 200.0)  # of Student's t: limbs jerk, and diffusion is normal
 MAX_ROUNDS = 6  # of pairing and predicting in turn; an easy frame needs two
 QUIET = 0.01  # the share of pairs that may still change in the last round
 
@@ -42,7 +42,7 @@ class Step:
         self.places = (tracks.positions - self.centre) / self.radius
         flow = experience.flow.at(tracks.positions, self.k) if experience.flow else tracks.steps[:, 0]
         self.cues = np.concatenate([flow[:, None], tracks.steps], axis=1)
-        self.doubts = experience.doubts(tracks)
+        self.doubts, self.levels = experience.doubts(tracks), tracks.levels(experience.calm)
         self.least_noise = FINEST * float(np.median(cloud.gaps)) if len(cloud) else 0.0
         reach = None if settings.max_shift is None else settings.max_shift / unit * (1 + tracks.gaps)
         traits = tracks.traits[:, : len(experience.likeness)]
@@ -71,8 +71,8 @@ class Step:
         return self._settle(variation, objects, points)
 
     def _settle(self, variation: Variation, objects: Ints, points: Ints) -> Outcome | None:
-        tracks, cloud, d, share = self.tracks, self.cloud, self.cloud.xy.shape[1], self.experience.new_share
-        doubts, strays = self.doubts * tracks.levels, np.log(share) - d * np.log(cloud.gaps)
+        cloud, d, share = self.cloud, self.cloud.xy.shape[1], self.experience.new_share
+        doubts, strays = self.doubts * self.levels, np.log(share) - d * np.log(cloud.gaps)
         guess, weights, level = self.guess(), np.ones(len(objects)), 1.0
         for number in range(MAX_ROUNDS):
             sample = Sample(self.places[objects], cloud.xy[points] - guess[objects], doubts[objects] / weights)
@@ -104,7 +104,7 @@ class Step:
         own = np.full(len(guess), -1)
         own[objects] = np.arange(len(objects))
         bends, unsure = sample.predict(variation, self.places, self.k, own)
-        return guess + bends, unsure * self.tracks.levels * (1 + self.tracks.gaps) + doubts * variation.noise**2
+        return guess + bends, unsure * self.levels * (1 + self.tracks.gaps) + doubts * variation.noise**2
 
     def _moved_as_one(self, objects: Ints, points: Ints) -> tuple[Floats, Floats]:
         """The same, if the user allows only a stiff map between frames."""

@@ -16,7 +16,7 @@ FIRST_WEIGHTS = np.array([0.5, 0.5, 0.0])
 FIRST_RATES = np.array([0.8, 0.5, 0.3, 0.2])  # at which tracks are found in the next frame, by gap
 PRIOR_STEPS = 3.0  # the weight of each first guess, in steps seen
 GROWTH = 1.5  # a first guess of the power of the time by which variance grows: 1 in diffusion, 2 in a drift
-CALM = 1.5  # a track is taken to be as predictable as the others with the weight of so many steps
+CALMS = np.array([1.5, 5.0, 100.0])  # the weights, in steps, with which a track may be taken to be like the others
 
 
 class Tracks(NamedTuple):
@@ -52,10 +52,9 @@ class Tracks(NamedTuple):
     def cases(self) -> tuple[Ints, Ints]:
         return self.ages, np.minimum(self.gaps, LONGEST_GAP)
 
-    @property
-    def levels(self) -> Floats:
+    def levels(self, calm: float) -> Floats:
         """How much harder than others each has lately been to predict, as a factor on the variance."""
-        return (self.unrest[:, 0] + CALM) / (self.unrest[:, 1] + CALM)
+        return (self.unrest[:, 0] + calm) / (self.unrest[:, 1] + calm)
 
 
 class Flow(NamedTuple):
@@ -81,14 +80,20 @@ class Experience:
     errors: Floats = field(default_factory=lambda: np.zeros((2, 3, LONGEST_GAP + 1)))  # sum and number, by age and gap
     found: Floats = field(default_factory=lambda: np.zeros((2, 3, LONGEST_GAP + 1)))  # tracks, of so many, likewise
     new: Floats = field(default_factory=lambda: np.zeros(2))  # points, of so many
+    misfit: Floats = field(default_factory=lambda: np.zeros(len(CALMS)))  # minus the log likelihood of each
 
     def fade(self) -> None:
-        for sums in self.products, self.errors, self.found, self.new:
+        for sums in self.products, self.errors, self.found, self.new, self.misfit:
             sums *= MEMORY
 
     @property
     def new_share(self) -> float:
         return float((self.new[0] + PRIOR_STEPS * (1 - FIRST_RATES[0])) / (self.new[1] + PRIOR_STEPS))
+
+    @property
+    def calm(self) -> float:
+        """Feet differ from hips, but one diffusing bead is like another."""
+        return float(CALMS[self.misfit.argmin()])
 
     def rates(self, tracks: Tracks) -> Floats:
         """The probability that each is in the next frame. A young track may be a false point, and so less likely."""

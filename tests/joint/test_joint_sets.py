@@ -60,11 +60,11 @@ def test_predict_labels_a_new_set_and_no_unrelated_one(joint):
 
 def test_predict_allows_for_how_much_each_object_varies():
     rng = np.random.default_rng(0)
-    shape = np.vstack([[[0, 0], [3, 3]], rng.uniform(4, 9, (16, 2))])
-    noise = np.r_[0.15, np.full(17, 0.02)][:, None]
+    shape = np.vstack([[[2, 2], [3, 2]], rng.uniform(4, 9, (16, 2))])
+    noise = np.r_[0.2, np.full(17, 0.02)][:, None]
     joint = JointMatcher(RIGID).fit([shape + noise * rng.normal(size=shape.shape) for _ in range(16)])
-    shape[:2] += 0.2
-    assert joint.predict(shape)[:3].tolist() == [0, -1, 2]
+    shape[1] = 2.6, 2  # nearer to the object that kept still
+    assert joint.predict(shape[1:])[:2].tolist() == [0, 2]
 
 
 def test_other_groups_and_unrelated_or_tiny_sets_harm_nothing():

@@ -74,11 +74,14 @@ class Surfaces:
         return found.expected @ whole[:3, :3] + whole[3, :3]
 
     def closeness(self, found: Hypothesis) -> float:
-        """The share of the source points near the target's surface that lie on it; 0 if they lie on one plane."""
+        """The share of the source points near the target's surface that lie on it, in the two directions with least.
+
+        Floor lies on floor under many wrong poses, so each principal direction of the normals is counted on its own.
+        """
         _, normals, heights = self._heights(found.expected[self.sample])
         contact = np.exp(-np.square(heights / max(LEAST_THICKNESS, THICKNESS_OF_BOTH * self.widths[0])) / 2)
-        bend = np.linalg.eigvalsh(normals.T * contact @ normals)[1] / (contact.sum() + FEW)
-        return float(contact.sum() / (len(heights) + FEW) * np.clip(bend / FLAT - 1, 0, 1))
+        facing = np.square(normals @ np.linalg.eigh(normals.T @ normals)[1])
+        return float(np.sort(contact @ facing / (facing.sum(axis=0) + FEW / 3 + FLAT * len(facing)))[:2].mean())
 
     def _heights(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """Those of the points that lie over the surface, its normals there, and its distance along them."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -125,7 +125,10 @@ class MapSearch:
             else np.log1p(self.cost / 2)
         )
         self.n_answers = len(ranked)
-        leader, belief = ranked[0], contest.belief_if_rough(ranked, [standings[found] for found in ranked], floor)
+        # Only a pose that joins the surfaces may be another part, and so no rival.
+        parts = takewhile(lambda found: not self.surfaces or closeness[found] > contest.RIGHT_CLOSENESS, ranked[1:])
+        leader = ranked[0]
+        belief = contest.belief_if_rough([leader, *parts], [standings[found] for found in ranked], floor)
         if self.surfaces:
             return leader, belief * contest.belief_in_contact(ranked, closeness[leader])
         return leader, belief * contest.belief_beyond_chance(self.growth.significance(leader))

@@ -14,10 +14,10 @@ from .weighing import DECISIVE, KINDRED, weigh
 # since the nearest point of any other scan is off by little more.
 ROUGH, ROUGH_ON_SURFACES = 0.3, 0.15
 DISTINCT = 12.0  # noise levels between two maps at the leader's matches, below which they are versions of one
-# A standing is the logarithm of the evidence, plus so many times the closeness of the surfaces. Wrong poses of scans
-# lead by up to about 0.8, and right ones by 1.1 or more.
-CLOSENESS, LEAD, STEEPNESS = 3.0, 0.95, 10.0
-WRONG_CLOSENESS, RIGHT_CLOSENESS = 0.35, 0.5  # as the better wrong poses have, and the worst right ones
+# A standing is the logarithm of the evidence, plus so many times the closeness of the surfaces. The leader must be
+# ahead by as much as twice the evidence gives; most right poses of scans are by far more.
+CLOSENESS, LEAD, STEEPNESS = 6.0, 0.7, 10.0
+WRONG_CLOSENESS, RIGHT_CLOSENESS = 0.25, 0.33  # as wrong poses in the lead reach, and the worst right ones
 EXCELS = 5.0  # times the evidence of any rival; a near miss reaches three
 DOUBT = 3.0  # log odds, for the noise levels and rates that are tried
 GAP_SAMPLE = 30  # matches at which two maps are compared
@@ -55,11 +55,14 @@ def belief_if_exact(ranked: list[Hypothesis]) -> float:
     return 1.0 if verdict is None else verdict.share if verdict.leader is ranked[0] else 1 - verdict.share
 
 
-def belief_if_rough(ranked: list[Hypothesis], standings: list[float], floor: float) -> float:
-    """The probability that the first is right. ``floor`` is the standing of a rival that the search has missed."""
+def belief_if_rough(parts: list[Hypothesis], standings: list[float], floor: float) -> float:
+    """The probability that the first is right.
+
+    ``standings`` descend, and those of ``parts`` come first. ``floor`` is that of a rival that the search has missed.
+    """
     leads = []
-    for count, (own, following) in enumerate(zip(standings[:MAX_PARTS], [*standings[1:], floor], strict=False)):
-        if any(_overlap(better, ranked[count]) for better in ranked[:count]):
+    for count, (found, own, following) in enumerate(zip(parts, standings, [*standings[1:], floor], strict=False)):
+        if count == MAX_PARTS or any(_overlap(better, found) for better in parts[:count]):
             break
         leads.append(own - max(following, floor))
     return float(expit(STEEPNESS * (max(leads) - LEAD)))

@@ -15,7 +15,8 @@ from .region import Region
 
 WHOLE_UP_TO = 250  # points; in a larger source a seed grows on a region first, and on the whole only if it thrives
 REGION = 150  # points: enough for decisive evidence, few enough for one simple bend
-THRIVING = 15.0  # evidence
+THRIVING = 15.0  # evidence, for a warp that bends; a straight one has few ways to fit by chance
+TIGHT = 0.05  # noise, in spacings, at which each further match adds much to that
 STIFF = 0.05  # a warp that bends less than this has not lost its way, so the points that it leaves have no partner
 MAY_FLIP = 0.1  # and one that bends less than this cannot have passed through zero into a mirror image
 MAY_FOLD, FOLD_COST = 0.2, 2.0  # from this much a part of it may; the evidence that each match there costs
@@ -48,9 +49,14 @@ class Grower:
             seed = Seed(seed.points[near], seed.goals[near], seed.start)
         region = region or self.region(seed.points)
         found, is_partial = self.grow_on(region, seed), len(region.points) < len(self.scene.source)
-        if found and is_partial and found.evidence > THRIVING and found.evidence > self._by_chance(found):
-            return self._allowed(self._extend(found)) or found
+        if found and is_partial and found.evidence > (THRIVING if found.flex else -THRIVING):
+            is_telling = found.evidence > self._by_chance(found) or (not found.flex and found.relative_noise < TIGHT)
+            return self.extend(found) if is_telling else found
         return found
+
+    def extend(self, found: Hypothesis) -> Hypothesis:
+        """From a region to the whole source, if that leads anywhere."""
+        return self._allowed(self._extend(found)) or found
 
     def grow_on(self, region: Region, seed: Seed) -> Hypothesis | None:
         return self._allowed(region.grow(seed))
@@ -66,11 +72,10 @@ class Grower:
         return self._allowed(Local(self.scene).grow(seed))
 
     def _extend(self, found: Hypothesis) -> Hypothesis | None:
-        """From a region to the whole source."""
         seed = self._seed_from(found)
         if len(seed.points) < 3:
             return None
-        if self.bends_freely and (found.flex or not self.stays_straight):
+        if self.bends_freely and (found.flex or (found.evidence > THRIVING and not self.stays_straight)):
             return Local(self.scene).grow(seed)
         if self.scene.settings.model.own_parameters:
             return self.whole.hold_to_model(found)

@@ -22,7 +22,7 @@ TYPICAL_BEND = 0.25
 BEND_LENGTH = 1.0  # a shorter bend could move single points onto any target
 N_BENDS = 36  # follows a bend of that length to about a percent
 
-FEW = 8  # matches
+FEWEST = 2.5  # expected matches: two fit any similarity, though each seems to predict the other
 REFITS = 3  # of a model with a fit of its own, while they gain matches
 IN_VIEW = 10.0  # radii of the target: a point that such a fit sends further is left out
 
@@ -89,17 +89,12 @@ class Region:
         start = seed.start._asdict() | {"noise": seed.start.noise * self.spacing}
         if not aligner.run(rows, np.ascontiguousarray(seed.goals), start):
             return None
-        expected, spread, links, likelihoods = read_association(aligner.association, self.points)
-        evidence = aligner.evidence
-        if aligner.association.expected < FEW:  # a run that is losing its matches still counts their old observations
-            evidence = min(evidence, float(np.log1p(likelihoods).sum()))
+        if aligner.association.expected < FEWEST and self.scene.settings.model.turns:
+            return None
         return Hypothesis(
-            evidence,
+            aligner.evidence,
             self.points,
-            expected,
-            spread,
-            links,
-            likelihoods,
+            *read_association(aligner.association, self.points),
             turn=np.array(aligner.rotation).T,
             noise=aligner.noise**0.5 * aligner.scale,
             relative_noise=aligner.noise**0.5 / self.spacing,

@@ -57,11 +57,11 @@ def agreeing_groups(tensor: Tensor, indices: Ints, patch: Ints, seen_at: Floats,
         support[used[triangles].sum(axis=1) >= 2] = 0
 
 
-def outline_goals(scene: Scene) -> Iterator[Floats]:
-    """The source laid over the whole target, in each orientation: right if both show one whole object."""
-    source, target = scene.source, scene.target
+def turns(scene: Scene, count: int) -> list[Floats]:
+    """Turns of row vectors that the user allows, in ``count`` steps about one axis."""
+    source = scene.source
     d = source.xy.shape[1]
-    angles = 2 * np.pi * np.arange(N_TURNS) / N_TURNS
+    angles = 2 * np.pi * np.arange(count) / count
     rolls = [np.array([[np.cos(a), np.sin(a)], [-np.sin(a), np.cos(a)]]) for a in angles]
     if d == 2:
         turns = rolls
@@ -76,8 +76,14 @@ def outline_goals(scene: Scene) -> Iterator[Floats]:
         turns += [turn * np.r_[np.ones(d - 1), -1] for turn in turns]
     if scene.settings.max_rotation is not None or not scene.settings.model.turns:
         turns = [scene.upright, *turns * scene.settings.model.turns]
+    return list(filter(scene.allows, turns))
+
+
+def outline_goals(scene: Scene) -> Iterator[Floats]:
+    """The source laid over the whole target, in each orientation: right if both show one whole object."""
+    source, target, d = scene.source, scene.target, scene.source.xy.shape[1]
     may_stretch = scene.settings.model.stretches and scene.dims == d
-    for turn in filter(scene.allows, turns):
+    for turn in turns(scene, N_TURNS):
         turned = source.xy @ turn
         if may_stretch:
             strengths, axes = np.linalg.eigh(turned.T @ turned / len(turned))

@@ -31,6 +31,7 @@ EXACT = 0.03  # in spacings: a seed that fits a similarity so well is first grow
 FROM_POSE = Start(noise=0.1, affine=0.3, bend=0.05)  # a probe has shown that the warp is nearly straight
 FROM_GUESS = Start(noise=0.5, affine=0.1, bend=0.1, horizon=np.inf)
 CLOSED = Start(noise=0.6, affine=0.15, bend=0.12, horizon=np.inf, closed=True)
+FINE_TURNS = 48  # half a step moves the rim of a region by less than a spacing
 LOOSEN = 1.5  # the factor on a hypothesis' noise for a new start
 PROGRESS = 2.0  # a restart that gains less evidence than this is not restarted in turn
 N_RESTARTS = 3  # after each solve: enough for the two best hypotheses and one that they lead to
@@ -65,7 +66,12 @@ class Search:
             self.proposals.append(propose(self.scene, idea))
             self._verify(self.proposals[-1].groups)
             self._restart()
-            if max_ideas is None and self.scene.is_even and not self.contest.beats_chance_by(self._enough):
+            if (
+                max_ideas is None
+                and self.scene.is_even
+                and self.grower.is_small
+                and not self.contest.beats_chance_by(self._enough)
+            ):
                 self._try_outlines()  # sets of one size are likely to show one whole object
             self._evidences.append(self.contest.leader.evidence if self.contest else -np.inf)
         if max_ideas is None and not self._is_settled():
@@ -154,13 +160,22 @@ class Search:
 
     def _try_outlines(self) -> None:
         """Let the source, laid over the whole target, compete with the solver's seeds."""
-        if self.grower.is_small and not self._has_tried_outlines:
-            self._has_tried_outlines, whole = True, self.grower.whole
-            start = seeds.FROM_OUTLINE._replace(noise=seeds.FROM_OUTLINE.noise / whole.spacing)
-            for goals in seeds.outline_goals(self.scene):
-                self._grow(Seed(whole.points, goals, start))
+        if self._has_tried_outlines:
+            return
+        self._has_tried_outlines, scene, grower = True, self.scene, self.grower
+        if grower.is_small:
+            start = seeds.FROM_OUTLINE._replace(noise=seeds.FROM_OUTLINE.noise / grower.whole.spacing)
+            for goals in seeds.outline_goals(scene):
+                self._grow(Seed(grower.whole.points, goals, start))
             self._restart()
             self._close()
+        elif scene.is_even:  # the centres of two large views of one field meet so exactly that only the turn is open
+            region = grower.region(scene.source.around(np.zeros(scene.source.xy.shape[1]), 1))
+            xy, start = scene.source.xy[region.points], FROM_GUESS._replace(affine=0, bend=0)
+            turns = seeds.turns(scene, FINE_TURNS)
+            grown = filter(None, (grower.grow_on(region, Seed(region.points, xy @ turn, start)) for turn in turns))
+            if best := max(grown, key=lambda found: found.evidence, default=None):
+                self.contest.add(grower.extend(best) if best.evidence > -THRIVING else best)
 
     def _restart(self) -> None:
         """Loosen the best hypotheses and let them settle again: one that tightened too early has stopped growing."""

@@ -15,6 +15,7 @@ from .modes import Shape
 from .pairing import Expected
 from .poses import Footprint
 
+FULL = 0.8  # the rate from which two objects meet in most sets
 COMMON = 0.2  # the engine is shown the objects with at least this share of the usual rate
 
 
@@ -26,6 +27,11 @@ class Habits(NamedTuple):
     strays: float  # the share of the points on covered ground that are in no other set
     likeness: Floats
     modes: Floats  # the standard deviation of each one's loadings
+
+    @property
+    def is_full(self) -> bool:
+        """Whether nearly every set has nearly every object, so that two objects cannot pass for one."""
+        return self.rate > FULL
 
 
 class Atlas(NamedTuple):

@@ -23,8 +23,9 @@ TEACHERS = 12  # sets from which the variation is learned
 REACH = 1.3  # of a set's radius: objects further from its centre cannot be its points, however it bends
 SPREAD_WEIGHT = 6.0  # an object is taken to vary like the others with the weight of so many sightings
 MOST_RATE = 0.995  # no object is sure to be seen
-TAILS = (10.0, 30.0)  # of Student's t; with a heavier one, objects would take in the false points around them
-LONER = 0.1  # the least probability that a point of one set alone is an object
+# Degrees of freedom of Student's t. Where objects are often missing, a heavy tail would take in the points around them.
+TAILS, LIGHT_TAIL = (10.0, 30.0), (200.0,)
+LONER = 0.1  # the weight left to a point that is likely false: it may be a rare object
 
 
 class Member(NamedTuple):
@@ -104,11 +105,7 @@ class Group:
         spreads = (SPREAD_WEIGHT + np.bincount(objects, np.where(seen, errors, 0))) / (
             SPREAD_WEIGHT + np.bincount(objects, seen)
         )
-        exposure = _exposure(positions, counts, ground)
-        # A point that only one of many sets has is likelier false than a rare object.
-        real = self.habits.rate * (1 - self.habits.rate) ** (exposure - 1) * (1 - self.habits.strays)
-        doubt = np.where(counts == 1, np.maximum(real / (real + self.habits.strays), LONER), 1)
-        rates = np.minimum(doubt * (counts - 1 + self.habits.rate) / exposure, MOST_RATE)
+        rates = _rates(counts, _exposure(positions, counts, ground), self.habits)
         kinds = np.full(len(labels), ANY)
         np.maximum.at(kinds, objects, gathered(cloud.kinds for cloud in clouds))
         traits = means(gathered(widened(cloud.traits, self._width) for cloud in clouds), objects)
@@ -152,7 +149,7 @@ class Group:
         guess = first_guess(
             Sample(*map(np.concatenate, zip(*samples, strict=True))), bends_freely(self.settings), self._least_noise
         )
-        variation = learn(samples, guess, NEIGHBOURS, self._least_noise, TAILS)
+        variation = learn(samples, guess, NEIGHBOURS, self._least_noise, TAILS if self.habits.is_full else LIGHT_TAIL)
         objects, counts, positions = self._census()
         exposure = _exposure(positions, counts, [member.footprint for member in self.members.values()])
         rate = (counts @ (counts - 1) + 2) / (counts @ (exposure - 1) + 4)
@@ -189,6 +186,14 @@ class Group:
         labels = np.concatenate([self[number].labels for number in self.members])
         _, objects, counts = np.unique(labels, return_inverse=True, return_counts=True)
         return objects, counts, means(np.concatenate([self[number].placed for number in self.members]), objects)
+
+
+def _rates(counts: Ints, exposure: Ints, habits: Habits) -> Floats:
+    """How likely each object is to be in one more set. A point that only one of many sets has is likely false."""
+    rates = (counts - 1 + habits.rate) / exposure
+    real = (1 - habits.rate) ** (exposure - 1) * (1 - habits.strays)
+    alone = np.maximum(habits.rate * real / (real + habits.strays), LONER * rates)
+    return np.minimum(np.where(counts == 1, alone, rates), MOST_RATE)
 
 
 def _exposure(positions: Floats, counts: Ints, ground: list[Footprint]) -> Ints:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from hashlib import sha256
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._support.progress import progress
 from .._support.types import Floats, Ints
 from .atlas import as_points
 from .clouds import Cloud
-from .group import Group
+from .group import WITNESSES, Group
 from .links import DECISIVE, Task, find_links
 from .loops import close_loops
 from .network import Network
@@ -122,7 +123,10 @@ class Joining:
             self._absorb(group)
             self._polish(group, [number for number in doubtful if number in group.members])
         self._refusals.update(self._outsiders(group))
-        if len(group) > 1:
+        # A pair that nothing bears out must be more than the best of many tries.
+        if len(group) > 2 or (
+            len(group) == 2 and (len(self.clouds) == 2 or link.strength > TEMPERATURE * np.log(self.network.n_tried))
+        ):
             self.groups = [old for old in self.groups if not old.members.keys() & group.members.keys()] + [group]
 
     def _take_in(self, group: Group) -> None:
@@ -194,7 +198,7 @@ class Joining:
     def _polish(self, group: Group, numbers: list[int]) -> None:
         """Place each set again on what the others show, until the labels stay."""
         restless = self._sweep(group, WITH_RIVALS, numbers)
-        for mode in SHAKE if len(group) > 2 else ():
+        for mode in SHAKE if len(group) > 2 and group.habits.is_full else (WITH_RIVALS,):
             restless = self._sweep(group, mode, restless)
         for _ in range(MAX_SWEEPS):
             restless = self._sweep(group, Mode(may_drop=True), restless)
@@ -212,7 +216,7 @@ class Joining:
             for number in numbers:
                 old, choice = group[number], self._choose(group, number, mode)
                 advance(1)
-                if mode.may_drop and len(group) > 2 and (choice is None or choice.placing.evidence <= 0):
+                if mode.may_drop and len(group) > 2 and not (choice and _is_acceptable(group, choice)):
                     group.drop(number)
                     restless += list(group.members)
                     continue
@@ -273,10 +277,14 @@ class Joining:
 
 
 def _is_acceptable(group: Group, choice: Choice) -> bool:
-    """What the engine doubts must fit nearly as the members do, who show how much evidence a true fit earns here."""
-    if choice.is_believed or choice.placing.evidence <= DECISIVE or len(group) < 3:
+    """If the engine or the evidence leaves doubt, the members show how much evidence a true fit earns here."""
+    is_decisive = choice.placing.evidence > DECISIVE
+    if len(group) < 3:
         return choice.is_believed and choice.placing.evidence > 0
-    return _worth(choice.placing) > LIKE_MEMBERS * np.median([_worth(group[number]) for number in group.members])
+    if choice.is_believed == is_decisive:
+        return is_decisive
+    usual = np.median([_worth(group[number]) for number in islice(group.members, WITNESSES)])
+    return _worth(choice.placing) > LIKE_MEMBERS * max(usual, 0)
 
 
 def _worth(placing: Placing) -> float:

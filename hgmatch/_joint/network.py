@@ -53,6 +53,10 @@ class Network:
             if hint is None or (link and link.is_decisive):
                 self.links[a][b], self.links[b][a] = link, link and link.reversed()
 
+    @property
+    def n_tried(self) -> int:
+        return sum(map(len, self.links)) // 2
+
     def believed(self) -> list[tuple[int, int, Link]]:
         every = ((a, b, link) for a, links in enumerate(self.links) for b, link in links.items() if a < b)
         return [(a, b, link) for a, b, link in every if link and link.is_believed]

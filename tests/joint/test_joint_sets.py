@@ -60,10 +60,10 @@ def test_predict_labels_a_new_set_and_no_unrelated_one(joint):
 
 def test_predict_allows_for_how_much_each_object_varies():
     rng = np.random.default_rng(0)
-    shape = np.vstack([[[2, 2], [3, 2]], rng.uniform(4, 9, (16, 2))])
-    noise = np.r_[0.2, np.full(17, 0.02)][:, None]
+    shape = np.vstack([[[2, 2], [2.45, 2]], rng.uniform(4, 9, (16, 2))])
+    noise = np.r_[0.1, np.full(17, 0.02)][:, None]
     joint = JointMatcher(RIGID).fit([shape + noise * rng.normal(size=shape.shape) for _ in range(16)])
-    shape[1] = 2.6, 2  # nearer to the object that kept still
+    shape[1] = 2.25, 2  # nearer to the object that kept still
     assert joint.predict(shape[1:])[:2].tolist() == [0, 2]
 
 

@@ -69,7 +69,7 @@ def find_piece(pair: Pair, max_ideas: int | None = None, hint: Ints | None = Non
                 reason = reasons.TIED
             elif verdict.share > 0.5:
                 reason = reasons.DOUBTFUL
-            elif scene.guess is not None and not verdict.related > 0.5:  # the guess is then the best that is known
+            elif pair.gate and not verdict.related > 0.5:  # the guess is then the best that is known
                 answer, leader = Answer.empty(len(source)), None
         is_empty = answer.confidence.max() < pair.settings.min_confidence and reason == reasons.NO_FIT
         if ((max_ideas is None and is_empty) or _may_be_forbidden(search)) and (refutation := _refute(search)):

@@ -13,6 +13,7 @@ CONTRADICTED = -10.0  # log odds for a hypothesis that cannot hold a known pair
 WITHIN = 5.0  # standard deviations of a badly placed point,
 TAIL_WIDTH = 6.0  # whose variance is so many times the others'
 ROUGHLY = 0.7  # the standard deviation of the logarithm of the true noise about the user's
+UNTELLING = 2.0  # a smaller refund says little, since nobody knows the noise of a bent shape that well
 SMALLNESS = 0.7  # the power of the noise to which the prior of `_core.alignment` is proportional
 TRUST = 0.9  # the probability that a hint is right
 GUESS_WIDTH = 4.0  # a guess that is off by some distance has narrowed each parameter to so many times that
@@ -64,4 +65,4 @@ def _noise_level(scene: Scene, found: Hypothesis) -> float:
     )
     surprise = np.square(max(np.log(own) - np.log(float(scene.settings.noise)) - ROUGHLY, 0) / ROUGHLY) / 2
     broad = min(found.relative_noise * max(scene.settings.noise / own, 1) / TYPICAL_NOISE, 1) ** SMALLNESS
-    return float(np.log(1 - TRUST + TRUST * np.exp(-surprise) / broad))
+    return max(float(-np.log(broad) - surprise) - UNTELLING, 0)

@@ -58,7 +58,7 @@ def weigh(hypotheses: list[Hypothesis], by_chance: float = 0.0) -> Verdict:
     raised = {found for found in hypotheses if found is not best and found.evidence > 0 and _is_rival(best, found)}
     behind = np.array([best.evidence - (_levelled(best, one) if one in raised else one.evidence) for one in hypotheses])
     priors, error = np.array([found.prior for found in hypotheses]), ERRORS_PER_NAT * standard_error(best)
-    sharp, broad = priors - behind / TEMPERATURE, priors - behind / max(VERSIONS_TEMPERATURE, error)
+    sharp, broad = priors - behind / TEMPERATURE, (priors - behind) / max(VERSIONS_TEMPERATURE, error)
     kept = np.argsort(-sharp, kind="stable")[:MAX_WEIGHED]
     kept = kept[(sharp[kept] > sharp.max() - NEGLIGIBLE) | (broad[kept] > broad.max() - NEGLIGIBLE / 2)]
     weighed, sharp, broad = [hypotheses[number] for number in kept], sharp[kept], broad[kept]

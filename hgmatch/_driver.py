@@ -11,7 +11,7 @@ from ._inputs.layout import Keypoints
 from ._inputs.pair import Pair, Side, has_descriptors, pair_up
 from ._inputs.settings import Settings
 from ._matching import Matching
-from ._search import listed
+from ._search.listed import search as listed
 from ._search.parts import Parts, find_parts
 from ._search.plan import first_comparison, first_index
 from ._search.proposals import tensor_of_triangles

@@ -24,14 +24,12 @@ cdef class PairOdds:
         A known pair has all the odds of its source point.
     traits : (source traits, target traits, source bias, target bias)
         The log odds are both biases, less half the squared distance between the traits.
-    listed : (block_start, targets, odds)
-        Source point i may match only ``targets[block_start[i]:block_start[i + 1]]``, which ascend.
     """
 
-    def __init__(self, *, kinds=None, gate=None, known=None, traits=None, listed=None):
+    def __init__(self, *, kinds=None, gate=None, known=None, traits=None):
         self.has_kinds, self.has_gate, self.has_known = kinds is not None, gate is not None, known is not None
-        self.has_traits, self.is_listed = traits is not None, listed is not None
-        self.is_even = not (self.has_kinds or self.has_gate or self.has_known or self.has_traits or self.is_listed)
+        self.has_traits = traits is not None
+        self.is_even = not (self.has_kinds or self.has_gate or self.has_known or self.has_traits)
         if self.has_kinds:
             self.source_kinds, self.target_kinds, self.rarity = kinds
         if self.has_gate:
@@ -40,8 +38,6 @@ cdef class PairOdds:
             self.partners, self.taken = known
         if self.has_traits:
             self.source_traits, self.target_traits, self.source_bias, self.target_bias = traits
-        if self.is_listed:
-            self.block_start, self.listed, self.listed_odds = listed
 
     def __call__(self, sources, targets):
         """The odds of pairs, from two arrays that broadcast."""
@@ -70,9 +66,8 @@ cdef class PairOdds:
                     values[e] *= cbrt(product) if product else 0
 
     cdef double of(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-        cdef Py_ssize_t low, high, middle
         cdef double odds = 1
-        if self.has_gate and squared_gap(self.source_places, self.target_places, i, j) > self.reach * self.reach:
+        if self.has_gate and self.is_too_far(i, j):
             return 0
         if self.has_kinds and self.source_kinds[i] >= 0 and self.target_kinds[j] >= 0:
             if self.source_kinds[i] != self.target_kinds[j]:
@@ -80,28 +75,23 @@ cdef class PairOdds:
             odds = self.rarity[self.target_kinds[j]]
         if self.has_known and (self.partners[i] >= 0 or self.taken[j]):
             return self.taken.shape[0] * (self.partners[i] == j)
-        if self.is_listed:
-            low, high = self.block_start[i], self.block_start[i + 1]
-            while low < high:
-                middle = (low + high) // 2
-                low, high = (middle + 1, high) if self.listed[middle] < j else (low, middle)
-            if low == self.block_start[i + 1] or self.listed[low] != j:
-                return 0
-            odds *= self.listed_odds[low]
         if self.has_traits:
             odds *= MISLEADING + (1 - MISLEADING) * exp(min(
-                self.source_bias[i] + self.target_bias[j]
-                - squared_gap(self.source_traits, self.target_traits, i, j) / 2,
+                self.source_bias[i] + self.target_bias[j] - self.trait_gap(i, j) / 2,
                 MAX_LOG_ODDS,
             ))
         return odds
 
+    cdef bint is_too_far(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        cdef Py_ssize_t axis
+        cdef double total = 0
+        for axis in range(self.source_places.shape[1]):
+            total += (self.source_places[i, axis] - self.target_places[j, axis]) ** 2
+        return total > self.reach * self.reach
 
-cdef inline double squared_gap(
-    const double[:, ::1] first, const double[:, ::1] second, Py_ssize_t i, Py_ssize_t j
-) noexcept nogil:
-    cdef Py_ssize_t column
-    cdef double total = 0
-    for column in range(first.shape[1]):
-        total += (first[i, column] - second[j, column]) * (first[i, column] - second[j, column])
-    return total
+    cdef double trait_gap(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        cdef Py_ssize_t column
+        cdef double total = 0
+        for column in range(self.source_traits.shape[1]):
+            total += (self.source_traits[i, column] - self.target_traits[j, column]) ** 2
+        return total

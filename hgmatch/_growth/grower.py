@@ -9,7 +9,7 @@ import numpy as np
 from .._inputs.scene import Scene
 from .._support.types import Ints
 from .folds import folded
-from .hypothesis import Hypothesis, Seed, Start
+from .hypothesis import Growth, Hypothesis, Seed, Start
 from .local import Local, lands_on_target
 from .region import Region
 
@@ -20,6 +20,7 @@ TIGHT = 0.05  # noise, in spacings, at which each further match adds much to tha
 STIFF = 0.05  # a warp that bends less than this has not lost its way, so the points that it leaves have no partner
 MAY_FLIP = 0.1  # and one that bends less than this cannot have passed through zero into a mirror image
 MAY_FOLD, FOLD_COST = 0.2, 2.0  # from this much a part of it may; the evidence that each match there costs
+SAMPLE, AS_WELL = 1500, 0.8  # points on which a similarity is tried; and the share of the region's fit that it needs
 NEARLY_ALL = 0.98
 
 
@@ -28,7 +29,6 @@ class Grower:
         self.scene, self._by_chance = scene, by_chance
         self.is_small = len(scene.source) <= WHOLE_UP_TO
         self.bends_freely = scene.settings.model.bends and not scene.settings.model.own_parameters
-        self.stays_straight = False  # whether a similarity has beaten the local warp, so that its rivals need none
 
     @cached_property
     def whole(self) -> Region:
@@ -58,7 +58,7 @@ class Grower:
         """From a region to the whole source, if that leads anywhere."""
         return self._allowed(self._extend(found)) or found
 
-    def grow_on(self, region: Region, seed: Seed) -> Hypothesis | None:
+    def grow_on(self, region: Growth, seed: Seed) -> Hypothesis | None:
         return self._allowed(region.grow(seed))
 
     def regrow(self, like: Hypothesis, sources: Ints, targets: Ints, least_flex: float = 0.0) -> Hypothesis | None:
@@ -72,19 +72,37 @@ class Grower:
         return self._allowed(Local(self.scene).grow(seed))
 
     def _extend(self, found: Hypothesis) -> Hypothesis | None:
-        seed = self._seed_from(found)
+        seed, scene = self._seed_from(found), self.scene
         if len(seed.points) < 3:
             return None
-        if self.bends_freely and (found.flex or (found.evidence > THRIVING and not self.stays_straight)):
-            return Local(self.scene).grow(seed)
-        if self.scene.settings.model.own_parameters:
+        if scene.settings.model.own_parameters:
             return self.whole.hold_to_model(found)
-        wider = self.whole.grow(seed._replace(start=seed.start._replace(bend=0)))
+        if not self.bends_freely:
+            seed = seed._replace(start=seed.start._replace(bend=0))
+        elif found.flex < STIFF and (straight := self._straight_on_sample(found)):
+            seed = self._seed_from(straight)
+        elif found.flex or found.evidence > THRIVING:
+            return Local(scene).grow(seed)
+        wider = self.whole.grow(seed)
         if wider and len(wider.sure.sources) >= 3:  # the points beyond the target's border do not speak against it
-            inside = np.union1d(lands_on_target(self.scene, wider.expected), wider.sure.sources)
-            if len(inside) < NEARLY_ALL * len(wider.points):
-                return Region(self.scene, inside).grow(self._seed_from(wider))
+            is_inside = np.zeros(len(wider.points), bool)
+            is_inside[wider.sure.sources] = True
+            alone = np.flatnonzero(~is_inside)
+            is_inside[alone[lands_on_target(scene, wider.expected[alone])]] = True
+            if is_inside.mean() < NEARLY_ALL:
+                return Region(scene, np.flatnonzero(is_inside)).grow(self._seed_from(wider))
         return wider
+
+    def _straight_on_sample(self, found: Hypothesis) -> Hypothesis | None:
+        """A similarity grown on points from all over the source, if it serves them as well as the region."""
+        everywhere = np.arange(0, len(self.scene.source), len(self.scene.source) // SAMPLE + 1)
+        seed = self._seed_from(found)._replace(start=Start(found.relative_noise, 0, 0))
+        wider = Region(self.scene, np.union1d(found.points, everywhere)).grow(seed)
+        if wider is None or wider.relative_noise > found.relative_noise / AS_WELL:
+            return None
+        inside = len(lands_on_target(self.scene, wider.expected))
+        share = len(found.sure.sources) / max(len(lands_on_target(self.scene, found.expected)), 1)
+        return wider if len(wider.sure.sources) > AS_WELL * share * inside > 0 else None
 
     def _seed_from(self, found: Hypothesis) -> Seed:
         start = Start(found.relative_noise, found.flex, found.flex)

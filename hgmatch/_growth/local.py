@@ -95,7 +95,7 @@ class Local:
 
 
 def _sound(scene: Scene, found: Hypothesis) -> Mask:
-    """Which sure matches lie where the warp has kept its way: there it matches as many points as anywhere, as closely."""
+    """Which sure matches lie where the warp has kept its way: there it matches as many as anywhere, as closely."""
     source, (sources, targets, _) = scene.source, found.sure
     squares = np.square(found.expected_of(sources) - scene.target.xy[targets]).mean(axis=1)
     fits = np.zeros(len(source))

@@ -25,7 +25,7 @@ SMALLEST_HALF = 6  # matches, as many as a seed has
 DRAWS, SAMPLE = 30, 100  # of three matches, among so many: one draw lies within a motion that holds half of them
 TIGHTER = 4.0  # a third of Gaussian errors never fit so many times more tightly than all
 UNEVEN = 1.9  # under noise alone, one neighbourhood in twenty fits 1.4 times worse than a third of them do
-TREND = 1.5  # standard errors; a needless growth costs little
+TREND = 1.5  # standard errors, and more in a large set, where a needless growth is costly
 WITHIN = 4.0  # standard deviations of the noise
 
 
@@ -141,4 +141,14 @@ def has_trend(scene: Scene, found: Hypothesis) -> bool:
     errors = np.zeros_like(scene.source.xy)
     errors[sources] = scene.target.xy[targets] - found.expected_of(sources)
     products = (errors[sources] * errors[scene.source.neighbours[sources, :2]].sum(axis=1)).sum(axis=1)
-    return bool(products.sum() > TREND * np.linalg.norm(products))
+    return bool(products.sum() > (TREND + max(np.log(len(sources) / SAMPLE), 0) / 2) * np.linalg.norm(products))
+
+
+def has_blanks(scene: Scene, found: Hypothesis) -> bool:
+    """Whether it leaves more whole neighbourhoods without a match than its share of matches explains."""
+    is_matched = np.zeros(len(scene.source), bool)
+    is_matched[found.sure.sources] = True
+    alone = found.points[~is_matched[found.points]]
+    neighbours = scene.source.neighbours[alone]
+    expected = len(alone) * (len(alone) / len(found.points)) ** neighbours.shape[1]
+    return np.count_nonzero(~is_matched[neighbours].any(axis=1)) > 2 * expected + SMALLEST_HALF

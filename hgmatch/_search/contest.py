@@ -4,8 +4,6 @@ from bisect import insort
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-import numpy as np
-
 from .._growth.grower import NEARLY_ALL, STIFF
 from .._growth.hypothesis import Hypothesis, pair_numbers
 from .._growth.seeds import Group, is_uneven

@@ -218,7 +218,6 @@ class Search:
                 return
             self._vary(contest.leader)
             self._challenged.add(leader := contest.leader)
-            self.grower.stays_straight = not leader.flex
             for groups, count in self._copies.of(leader) if contest.beats_chance_by(-THRIVING) else ():
                 for group in contest.fresh(groups, count, leader):
                     contest.add(self.grower.regrow(leader, group.sources, group.targets))
@@ -237,8 +236,11 @@ class Search:
             return
         is_partial = self.contest.share_matched() < NEARLY_ALL
         is_bent = scene.settings.model.stretches and seeds.has_trend(scene, leader)
-        if scene.settings.model.stretches and not leader.flex and (is_bent or is_partial):
-            self.contest.add(grower.regrow(leader, sources, targets, FROM_POSE.bend))
+        if scene.settings.model.stretches and not leader.flex:
+            if not grower.is_small and (is_bent or seeds.has_blanks(scene, leader)):
+                self._localise(leader)
+            if (is_bent or is_partial) if grower.is_small else (is_bent and not grower.bends_freely):
+                self.contest.add(grower.regrow(leader, sources, targets, FROM_POSE.bend))
         if grower.is_small and not self.contest.is_final and len(sources) > seeds.SMALLEST_HALF:
             for half in seeds.halves(scene, leader):
                 for start in [_loosened(leader), FROM_SOLVER._replace(noise=leader.relative_noise / LOOSEN**3)][
@@ -246,7 +248,8 @@ class Search:
                 ]:
                     self._try(sources[half], targets[half], start)
             self._restart()
-        self._stiffen(leader)
+        if grower.is_small or leader.flex or len(seeds.tight_matches(scene, leader)[0]) < seeds.SAMPLE / 2:
+            self._stiffen(leader)
         if leader.flex > STIFF and (is_bent or is_partial) and self.contest.beats_chance_by(THRIVING):
             self._localise(leader)
 

@@ -7,26 +7,23 @@ from scipy.spatial.distance import cdist
 from hgmatch._core.pair_odds import PairOdds
 
 N1, N2 = 9, 12
-NAMES = "kinds", "gate", "known", "traits", "listed"
+NAMES = "kinds", "gate", "known", "traits"
 MIXTURES = [names for count in range(len(NAMES) + 1) for names in combinations(NAMES, count)]
 
 
 def draw(rng, names):
     partners, taken = np.full(N1, -1, np.int32), np.zeros(N2, np.uint8)
     partners[[1, 4]], taken[[7, 2]] = [7, 2], 1
-    listed = rng.random((N1, N2)) < np.linspace(0, 1, N1)[:, None]
-    start, targets = np.r_[0, listed.sum(axis=1).cumsum()], np.nonzero(listed)[1]
     factors = {
         "kinds": (*(rng.integers(-1, 2, n, np.int32) for n in (N1, N2)), np.array([1.5, 40])),
         "gate": (rng.random((N1, 3)), rng.random((N2, 3)), 0.9),
         "known": (partners, taken),
         "traits": (rng.normal(size=(N1, 2)), rng.normal(size=(N2, 2)), rng.normal(0, 20, N1), rng.normal(size=N2)),
-        "listed": (start.astype(np.int32), targets.astype(np.int32), rng.uniform(0.1, 5, len(targets))),
     }
     return {name: factors[name] for name in names}
 
 
-def naive_odds(kinds=None, gate=None, known=None, traits=None, listed=None):
+def naive_odds(kinds=None, gate=None, known=None, traits=None):
     odds = np.ones((N1, N2))
     if kinds:
         first, second, rarity = kinds[0][:, None], *kinds[1:]
@@ -37,10 +34,6 @@ def naive_odds(kinds=None, gate=None, known=None, traits=None, listed=None):
     if traits:
         log_odds = traits[2][:, None] + traits[3] - cdist(*traits[:2], "sqeuclidean") / 2
         odds *= 0.05 + 0.95 * np.exp(np.minimum(log_odds, 30))
-    if listed:
-        table = np.zeros((N1, N2))
-        table[np.repeat(np.arange(N1), np.diff(listed[0])), listed[1]] = listed[2]
-        odds *= table
     if known:
         settled = (known[0][:, None] >= 0) | (known[1] > 0)
         odds = np.where(settled, N2 * allowed * (known[0][:, None] == np.arange(N2)), odds)

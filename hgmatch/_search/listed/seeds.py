@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._candidates.listed import Candidates
-from .._growth.anchors import Anchors
-from .._growth.hypothesis import Hypothesis, Seed, Start
-from .._growth.patches import SLACK, SLOPE_SLACK
-from .._inputs.settings import Settings
-from .._solvers import relax
-from .._solvers.problem import Problem, Relaxed
-from .._support.types import Floats, Ints, Mask
-from .._tensor.listed import pack
+from ..._candidates.listed import Candidates
+from ..._growth.hypothesis import Hypothesis, Seed, Start
+from ..._growth.listed.anchors import Anchors
+from ..._growth.listed.patches import SLACK, SLOPE_SLACK
+from ..._inputs.settings import Settings
+from ..._solvers import relax
+from ..._solvers.problem import Problem, Relaxed
+from ..._support.types import Floats, Ints, Mask
+from ..._tensor.listed import pack
 
 SEEDS_PER_SOLVE = 8
 TRIPLES_PER_SEED = 10

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._candidates.listed import Candidates
-from .._models import epipolar
-from .._support.types import Floats, Ints, Mask
+from ..._candidates.listed import Candidates
+from ..._models import epipolar
+from ..._support.types import Floats, Ints, Mask
 from .errors import student
 
 POOL, LEAST_WEIGHT, MOST_WEIGHT = 800, 0.03, 0.9  # the likeliest matches, none of which is certain

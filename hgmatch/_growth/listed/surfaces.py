@@ -8,11 +8,11 @@ from typing import Self
 
 import numpy as np
 
-from .._candidates.listed import Candidates
-from .._core.point_tree import PointTree
-from .._models.model import Model
-from .._support.types import Floats
-from .hypothesis import Hypothesis
+from ..._candidates.listed import Candidates
+from ..._core.point_tree import PointTree
+from ..._models.model import Model
+from ..._support.types import Floats
+from ..hypothesis import Hypothesis
 
 AROUND = 10  # points that give a normal
 THIN = 0.45  # of its narrower width: a neighbourhood this thick is a volume, as random points give 0.6

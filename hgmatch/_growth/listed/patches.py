@@ -8,9 +8,9 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from .._candidates.listed import Candidates
-from .._inputs.layout import nearest
-from .._support.types import Floats, Ints
+from ..._candidates.listed import Candidates
+from ..._inputs.layout import nearest
+from ..._support.types import Floats, Ints
 from .anchors import Anchors
 
 LINKS = 12  # nearest anchors that each is compared with

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from .._candidates.listed import Candidates
-from .._growth.outskirts import rate_along_lines, with_lonely
-from .._growth.patches import credibility
-from .._growth.piecewise import CREDIBLE, Rating
-from .._growth.two_views import find_lines
-from .._inputs.layout import nearest
-from .._support.types import Floats, Ints
-from .._verdict import reasons
-from .listed_local import rate_locally
-from .listed_maps import Part
-from .listed_seeds import Solver
+from ..._candidates.listed import Candidates
+from ..._growth.listed.outskirts import rate_along_lines, with_lonely
+from ..._growth.listed.patches import credibility
+from ..._growth.listed.piecewise import CREDIBLE, Rating
+from ..._growth.listed.two_views import find_lines
+from ..._inputs.layout import nearest
+from ..._support.types import Floats, Ints
+from ..._verdict import reasons
+from .local import rate_locally
+from .maps import Part
+from .seeds import Solver
 
 # A candidate that no local motion explains keeps this share of its prior, and less within so many spacings of one.
 ALONE, AMID, NEAR = 0.5, 0.1, 3.0

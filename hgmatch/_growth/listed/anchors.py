@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._candidates.listed import Candidates
-from .._support.types import Floats, Ints, Mask
-from .._tensor.listed import least_cosine
+from ..._candidates.listed import Candidates
+from ..._support.types import Floats, Ints, Mask
+from ..._tensor.listed import least_cosine
 
 FLATTEST = 0.3  # the sine of a triangle's widest angle, below which it does not fix a map
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._candidates.listed import Candidates
-from .._inputs.layout import nearest
-from .._support.types import Floats, Ints, Mask
+from ..._candidates.listed import Candidates
+from ..._inputs.layout import nearest
+from ..._support.types import Floats, Ints, Mask
 from .anchors import Anchors
 from .piecewise import Rating
 from .two_views import Lines

@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._candidates.listed import Candidates
-from .._growth.hypothesis import Hypothesis, Seed, Start
-from .._growth.one_map import FITTED, OneMap
-from .._growth.patches import credibility
-from .._growth.piecewise import Rating
-from .._growth.surfaces import Surfaces
-from .._inputs.layout import APART
-from .._support.types import Floats
-from .._tensor.lengths import length_tensor, likely_scales
-from .._verdict import contest, reasons
-from .listed_seeds import Solver, seeds_from_anchors, seeds_from_lengths
+from ..._candidates.listed import Candidates
+from ..._growth.hypothesis import Hypothesis, Seed, Start
+from ..._growth.listed.one_map import FITTED, OneMap
+from ..._growth.listed.patches import credibility
+from ..._growth.listed.piecewise import Rating
+from ..._growth.listed.surfaces import Surfaces
+from ..._inputs.layout import APART
+from ..._support.types import Floats
+from ..._tensor.lengths import length_tensor, likely_scales
+from ..._verdict import listed, reasons
+from .seeds import Solver, seeds_from_anchors, seeds_from_lengths
 
 TOLERANCES = 0.8, 0.2, 0.05  # spacings: for scans, which share no points, and for ever more exact keypoints
 LOOSER = 2.0  # than the noise that the user states or local motions show: the most that a whole map may leave
@@ -103,35 +103,35 @@ class MapSearch:
         if self._is_exact(ranked[0]):
             ranked = [
                 found
-                for found in contest.distinct(ranked, MERGED)
+                for found in listed.distinct(ranked, MERGED)
                 if self._holds_known(found) == self._holds_known(ranked[0])
             ]
             matches = self.candidates.numbers(*ranked[0].sure[:2])  # its copies may not have been grown
             unique = credibility(self.candidates, matches, np.zeros(len(matches), int))[0] if len(matches) else 0
-            return ranked[0], min(unique, contest.belief_if_exact(ranked))
+            return ranked[0], min(unique, listed.belief_if_exact(ranked))
         closeness = dict.fromkeys(ranked, 0.0)
         if self.surfaces:
-            tried = contest.distinct(ranked, MERGED, MERGED_APART)
-            rival = contest.distinct(tried, RIVALS + 1)
+            tried = listed.distinct(ranked, MERGED, MERGED_APART)
+            rival = listed.distinct(tried, RIVALS + 1)
             tried = [found for found in tried if found in rival or OUTCLASSED * found.evidence > tried[0].evidence]
             closeness = dict(filter(None, (self._merge(self.surfaces, found) for found in tried))) or closeness
-        standings = {found: contest.standing(found, close) for found, close in closeness.items()}
-        ranked = contest.distinct(
+        standings = {found: listed.standing(found, close) for found, close in closeness.items()}
+        ranked = listed.distinct(
             sorted(standings, key=lambda found: (-self._holds_known(found), -standings[found])), MERGED
         )
         floor = (
-            np.log1p(self.cost) + contest.CLOSENESS * contest.WRONG_CLOSENESS
+            np.log1p(self.cost) + listed.CLOSENESS * listed.WRONG_CLOSENESS
             if self.surfaces
             else np.log1p(self.cost / 2)
         )
         self.n_answers = len(ranked)
         # Only a pose that joins the surfaces may be another part, and so no rival.
-        parts = takewhile(lambda found: not self.surfaces or closeness[found] > contest.RIGHT_CLOSENESS, ranked[1:])
+        parts = takewhile(lambda found: not self.surfaces or closeness[found] > listed.RIGHT_CLOSENESS, ranked[1:])
         leader = ranked[0]
-        belief = contest.belief_if_rough([leader, *parts], [standings[found] for found in ranked], floor)
+        belief = listed.belief_if_rough([leader, *parts], [standings[found] for found in ranked], floor)
         if self.surfaces:
-            return leader, belief * contest.belief_in_contact(ranked, closeness[leader])
-        return leader, belief * contest.belief_beyond_chance(self.growth.significance(leader))
+            return leader, belief * listed.belief_in_contact(ranked, closeness[leader])
+        return leader, belief * listed.belief_beyond_chance(self.growth.significance(leader))
 
     def _is_exact(self, found: Hypothesis) -> bool:
         """Whether it is beyond chance without a look at its rivals, as it is if local motions vouch for its matches."""
@@ -140,8 +140,8 @@ class MapSearch:
             and self.local.confidence[self.candidates.numbers(*found.sure[:2])].sum() > 2 * self.growth.fewest + 2
         ):
             return True
-        is_exact = contest.is_exact(found, self.growth.significance(found))
-        return is_exact and (found.noise < contest.ROUGH_ON_SURFACES or not self.surfaces)
+        is_exact = listed.is_exact(found, self.growth.significance(found))
+        return is_exact and (found.noise < listed.ROUGH_ON_SURFACES or not self.surfaces)
 
     @cached_property
     def surfaces(self) -> Surfaces | None:
@@ -164,10 +164,10 @@ class MapSearch:
         """Whether a seed grows into an exact mirror image, far better than all else: a slice of one fits unmirrored."""
         if self.settings.allow_reflection or not self.settings.model.turns:
             return False
-        if seed.goals.shape[1] == 3 and seed.start.noise > contest.ROUGH and self.surfaces:
+        if seed.goals.shape[1] == 3 and seed.start.noise > listed.ROUGH and self.surfaces:
             return False  # scans of nearly symmetric things overlap mirrored too
         found = OneMap(self.candidates, replace(self.settings, allow_reflection=True, max_rotation=None)).grow(seed)
         best = max((own.evidence for own in self.grown), default=0)
         if found is None or np.linalg.det(found.turn) > 0 or found.evidence < 2 * best:
             return False
-        return contest.is_exact(found, self.growth.significance(found))
+        return listed.is_exact(found, self.growth.significance(found))

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from .._candidates.listed import Candidates
-from .._inputs.point_set import standardise
-from .._inputs.settings import Settings
-from .._models.model import Matches
-from .._support.procrustes import fit_similarity
-from .._support.types import Floats, Ints
+from ..._candidates.listed import Candidates
+from ..._inputs.point_set import standardise
+from ..._inputs.settings import Settings
+from ..._models.model import Matches
+from ..._support.procrustes import fit_similarity
+from ..._support.types import Floats, Ints
+from ..hypothesis import Hypothesis, Links, Seed
 from .anchors import is_upright
 from .errors import student
-from .hypothesis import Hypothesis, Links, Seed
 
 MAX_STEPS = 12
 GUIDING = 10_000  # likeliest candidates, to which the map is fitted; all are rated by it

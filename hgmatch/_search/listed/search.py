@@ -1,4 +1,4 @@
-"""The search where the candidates are listed beforehand, by descriptors or as putative matches."""
+"""Choose among listed candidates, under local motions or part by part."""
 
 import sys
 import warnings
@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._candidates.listed import Candidates
-from .._growth.outskirts import contradicts, with_lonely
-from .._growth.piecewise import Rating
-from .._inputs.settings import Settings
-from .._support.progress import progress
-from .._support.types import Floats, Ints, Mask
-from .._tensor.lengths import length_tensor
-from .._tensor.listed import find_triangles
-from .._verdict import reasons
-from .listed_local import rate_locally
-from .listed_maps import LOOSER, TOLERANCES, MapSearch, Part
-from .listed_seeds import Solver
-from .listed_views import search_views
+from ..._candidates.listed import Candidates
+from ..._growth.listed.outskirts import contradicts, with_lonely
+from ..._growth.listed.piecewise import Rating
+from ..._inputs.settings import Settings
+from ..._support.progress import progress
+from ..._support.types import Floats, Ints, Mask
+from ..._tensor.lengths import length_tensor
+from ..._tensor.listed import find_triangles
+from ..._verdict import reasons
+from .local import rate_locally
+from .maps import LOOSER, TOLERANCES, MapSearch, Part
+from .seeds import Solver
+from .views import search_views
 
 BELIEVED = 0.5  # the confidence from which a match belongs to a part
 MAX_PARTS = 100

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._candidates.listed import Candidates
-from .._growth.anchors import seed
-from .._growth.piecewise import Rating, grow
-from .._tensor.listed import LEAST_PRIOR, find_triangles
-from .._tensor.slant import without_slant
-from .._verdict.contest import ROUGH_ON_SURFACES
-from .listed_seeds import Solver
+from ..._candidates.listed import Candidates
+from ..._growth.listed.anchors import seed
+from ..._growth.listed.piecewise import Rating, grow
+from ..._tensor.listed import LEAST_PRIOR, find_triangles
+from ..._tensor.slant import without_slant
+from ..._verdict.listed import ROUGH_ON_SURFACES
+from .seeds import Solver
 
 FEW = 80  # anchors: a pair with fewer is worth a second, slower look
 # A surface is explained about as well by either hand, and by chance far better if the matches are as rough as on scans.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._support.types import Floats
+from ..._support.types import Floats
 
 PEAKS = {1: 3 / 8, 2: 1 / (2 * np.pi), 3: 15 / (64 * np.pi)}  # the density at 0, by dimension
 

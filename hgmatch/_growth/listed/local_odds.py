@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logit
 
-from .._candidates.listed import Candidates
-from .._core.local_motion import Field
-from .._inputs.layout import APART, nearest
-from .._inputs.settings import Settings
-from .._support.types import Floats, Ints, Mask
+from ..._candidates.listed import Candidates
+from ..._core.local_motion import Field
+from ..._inputs.layout import APART, nearest
+from ..._inputs.settings import Settings
+from ..._support.types import Floats, Ints, Mask
 from .anchors import Anchors
 
 NEIGHBOURS = 20  # matches that predict a point: enough for a quadratic on each side of a boundary

@@ -4,10 +4,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._candidates.listed import Candidates
-from .._inputs.layout import nearest
-from .._inputs.settings import Settings
-from .._support.types import Floats, Ints
+from ..._candidates.listed import Candidates
+from ..._inputs.layout import nearest
+from ..._inputs.settings import Settings
+from ..._support.types import Floats, Ints
 from .anchors import Anchors, is_upright
 from .local_odds import LocalOdds, Scatter
 from .patches import credibility, group

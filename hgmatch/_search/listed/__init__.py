@@ -1,0 +1,1 @@
+"""The search where the candidates are listed beforehand, by descriptors or as putative matches."""

@@ -15,7 +15,7 @@ from .modes import Shape
 from .pairing import Expected
 from .poses import Footprint
 
-FULL = 0.8  # the rate from which two objects meet in most sets
+FULL = 0.7  # the rate from which two objects meet in half of the sets or more
 COMMON = 0.2  # the engine is shown the objects with at least this share of the usual rate
 
 

@@ -19,6 +19,8 @@ from .._inputs.sky import MAX_FIELD, Plane, arcs
 from .._support.types import Floats, Ints
 
 CROWD = 8  # neighbours that measure the density at a point
+FINEST = 1e-4  # of the gap between points: less noise than this makes no difference
+COARSEST = 0.05  # and whole numbers that are closer than this suggests are a lattice, not rounded
 DENSEST = 1e-3  # of the median distance to them: nearer ones are copies of one point
 
 
@@ -55,6 +57,13 @@ class Cloud:
         reach = self.tree.query(self.xy, k + 1)[0][:, -1]
         typical = np.median(reach[reach > 0]) if reach.any() else standardise(self.xy)[2]
         return np.maximum(reach, DENSEST * typical) * (unit_ball(d) / k) ** (1 / d)
+
+    @cached_property
+    def least_noise(self) -> float:
+        """Whole pixels often agree exactly, and yet the next point may be one off."""
+        given, gap = self.points.coordinates[:, : self.xy.shape[1]], float(np.median(self.gaps))
+        pixel = 0 if (given % 1).any() else np.abs(self.xy).max() / np.abs(given).max()
+        return float(np.clip(pixel / np.sqrt(12), FINEST * gap, COARSEST * gap))
 
     def by_row(self, values: Any, missing: float) -> Any:
         """Values per point, put in the user's order."""

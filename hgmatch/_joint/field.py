@@ -11,7 +11,6 @@ from .._core.point_tree import PointTree
 from .._support.types import Floats, Ints
 
 NEGLIGIBLE = 0.1  # of the noise: a weaker field is not worth predicting
-FINEST = 1e-4  # of the gap between points: less noise than this makes no difference
 ENOUGH = 400  # matches to learn from; they fix each size within a tenth
 LEVEL_WEIGHT = 6.0  # a set is taken to be as exact as the others with the weight of so many coordinates
 LIGHT = 30.0  # degrees of freedom, from which one tail is as plausible as another

@@ -12,7 +12,7 @@ from .._support.types import Floats, Ints
 from .adjust import adjust, means
 from .atlas import Atlas, Habits
 from .clouds import Cloud, widened
-from .field import FINEST, Sample, first_guess, learn, squared
+from .field import Sample, first_guess, learn, squared
 from .modes import find_modes, fit_shape
 from .pairing import FIRST_LIKENESS, Expected, likeness_of
 from .placing import MARGIN, NEIGHBOURS, Placing
@@ -21,7 +21,8 @@ from .poses import Footprint, bends_freely, fit_pose
 WITNESSES = 32  # sets that a set is compared with, at most; more would hardly sharpen their mean
 TEACHERS = 12  # sets from which the variation is learned
 REACH = 1.3  # of a set's radius: objects further from its centre cannot be its points, however it bends
-SPREAD_WEIGHT = 6.0  # an object is taken to vary like the others with the weight of so many sightings
+SPREAD_WEIGHT = 10.0  # an object is taken to vary like the others with the weight of so many sightings
+FIRST_RATE = 0.7  # at which an object of one set is in another, until the group tells
 MOST_RATE = 0.995  # no object is sure to be seen
 # Degrees of freedom of Student's t. Where objects are often missing, a heavy tail would take in the points around them.
 TAILS, LIGHT_TAIL = (10.0, 30.0), (200.0,)
@@ -48,10 +49,10 @@ class Group:
         ends = xy[matches[:, 0]], other.xy[matches[:, 1]]
         left = fit_pose(*ends, settings).undo(ends[1]) - ends[0]
         sample = Sample(ends[0] / np.sqrt(squared(xy).mean()), left, np.full(len(left), 2.0))
-        self._least_noise = FINEST * gap
+        self._least_noise = cloud.least_noise
         guess = first_guess(sample, bends_freely(settings), self._least_noise)
         variation = learn([sample], guess, NEIGHBOURS, self._least_noise, TAILS)
-        self.habits = Habits(variation, 0.7, 0.3, np.full(self._width, FIRST_LIKENESS), np.zeros(0))
+        self.habits = Habits(variation, FIRST_RATE, 1 - FIRST_RATE, np.full(self._width, FIRST_LIKENESS), np.zeros(0))
         self.put(first, Placing.first(xy, sample, gap))
 
     def __len__(self) -> int:

@@ -44,8 +44,16 @@ class Mode(NamedTuple):
 
 
 WITH_RIVALS = Mode(with_rivals=True)
-# Annealing: a noisy consensus keeps the slips of its first sets, since each later set follows them.
-SHAKE = Mode(is_strict=True, heat=3), Mode(with_rivals=True, heat=2), Mode(is_strict=True, heat=1.5)
+# A noisy consensus keeps the slips of its first sets, since each later set follows them. Wide gates loosen those.
+SHAKE = (
+    Mode(is_strict=True, heat=5),
+    Mode(with_rivals=True, heat=3),
+    Mode(is_strict=True, heat=3),
+    Mode(heat=2),
+    Mode(heat=1.5),
+)
+# Where objects are often missing, two close ones are easily taken for one. Narrow gates part them again.
+SIFT = Mode(heat=0.4), Mode(heat=0.6), WITH_RIVALS
 
 
 class Start(NamedTuple):
@@ -198,7 +206,7 @@ class Joining:
     def _polish(self, group: Group, numbers: list[int]) -> None:
         """Place each set again on what the others show, until the labels stay."""
         restless = self._sweep(group, WITH_RIVALS, numbers)
-        for mode in SHAKE if len(group) > 2 and group.habits.is_full else (WITH_RIVALS,):
+        for mode in SHAKE if len(group) > 2 and group.habits.is_full else SIFT:
             restless = self._sweep(group, mode, restless)
         for _ in range(MAX_SWEEPS):
             restless = self._sweep(group, Mode(may_drop=True), restless)

@@ -16,6 +16,7 @@ from .field import log_density, squared
 CANDIDATES = 6  # the nearest points of each prediction
 ROUNDS = 30  # of belief propagation, at most
 PLAUSIBLE = 0.15  # a less likely pair is not made
+ROUNDING = 1e-12  # of a mean position, in the collection's unit
 SUREST = 25.0  # log odds; beyond them, sums of odds would lose the 1 that stands for no partner
 TRAIT_LIMIT = 5.0  # log odds: traits are weak evidence, and rule nothing out
 FIRST_LIKENESS, LIKENESS_WEIGHT, MOST_LIKENESS = 0.5, 5.0, 0.98  # the correlation of a trait between partners
@@ -90,7 +91,9 @@ def allowed(expected: Expected, objects: Ints, cloud: Cloud, points: Ints) -> Ma
     own, other = expected.kinds[objects], cloud.kinds[points]
     permitted = (own == other) | (own == ANY) | (other == ANY)
     if expected.reach is not None:
-        permitted &= np.sqrt(squared(cloud.xy[points] - expected.anchors[objects])) <= expected.reach[objects]
+        permitted &= (
+            np.sqrt(squared(cloud.xy[points] - expected.anchors[objects])) <= expected.reach[objects] + ROUNDING
+        )
     return permitted
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._inputs.settings import Settings
 from .._support.types import Floats, Ints
 from .clouds import Cloud
-from .field import FINEST, LEVEL_WEIGHT, Sample, Variation, first_guess, learn, squared, trust
+from .field import LEVEL_WEIGHT, Sample, Variation, first_guess, learn, squared, trust
 from .links import LEAST_MATCHES
 from .pairing import Expected, Pairing, pair_off
 from .poses import bends_freely, fit_pose
@@ -43,7 +43,7 @@ class Step:
         flow = experience.flow.at(tracks.positions, self.k) if experience.flow else tracks.steps[:, 0]
         self.cues = np.concatenate([flow[:, None], tracks.steps], axis=1)
         self.doubts, self.levels = experience.doubts(tracks), tracks.levels(experience.calm)
-        self.least_noise = FINEST * float(np.median(cloud.gaps)) if len(cloud) else 0.0
+        self.least_noise = cloud.least_noise if len(cloud) else 0.0
         reach = None if settings.max_shift is None else settings.max_shift / unit * (1 + tracks.gaps)
         traits = tracks.traits[:, : len(experience.likeness)]
         self.expected = Expected(

@@ -147,6 +147,13 @@ def test_labels_forbid_and_features_decide():
     assert f1(JointMatcher().fit_predict(coloured), truth) > 0.95 > f1(JointMatcher().fit_predict(sets), truth)
 
 
+def test_whole_pixels_that_mostly_agree():
+    rng = np.random.default_rng(0)
+    sets = np.round(rng.uniform(0, 400, (25, 2)) + rng.normal(0, 0.15, (4, 25, 2)))
+    for sequence in False, True:
+        assert np.array_equal(JointMatcher(sequence=sequence).fit_predict(sets), [np.arange(25)] * 4)
+
+
 def test_descriptors():
     rng = np.random.default_rng(0)
     shapes, looks = specimens(3, 80, noise=0.02, n_false=0), rng.normal(size=(80, 16))

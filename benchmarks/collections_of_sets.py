@@ -14,15 +14,22 @@ class Collection(NamedTuple):
     places: np.ndarray | None = None  # of the objects
 
 
-def f1(labels: list[np.ndarray], objects: list[np.ndarray]) -> float:
-    """Over all pairs of points that get one label."""
+def f1(labels: list[np.ndarray], objects: list[np.ndarray], unknown: bool = False) -> float:
+    """Over all pairs of points that get one label. With ``unknown``, two points of object -1 are not judged."""
 
     def pairs(*columns: list[np.ndarray]) -> int:
         rows = np.column_stack([np.concatenate(column) for column in columns])
         counts = np.unique(rows[(rows >= 0).all(axis=1)], axis=0, return_counts=True)[1]
         return int(counts @ (counts - 1))
 
-    return 2 * pairs(labels, objects) / (pairs(labels) + pairs(objects))
+    unjudged = pairs([own[true < 0] for own, true in zip(labels, objects, strict=True)]) if unknown else 0
+    return 2 * pairs(labels, objects) / (pairs(labels) - unjudged + pairs(objects))
+
+
+def is_main_object(labels: np.ndarray, objects: np.ndarray) -> np.ndarray:
+    """Whether each point has a label, and is the object that most points of that label are."""
+    main = np.array([np.bincount(objects[labels == label] + 1).argmax() - 1 for label in range(labels.max() + 1)])
+    return (labels >= 0) & (objects >= 0) & (np.r_[main, -1][labels] == objects)
 
 
 def tiles(

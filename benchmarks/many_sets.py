@@ -1,19 +1,21 @@
-"""How `JointMatcher` scales, how exactly it places a mosaic, and how it compares with trackpy.
+"""How accurate `JointMatcher` is, how it scales and places a mosaic, and how it compares with trackpy.
 
 python benchmarks/many_sets.py [PART ...]
 
 Times are of the processor, on one thread. The ± is the standard error of the difference.
 """
 
+import json
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from collections_of_sets import Collection, f1, film, mosaic, specimens
-from common import Unavailable
+from collections_of_sets import Collection, f1, film, is_main_object, mosaic, specimens
+from common import Unavailable, data_folder
 from hgmatch import HypergraphMatcher, JointMatcher
 from hgmatch._support.procrustes import fit_similarity
 from timing import Rows, duration, print_chosen_rows, verdict
@@ -92,5 +94,32 @@ def beside_trackpy() -> Rows:
         )
 
 
+def load(name: str) -> list[Collection]:
+    with np.load(data_folder() / "many" / f"{name}.npz") as file:
+        points, objects = (np.split(file[key], file["start"][1:-1]) for key in ("points", "objects"))
+        return [Collection(points[a:b], objects[a:b]) for a, b in pairwise(file["first"])]
+
+
+def accuracy() -> Rows:
+    """A sure label has a confidence of 0.9 or more. Most neurons of the worms have no name, so theirs are not judged."""
+    for name, goal in json.loads((data_folder() / "many" / "targets.json").read_text()).items():
+        joint, runs, sure, right = JointMatcher(sequence=name.endswith("_film")), [], [], []
+        for collection in load(name):
+            seconds = on_processor(partial(joint.fit, collection.sets))[0]
+            runs.append((seconds, f1(joint.labels_, collection.objects, unknown=name == "worms")))
+            labels, objects, confidence = map(np.concatenate, (joint.labels_, collection.objects, joint.confidence_))
+            sure += list(confidence[labels >= 0] >= 0.9)
+            right += list(is_main_object(labels, objects)[confidence >= 0.9])
+        seconds, score = np.mean(runs, axis=0)
+        result, is_met = f"F1 {score:.3f}", score >= goal["target"]
+        if name != "worms":
+            result += f"; {np.mean(sure):.0%} sure, of which {np.mean(right):.1%} right"
+            is_met &= np.mean(sure) >= 0.5 and np.mean(right) >= 0.95
+        beside = f"chained pairs: F1 {goal['chained']}"
+        yield f"`{name}`", duration(seconds), beside, result, f"F1 {goal['target']}", verdict(is_met)
+
+
 if __name__ == "__main__":
-    print_chosen_rows(__doc__, {"tiles": tiles, "sets": sets, "frames": frames, "trackpy": beside_trackpy})
+    print_chosen_rows(
+        __doc__, {"accuracy": accuracy, "tiles": tiles, "sets": sets, "frames": frames, "trackpy": beside_trackpy}
+    )

@@ -206,8 +206,12 @@ class Joining:
     def _polish(self, group: Group, numbers: list[int]) -> None:
         """Place each set again on what the others show, until the labels stay."""
         restless = self._sweep(group, WITH_RIVALS, numbers)
-        for mode in SHAKE if len(group) > 2 and group.habits.is_full else SIFT:
-            restless = self._sweep(group, mode, restless)
+        # In a full group with few doubtful sets, the consensus is sound and only they need shaking.
+        is_full = len(group) > 2 and group.habits.is_full
+        shaken = [number for number in restless if not (is_full and self._is_clear(group, number))]
+        for mode in SHAKE if is_full else SIFT:
+            self._sweep(group, mode, shaken)
+        restless = list(group.members) if len(shaken) > FEW * len(group) else restless
         for _ in range(MAX_SWEEPS):
             restless = self._sweep(group, Mode(may_drop=True), restless)
 

@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from collections_of_sets import f1, film
+from collections_of_sets import f1, film, is_main_object
 from hgmatch import HypergraphMatcher, JointMatcher, Points
 
 SHAPE = np.random.default_rng(0).uniform(0, 5, (25, 2))
@@ -35,8 +35,7 @@ def test_confidence_falls_with_the_accuracy():
     movie = film(12, 300, wander=0.15)
     joint = follow(movie.sets)
     labels, objects, confidence = map(np.concatenate, (joint.labels_, movie.objects, joint.confidence_))
-    main = np.array([np.bincount(objects[labels == label]).argmax() for label in range(labels.max() + 1)])
-    is_right = (main[labels] == objects) & (labels >= 0)
+    is_right = is_main_object(labels, objects)
     assert is_right[confidence > 0.9].mean() > 0.95
     assert is_right[confidence < 0.6].mean() < 0.8
 

@@ -101,7 +101,7 @@ def load(name: str) -> list[Collection]:
 
 
 def accuracy() -> Rows:
-    """A sure label has a confidence of 0.9 or more. Most neurons of the worms have no name, so theirs are not judged."""
+    """A sure label has a confidence of 0.9 or more. The worms' are not judged, as many neurons have no name."""
     for name, goal in json.loads((data_folder() / "many" / "targets.json").read_text()).items():
         joint, runs, sure, right = JointMatcher(sequence=name.endswith("_film")), [], [], []
         for collection in load(name):

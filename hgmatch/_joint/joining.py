@@ -131,10 +131,12 @@ class Joining:
             self._absorb(group)
             self._polish(group, [number for number in doubtful if number in group.members])
         self._refusals.update(self._outsiders(group))
+        for number in list(group.members):
+            if self.shares[number] < min(self.settings.min_confidence, 0.5):  # it fits in several ways
+                group.drop(number)
         # A pair that nothing bears out must be more than the best of many tries.
-        if len(group) > 2 or (
-            len(group) == 2 and (len(self.clouds) == 2 or link.strength > TEMPERATURE * np.log(self.network.n_tried))
-        ):
+        is_credible = len(self.clouds) == 2 or link.strength > TEMPERATURE * np.log(self.network.n_tried)
+        if len(group) > 2 or (len(group) == 2 and is_credible):
             self.groups = [old for old in self.groups if not old.members.keys() & group.members.keys()] + [group]
 
     def _take_in(self, group: Group) -> None:
@@ -145,9 +147,10 @@ class Joining:
             self._absorb(group)
             # One set that is found brings in all that it is linked to, so a few of each cluster go first.
             taken: Counter[int] = Counter()
+            due = [number for number in self._hopefuls(group) if len(group) > shown.get(number, 0)]
             wanted = []
-            for number in self._hopefuls(group):
-                if len(group) >= GROWN * shown.get(number, 0) and taken[clusters[number]] < quota:
+            for number in [number for number in due if len(group) >= GROWN * shown.get(number, 0)] or due:
+                if taken[clusters[number]] < quota:
                     taken[clusters[number]] += 1
                     wanted.append(number)
             if not wanted:

@@ -132,7 +132,8 @@ def _troubles(scene: Scene) -> list[Trouble]:
             : 1 + (precise > EXACT)
         ]
         sparse = sparse._replace(ratio=sparse.ratio / DENSER**2)
-    troubles.append(Trouble(1, 2 * LONG_PROBE, Terms(d, PRECISE, 0.17), effort=3 * (d - 1)))  # few points in common
+    # Where a third of the points are in common, each further corner of the base makes a good probe three times rarer.
+    troubles.append(Trouble(1, 2 * LONG_PROBE, Terms(d, PRECISE, 0.17), effort=3 ** (d - 1)))
     if d == 2 and scene.settings.model.stretches:
         troubles.append(
             Trouble(2, 2 * SHORT_PROBE, Terms(3, 2 * PRECISE, 0.8), effort=0.7, ratio=1.5)

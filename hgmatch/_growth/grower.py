@@ -21,6 +21,7 @@ STIFF = 0.05  # a warp that bends less than this has not lost its way, so the po
 MAY_FLIP = 0.1  # and one that bends less than this cannot have passed through zero into a mirror image
 MAY_FOLD, FOLD_COST = 0.2, 2.0  # from this much a part of it may; the evidence that each match there costs
 SAMPLE, AS_WELL = 1500, 0.8  # points on which a similarity is tried; and the share of the region's fit that it needs
+NOISELESS = 0.005  # spacings: below this, a growth's estimate is its floor, which rises with its extent
 NEARLY_ALL = 0.98
 
 
@@ -98,7 +99,7 @@ class Grower:
         everywhere = np.arange(0, len(self.scene.source), len(self.scene.source) // SAMPLE + 1)
         seed = self._seed_from(found)._replace(start=Start(found.relative_noise, 0, 0))
         wider = Region(self.scene, np.union1d(found.points, everywhere)).grow(seed)
-        if wider is None or wider.relative_noise > found.relative_noise / AS_WELL:
+        if wider is None or wider.relative_noise > max(found.relative_noise / AS_WELL, NOISELESS):
             return None
         inside = len(lands_on_target(self.scene, wider.expected))
         share = len(found.sure.sources) / max(len(lands_on_target(self.scene, found.expected)), 1)

@@ -249,7 +249,9 @@ class Search:
                     self._try(sources[half], targets[half], start)
             self._restart()
         if grower.is_small or leader.flex or len(seeds.tight_matches(scene, leader)[0]) < seeds.SAMPLE / 2:
-            self._stiffen(leader)
+            stiff, best = self._stiffen(leader), self.contest.leader
+            if best.flex and stiff and len(stiff.sure.sources) > len(best.sure.sources):  # the best may have slid
+                self._try(*stiff.sure[:2], FROM_POSE._replace(noise=stiff.relative_noise))
         if leader.flex > STIFF and (is_bent or is_partial) and self.contest.beats_chance_by(THRIVING):
             self._localise(leader)
 
@@ -266,13 +268,14 @@ class Search:
             if seeds.is_uneven(self.scene, found):
                 self.contest.add(self.grower.grow_locally(found, *seeds.core_matches(self.scene, found)))
 
-    def _stiffen(self, found: Hypothesis) -> None:
+    def _stiffen(self, found: Hypothesis) -> Hypothesis | None:
         if len(found.sure.sources) >= 3:
             region = self.grower.whole if self.grower.is_small else Region(self.scene, found.points)
             misfit = region.misfit(*(tight := seeds.tight_matches(self.scene, found)))
             if misfit < min(FROM_SOLVER.noise, found.relative_noise * LOOSEN):
                 seed = Seed(tight[0], self.scene.target.xy[tight[1]], Start(2 * misfit, affine=0, bend=0))
-                self.contest.add(self.grower.grow_on(region, seed))
+                return self.contest.add(self.grower.grow_on(region, seed))
+        return None
 
     def _try(self, sources: Ints, targets: Ints, start: Start, region: Region | None = None) -> Hypothesis | None:
         return self._grow(Seed(sources, self.scene.target.xy[targets], start), region)

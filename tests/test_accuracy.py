@@ -65,8 +65,8 @@ def test_an_exact_seed_is_kept_among_crowded_targets(suite):
 
 
 def test_confidence_is_the_share_that_is_right(outcomes, suite):
-    # Doubtful matches are rare, and a share needs a hundred of them.
-    hard = suite("car_both_clutter")[::5] + suite("fish_noise")[11::4]
+    # Doubtful matches are rare, and those of one pair err together, so a share needs many pairs.
+    hard = suite("car_both_clutter")[::2] + suite("fish_noise")[::2]
     more = [(hgmatch.match(case.source, case.target, min_confidence=0), case.truth) for case in hard]
     confidence, right = pooled(lambda name: outcomes(name) if name in FLOORS else more, [*FLOORS, "more"])
     assert right[confidence >= 0.9].mean() >= 0.95

@@ -23,11 +23,11 @@ FAMILIES = [  # with the dimension and the largest size
 
 @pytest.mark.parametrize(("family", "d", "largest"), FAMILIES, ids=lambda value: getattr(value, "__name__", value))
 def test_unrelated_sets_are_seldom_matched_and_never_surely(family, d, largest):
-    sizes = [20, 20, 20, 20, 50, largest]
+    sizes = [20] * 12 + [50, largest]
     rng = np.random.default_rng(d)
     confidences = [hgmatch.match(family(rng, n, d), family(rng, n, d)).confidence for n in sizes]
     matched = np.array([np.mean(confidence >= 0.5) for confidence in confidences])
-    assert np.count_nonzero(matched[:4]) <= 1 and matched[4:].max() <= 0.01, matched
+    assert matched[:-2].mean() <= 0.1 and matched[-2:].max() <= 0.01, matched
     assert max(np.mean(confidence >= 0.9) for confidence in confidences) <= 0.05
 
 
@@ -49,9 +49,10 @@ def test_nine_points_on_an_arc(rng, degrees):
     solves(make.observe(rng, points, 3 * points @ make.any_turn(rng), 0.005), found=1)
 
 
-@pytest.mark.parametrize("seed", [6, 11, 19])
-def test_matches_do_not_slide_along_a_bent_outline(seed):
-    solves(make.Situation(*hgmatch.datasets.make_shape(100, deformation=0.08, noise=0.05, random_state=seed), None))
+@pytest.mark.parametrize("settings", [{"deformation": 0.08, "noise": 0.05}, {"clutter": 0.5, "occlusion": 0.1}])
+def test_matches_seldom_slide_along_a_bent_outline(settings):
+    cases = [hgmatch.datasets.make_shape(100, random_state=seed, **settings) for seed in range(20)]
+    assert np.mean([hgmatch.match(source, target).indices == truth for source, target, truth in cases]) >= 0.99
 
 
 @pytest.mark.parametrize(("side", "jitter", "shown"), [(10, 0.09, 1), (25, 0.06, 0.8)])

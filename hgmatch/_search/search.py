@@ -31,6 +31,7 @@ EXACT = 0.03  # in spacings: a seed that fits a similarity so well is first grow
 FROM_POSE = Start(noise=0.1, affine=0.3, bend=0.05)  # a probe has shown that the warp is nearly straight
 FROM_GUESS = Start(noise=0.5, affine=0.1, bend=0.1, horizon=np.inf)
 CLOSED = Start(noise=0.6, affine=0.15, bend=0.12, horizon=np.inf, closed=True)
+STRAIGHTENED = Start(noise=0.6, affine=0.05, bend=0.01)  # too stiff to follow matches that have slid along a curve
 FINE_TURNS = 48  # half a step moves the rim of a region by less than a spacing
 LOOSEN = 1.5  # the factor on a hypothesis' noise for a new start
 PROGRESS = 2.0  # a restart that gains less evidence than this is not restarted in turn
@@ -241,7 +242,8 @@ class Search:
                 self._localise(leader)
             if (is_bent or is_partial) if grower.is_small else (is_bent and not grower.bends_freely):
                 self.contest.add(grower.regrow(leader, sources, targets, FROM_POSE.bend))
-        if grower.is_small and not self.contest.is_final and len(sources) > seeds.SMALLEST_HALF:
+        may_improve = not self.contest.is_final or (leader.flex and is_partial)
+        if grower.is_small and may_improve and len(sources) > seeds.SMALLEST_HALF:
             for half in seeds.halves(scene, leader):
                 for start in [_loosened(leader), FROM_SOLVER._replace(noise=leader.relative_noise / LOOSEN**3)][
                     : 1 + (len(sources) < FEW)
@@ -249,9 +251,10 @@ class Search:
                     self._try(sources[half], targets[half], start)
             self._restart()
         if grower.is_small or leader.flex or len(seeds.tight_matches(scene, leader)[0]) < seeds.SAMPLE / 2:
-            stiff, best = self._stiffen(leader), self.contest.leader
-            if best.flex and stiff and len(stiff.sure.sources) > len(best.sure.sources):  # the best may have slid
-                self._try(*stiff.sure[:2], FROM_POSE._replace(noise=stiff.relative_noise))
+            self._stiffen(leader)
+        if grower.is_small and self.contest.beats_chance_by(DECISIVE) and (best := self.contest.leader).flex:
+            if not (self.contest.is_final and self.contest.share_matched() >= NEARLY_ALL):
+                self._try(*best.sure[:2], STRAIGHTENED)
         if leader.flex > STIFF and (is_bent or is_partial) and self.contest.beats_chance_by(THRIVING):
             self._localise(leader)
 
@@ -268,14 +271,13 @@ class Search:
             if seeds.is_uneven(self.scene, found):
                 self.contest.add(self.grower.grow_locally(found, *seeds.core_matches(self.scene, found)))
 
-    def _stiffen(self, found: Hypothesis) -> Hypothesis | None:
+    def _stiffen(self, found: Hypothesis) -> None:
         if len(found.sure.sources) >= 3:
             region = self.grower.whole if self.grower.is_small else Region(self.scene, found.points)
             misfit = region.misfit(*(tight := seeds.tight_matches(self.scene, found)))
             if misfit < min(FROM_SOLVER.noise, found.relative_noise * LOOSEN):
                 seed = Seed(tight[0], self.scene.target.xy[tight[1]], Start(2 * misfit, affine=0, bend=0))
-                return self.contest.add(self.grower.grow_on(region, seed))
-        return None
+                self.contest.add(self.grower.grow_on(region, seed))
 
     def _try(self, sources: Ints, targets: Ints, start: Start, region: Region | None = None) -> Hypothesis | None:
         return self._grow(Seed(sources, self.scene.target.xy[targets], start), region)

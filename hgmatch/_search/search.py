@@ -242,21 +242,29 @@ class Search:
                 self._localise(leader)
             if (is_bent or is_partial) if grower.is_small else (is_bent and not grower.bends_freely):
                 self.contest.add(grower.regrow(leader, sources, targets, FROM_POSE.bend))
-        may_improve = not self.contest.is_final or (leader.flex and is_partial)
-        if grower.is_small and may_improve and len(sources) > seeds.SMALLEST_HALF:
-            for half in seeds.halves(scene, leader):
-                for start in [_loosened(leader), FROM_SOLVER._replace(noise=leader.relative_noise / LOOSEN**3)][
-                    : 1 + (len(sources) < FEW)
-                ]:
-                    self._try(sources[half], targets[half], start)
-            self._restart()
+        if grower.is_small and (not self.contest.is_final or (leader.flex and is_partial)):
+            self._regrow_halves(leader)
         if grower.is_small or leader.flex or len(seeds.tight_matches(scene, leader)[0]) < seeds.SAMPLE / 2:
             self._stiffen(leader)
-        if grower.is_small and self.contest.beats_chance_by(DECISIVE) and (best := self.contest.leader).flex:
-            if not (self.contest.is_final and self.contest.share_matched() >= NEARLY_ALL):
-                self._try(*best.sure[:2], STRAIGHTENED)
+        if grower.is_small:
+            self._straighten(self.contest.leader)
         if leader.flex > STIFF and (is_bent or is_partial) and self.contest.beats_chance_by(THRIVING):
             self._localise(leader)
+
+    def _regrow_halves(self, leader: Hypothesis) -> None:
+        """One half may be right, and grow better without the other."""
+        sources, targets, _ = leader.sure
+        if len(sources) > seeds.SMALLEST_HALF:
+            tight = FROM_SOLVER._replace(noise=leader.relative_noise / LOOSEN**3)
+            for half in seeds.halves(self.scene, leader):
+                for start in [_loosened(leader), tight][: 1 + (len(sources) < FEW)]:
+                    self._try(sources[half], targets[half], start)
+            self._restart()
+
+    def _straighten(self, leader: Hypothesis) -> None:
+        is_whole = self.contest.is_final and self.contest.share_matched() >= NEARLY_ALL
+        if leader.flex and not is_whole and self.contest.beats_chance_by(DECISIVE):
+            self._try(*leader.sure[:2], STRAIGHTENED)
 
     def _even_out(self, leader: Hypothesis, rival: Hypothesis) -> None:
         """Neither may be ahead just because it alone has been grown under the better model."""

@@ -1,6 +1,5 @@
 """``hgmatch join``."""
 
-import sys
 from argparse import Namespace
 from collections import Counter
 from dataclasses import dataclass
@@ -8,16 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._estimator import HypergraphMatcher, settings_of
 from .._inputs.points import Points
 from .._joint.estimator import JointMatcher
-from .._support.extras import require
 from .._support.types import Ints
 from ..io._numbers import to_floats
 from . import output, reading
-from .arguments import PARAMETERS, STREAM, in_options, option, reading_options
+from .arguments import STREAM, in_options, reading_options
 from .axes import line_up
-from .knowledge import read_initial
+from .preflight import check_files, checked_matcher, given_parameters
 from .reading import Input
 from .terminal import status
 
@@ -41,8 +38,8 @@ def run(arguments: Namespace) -> tuple[int, str]:
         raise ValueError("--max-gap applies to frames in order. Pass --sequence.")
     if (arguments.max_gap or 0) < 0:
         raise ValueError(f"--max-gap must be at least 0, not {arguments.max_gap}.")
-    _check_files(arguments)
-    matcher = _matcher(arguments)
+    check_files(arguments, paths, "labels")
+    matcher = checked_matcher(given_parameters(arguments))
     joint = JointMatcher(matcher, sequence=is_film, n_jobs=matcher.n_jobs, verbose=matcher.verbose)
     if arguments.max_gap is not None:
         joint.set_params(max_gap=arguments.max_gap)
@@ -65,35 +62,6 @@ def run(arguments: Namespace) -> tuple[int, str]:
             output.save_picture(_figure(joint, parts, d), arguments.plot, dpi=150, bbox_inches="tight")
     output.write(arguments.output or STREAM, output.as_csv(_table(joint, parts, is_table)).encode())
     return _summary(joint, parts)
-
-
-def _check_files(arguments: Namespace) -> None:
-    inputs, destination = (
-        [*arguments.files, *filter(None, [vars(arguments).get("initial")])],
-        arguments.output or STREAM,
-    )
-    if inputs.count(STREAM) > 1:
-        raise ValueError(f"standard input can be read once, but {STREAM} is given for {inputs.count(STREAM)} files.")
-    output.check_destination(destination, inputs)
-    if arguments.plot is not None:
-        require("--plot", "plot")
-        output.picture_format(arguments.plot)
-        output.check_destination(arguments.plot, [*inputs, destination])
-        if output.descriptor(arguments.plot) == output.descriptor(destination) == output.STANDARD_OUTPUT:
-            raise ValueError("the picture and the labels cannot both go to standard output. Give -o FILE.")
-
-
-def _matcher(arguments: Namespace) -> HypergraphMatcher:
-    """Checked before any points are read."""
-    given = {name: value for name, value in vars(arguments).items() if name in PARAMETERS}
-    given |= {"initial": read_initial(given["initial"])} if "initial" in given else {}
-    matcher = HypergraphMatcher(verbose=sys.stderr.isatty()).set_params(**given)
-    try:
-        settings_of(matcher)
-    except ValueError as error:
-        name, _, rest = str(error).partition(" ")
-        raise ValueError(f"{option(name) if name in PARAMETERS else name} {rest}") from None
-    return matcher
 
 
 def _read_files(arguments: Namespace, n_coords: int | None) -> list[Input]:

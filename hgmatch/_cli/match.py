@@ -1,20 +1,20 @@
 """``hgmatch match``."""
 
-import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from .._estimator import HypergraphMatcher, settings_of
+from .._estimator import HypergraphMatcher
 from .._matching import Matching
 from .._support.extras import require
 from .._support.types import Floats, Ints
 from . import images, output, reading, report
-from .arguments import PARAMETERS, STREAM, in_options, option, reading_options
+from .arguments import STREAM, in_options, option, reading_options
 from .axes import Axes, line_up
-from .knowledge import read_initial, read_known
+from .knowledge import read_known
+from .preflight import check_files, checked_matcher, given_parameters
 from .reading import Input
 from .report import Result, Side
 from .terminal import status
@@ -25,9 +25,9 @@ _DESCRIBING = "label_column", "brightness_column", "magnitude_column", "feature_
 
 def run(arguments: Namespace) -> tuple[int, str]:
     paths = [arguments.source, arguments.target]
-    _check_files(arguments, [path for path in (*paths, vars(arguments).get("initial"), arguments.known) if path])
-    parameters = _given_parameters(arguments)
-    matcher = _matcher(parameters, arguments.paper)
+    check_files(arguments, paths, "matches")
+    parameters = given_parameters(arguments)
+    matcher = checked_matcher(parameters, arguments.paper)
     first_is_image, second_is_image = (path != STREAM and images.is_image(path) for path in paths)
     if first_is_image != second_is_image:
         image, other = paths if first_is_image else paths[::-1]
@@ -40,36 +40,6 @@ def run(arguments: Namespace) -> tuple[int, str]:
     text = report.as_json(result) if arguments.json else output.as_csv(report.table(result))
     output.write(arguments.output or STREAM, text.encode())
     return len(result.pairs), report.summary(result)
-
-
-def _check_files(arguments: Namespace, inputs: list[str]) -> None:
-    if inputs.count(STREAM) > 1:
-        raise ValueError(f"standard input can be read once, but {STREAM} is given for {inputs.count(STREAM)} files.")
-    destination = STREAM if arguments.output is None else arguments.output
-    output.check_destination(destination, inputs)
-    if arguments.plot is not None:
-        require("--plot", "plot")
-        output.picture_format(arguments.plot)
-        output.check_destination(arguments.plot, [*inputs, destination])
-        if output.descriptor(arguments.plot) == output.descriptor(destination) == output.STANDARD_OUTPUT:
-            raise ValueError("the picture and the matches cannot both go to standard output. Give -o FILE.")
-
-
-def _given_parameters(arguments: Namespace) -> dict[str, Any]:
-    given = {name: value for name, value in vars(arguments).items() if name in PARAMETERS}
-    return given | ({"initial": read_initial(given["initial"])} if "initial" in given else {})
-
-
-def _matcher(parameters: dict[str, Any], is_paper: bool) -> HypergraphMatcher:
-    """The estimator, checked before any points are read."""
-    make = HypergraphMatcher.paper if is_paper else HypergraphMatcher
-    matcher = make(verbose=sys.stderr.isatty()).set_params(**parameters)
-    try:
-        settings_of(matcher)
-    except ValueError as error:
-        name, _, rest = str(error).partition(" ")
-        raise ValueError(f"{option(name) if name in PARAMETERS else name} {rest}") from None
-    return matcher
 
 
 def _match_points(arguments: Namespace, matcher: HypergraphMatcher) -> Result:

@@ -25,17 +25,18 @@ def heaviest_matching(const offset_t[::1] first, const index_t[::1] column, cons
     cdef offset_t[::1] from_edge = np.empty(n_columns, np.int64)
     cdef Heap heap = Heap(weight.shape[0])
     cdef Py_ssize_t root, i, j, e, last_row, last_edge, n_reached, work = 0
-    cdef double base, least, offer
+    cdef double base, least, offer, settled
     with nogil:
         for root in range(n_rows):
             # A path ends where a row takes a free column, or gives its own up (edge -1).
             i, base, least, last_row, last_edge, n_reached, heap.size = root, 0, INFINITY, root, -1, 0, 0
+            settled = -INFINITY
             while True:
                 if base < least:
                     least, last_row, last_edge = base, i, -1
                 for e in range(first[i], first[i + 1]):
                     j = column[e]
-                    offer = base - weight[e] + price[j]
+                    offer = max(base - weight[e] + price[j], settled)  # or rounding could reopen a column
                     if offer >= least or offer >= loss[j]:
                         continue
                     if owner[j] < 0:
@@ -52,7 +53,7 @@ def heaviest_matching(const offset_t[::1] first, const index_t[::1] column, cons
                 if not heap.size or heap.keys[0] >= least:
                     break
                 j = heap.pop()
-                i = owner[j]
+                i, settled = owner[j], loss[j]
                 base = loss[j] + weight[held[i]] - price[j]
 
             for e in range(n_reached):

@@ -78,7 +78,7 @@ def pair_off(
 
     usable = weights > PLAUSIBLE
     first = np.r_[0, np.cumsum(usable.sum(axis=1))].astype(np.int64)
-    partners = heaviest_matching(first, candidates[usable], np.round(weights[usable] * 2**20), len(cloud))
+    partners = heaviest_matching(first, candidates[usable], weights[usable], len(cloud))
     chosen = np.where(partners >= 0, np.argmax(candidates == partners[:, None], axis=1), -1).astype(np.int32)
     objects = np.flatnonzero(partners >= 0)
     unswapped = 1 / (1 + swap_odds(candidates, odds, chosen, len(cloud))[objects])

@@ -63,7 +63,7 @@ def read_pairs(data: bytes, encoding: str | None) -> tuple[list[Row], bool]:
     else:
         refused.refuse_binary(data)
         text = Text(data, encoding)
-        _, first = next(rows(text, "\n"), (0, [""]))
+        _, first = next(rows(text, "\x1f"), (0, [""]))  # a delimiter that no file uses keeps the line whole
         delimiter = next((delimiter for delimiter in DELIMITERS if delimiter in first[0].strip()), ",")
         found = [(line, [c.strip() for c in cells[: filled_width(cells)]]) for line, cells in rows(text, delimiter)]
         may_have_header = True

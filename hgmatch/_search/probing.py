@@ -26,7 +26,7 @@ INDEXED_PROBES, GROWING = 12, 1.25  # each looks at so many times more triangles
 INDEXED_SHARE = 5e-7  # of the index, for each unit of s: at the default, it holds a triangle with noise of 1%
 
 # A kind of trouble may take so many look-ups: for each pair of points up to a limit, and for each target.
-EFFORT_PER_PAIR, MOST_EFFORT, EFFORT_PER_TARGET = 40, 1_500_000, 60
+EFFORT_PER_PAIR, MOST_EFFORT, EFFORT_PER_TARGET = 40, 1_300_000, 60
 PROBE_EFFORT, BALLOT_EFFORT = 5000, 100_000  # setting a probe up takes as long as so many, and so does growing poses
 
 POSES_KEPT = 12  # of each probe, for the solver to choose among
@@ -125,7 +125,9 @@ def _troubles(scene: Scene) -> list[Trouble]:
         gap = np.median(scene.target.density(d)) ** (-1 / d) * scene.target.unit
         precise = float(np.clip(scene.settings.noise / gap, FINEST, PRECISE))
     noisy = Trouble(3 * d, LONG_PROBE, Terms(d, NOISY, 0.75, 0.02), effort=1)
-    troubles = [noisy._replace(is_central=True, effort=0.5 * (d - 1) ** 2)] * (len(scene.target) > NEAR) + [noisy]
+    troubles = [noisy]
+    if len(scene.target) > NEAR:  # a noisy probe is costly, and likeliest to fit near the centre
+        troubles = [noisy._replace(is_central=True, effort=0.6 * (d - 1) ** 2), noisy._replace(effort=0.6)]
     sparse = Trouble(1, SHORT_PROBE, Terms(d, precise, 0.8), effort=1.5 * (d - 1), ratio=ratio)
     while sparse.ratio > DENSER / 2 and len(troubles) < 7:  # the source's field may also be the smaller one
         troubles += [sparse, sparse._replace(terms=sparse.terms._replace(noise=min(precise, EXACT)))][

@@ -54,15 +54,20 @@ class Poses(NamedTuple):
         return self.take(np.argsort(-self.scores, kind="stable")[:count])
 
 
-def choose_probe(scene: Scene, first: int, rank: int, size: int, n_base: int, among: Ints | None = None) -> Ints:
-    """A base of ``first`` and its neighbour of that rank, then the nearest points, of all or ``among`` some."""
+def choose_probe(
+    scene: Scene, first: int, rank: int, size: int, n_base: int, among: Ints | None = None, *, is_tight: bool = False
+) -> Ints:
+    """A base of ``first`` and its neighbour of that rank, then the nearest points, of all or ``among`` some.
+
+    A third corner is the nearest point if the base ``is_tight``, and otherwise one that makes it well shaped.
+    """
     xy = scene.source.xy
     near = scene.source.around(xy[first], size + rank) if among is None else among
     near = near[np.argsort(np.square(xy[near] - xy[first]).sum(axis=1), kind="stable")]
     rank = min(rank, len(near) - max(n_base - 1, 1))
     base = near[[0, rank]][:n_base]
     if n_base == 3:
-        choices = np.delete(near, [0, rank])[max(rank - 3, 0) :][:CORNER_CHOICES]
+        choices = np.delete(near, [0, rank])[max(rank - 3, 0) :][: 1 if is_tight else CORNER_CHOICES]
         side, others = xy[base[1]] - xy[first], xy[choices] - xy[first]
         heights = np.square(others).sum(axis=1) * (side @ side) - np.square(others @ side)
         base = np.append(base, choices[np.argmax(heights / np.maximum(np.square(others).sum(axis=1), side @ side))])

@@ -25,7 +25,7 @@ cdef enum:
     WORK_PER_BATCH = 100000  # between looks at Ctrl-C and at the limits
 
 cdef double GATE = 9  # in variances, beyond the number of dimensions: a partner is further out once in 200 times
-cdef double MAX_STRETCH = 5  # of an affine pose, between its axes
+cdef double MAX_STRETCH = 8  # of an affine pose, between its axes
 cdef double MAX_ROUGHNESS = 0.1  # in gaps. A stretch that varies adds noise with distance, up to this much
 cdef double VAGUE = 1e3  # of the scale: the prior width of what a base will fix
 cdef double DROP = 3  # a pose ends when its score is this far below its peak, plus the share RECOVERY of that peak

@@ -101,7 +101,8 @@ def ballots(scene: Scene) -> Iterator[Ballot | None]:
         if first is None:
             spent[turn] = np.inf
             continue
-        probe = choose_probe(scene, first, trouble.rank + further, trouble.size, trouble.terms.n_base)
+        n_base = trouble.terms.n_base
+        probe = choose_probe(scene, first, trouble.rank + further, trouble.size, n_base, is_tight=n_base > d)
         rank, xy = rank_of_side(scene, probe), scene.source.xy[probe] @ scene.upright
         most = min(DENSER * trouble.ratio * rank + 1, MAX_RANK)
         terms = trouble.terms._replace(least_rank=rank / DENSER, most_rank=most, scale=scene.rigid_scale or 0)
@@ -137,9 +138,7 @@ def _troubles(scene: Scene) -> list[Trouble]:
     # Where a third of the points are in common, each further corner of the base makes a good probe three times rarer.
     troubles.append(Trouble(1, 2 * LONG_PROBE, Terms(d, PRECISE, 0.17), effort=3 ** (d - 1)))
     if d == 2 and scene.settings.model.stretches:
-        troubles.append(
-            Trouble(2, 2 * SHORT_PROBE, Terms(3, 2 * PRECISE, 0.8), effort=0.7, ratio=1.5)
-        )  # a strong stretch
+        troubles.append(Trouble(2, 2 * SHORT_PROBE, Terms(3, 2 * PRECISE, 0.8), effort=1, ratio=1.5))  # a stretch
     return troubles
 
 
@@ -157,6 +156,8 @@ def _firsts(scene: Scene, trouble: Trouble | None) -> Iterator[int]:
         ]
         nearest = source.neighbours[others, 0]
         others = others[(source.neighbours[nearest, 0] != others) | (nearest > others)]  # each pair once
+    elif trouble and trouble.terms.n_base > source.xy.shape[1]:  # the cost grows as the fourth power of the base's size
+        others = others[np.argsort(_looseness(source.xy, others, source.neighbours[others]), kind="stable")]
     return iter(dict.fromkeys(chain(scene.known[0][:2].tolist(), others.tolist())))
 
 
@@ -169,3 +170,10 @@ def _ballot(scene: Scene, probe: Ints, xy: Floats, terms: Terms, poses: Poses) -
     if len(poses.scores):
         targets = partners_under(scene, probe, xy, poses, terms.noise)
         yield Ballot(np.broadcast_to(probe, targets.shape), targets, poses.scores)
+
+
+def _looseness(xy: Floats, firsts: Ints, neighbours: Ints) -> Floats:
+    """Of the triangle that each point forms with its two nearest neighbours: least if it is small and not flat."""
+    one, two = (xy[neighbours[:, rank]] - xy[firsts] for rank in (0, 1))
+    longest = np.square([one, two, one - two]).sum(axis=2).max(axis=0)
+    return longest**2 / np.maximum(np.abs(one[:, 0] * two[:, 1] - one[:, 1] * two[:, 0]), 1e-300)

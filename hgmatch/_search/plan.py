@@ -131,7 +131,8 @@ def _stretched(scene: Scene, patches: list[Ints], rng: np.random.Generator) -> I
     is_round = max(own[0] / own[-1] for own in widths) < UNEVEN_WIDTHS
     if not is_round and min(len(source), len(target)) > PATCH:
         yield from both(np.diag(1 / widths[0]), np.diag(1 / widths[1]), 2)
-    for angle in np.linspace(0, np.pi, N_TILTS if d == 2 else 0, endpoint=False):
+    has_tilts = d == 2 and len(patches) == 1  # in a large set, probes find a stretch for less
+    for angle in np.linspace(0, np.pi, N_TILTS if has_tilts else 0, endpoint=False):
         yield from both(_stretch(np.array([np.cos(angle), np.sin(angle)]), TILT), None)
     for step in VOXEL_STEPS if d == 3 else ():
         for axis in -1, 0:

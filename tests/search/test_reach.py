@@ -59,3 +59,10 @@ def test_thousands_of_points_along_a_bent_curve(rng, d):
     points = make.curve(rng, 2000, d)
     moved = (points + 0.02 * np.sin(5 * np.roll(points, 1, axis=1))) @ make.any_turn(rng, d)
     solves(make.observe(rng, points, moved, 0.02), found=0.9, wrong=0.03)
+
+
+@pytest.mark.parametrize(("n", "stretch"), [(200, 6), (3000, 3), (3000, 6)])
+def test_a_part_that_is_stretched_in_any_direction(rng, n, stretch):
+    points = make.uniform(rng, n)
+    moved = points @ make.any_turn(rng) * [1, stretch]
+    solves(make.observe(rng, points, moved, 0.03, (0.9 * (points.sum(axis=1) < 1), 0.9)))

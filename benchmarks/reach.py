@@ -43,19 +43,19 @@ SWEEPS = {
     "shared": Sweep(
         "Shared points (300 a set)",
         "share of each set",
-        (1, 0.5, 0.3, 0.2, 0.17, 0.14, 0.1, 0.05),
+        (1, 0.5, 0.3, 0.2, 0.17, 0.14, 0.12, 0.1, 0.05),
         lambda g, share: turned(g, round(300 / share), shown=(share, share)),
     ),
     "strip": Sweep(
         "Shared strip (2,000 a set)",
         "share of each set",
-        (1, 0.3, 0.1, 0.05, 0.03, 0.01),
+        (1, 0.3, 0.1, 0.05, 0.03, 0.02, 0.01),
         lambda g, share: tiles(g, 2000, share),
     ),
     "stretch": Sweep(
         "Stretch (half of 1,000 points)",
         "ratio of the axes",
-        (1, 1.5, 2, 3, 4, 5, 7, 10),
+        (1, 2, 3, 5, 7, 10, 20),
         lambda g, stretch: stretched_part(g, 1000, stretch),
     ),
 }
@@ -95,7 +95,7 @@ def plot(curves: dict[str, np.ndarray]) -> None:
 
 
 if __name__ == "__main__":
-    arguments = parse_parts(__doc__, SWEEPS, seeds={"type": int, "default": 5, "help": "pairs for each value"})
+    arguments = parse_parts(__doc__, SWEEPS, seeds={"type": int, "default": 10, "help": "pairs for each value"})
     print_table(("Sweep", "Value", "Found", "Given the true map", "Wrong"), ())
     curves = {name: measure(SWEEPS[name], arguments.seeds) for name in arguments.parts}
     if len(curves) == len(SWEEPS):

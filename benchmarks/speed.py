@@ -228,7 +228,7 @@ def large_unrelated() -> Rows:
         related, (seconds, found) = at_size(n)[0], timed(ours, bent_field(n).source, bent_field(n, 1).target)
         count = np.count_nonzero(found >= 0)
         cells = f"{duration(seconds)}, {count} matches", f"related: {related}"
-        yield f"Unrelated sets of {n:,} points", *cells, *compared(seconds, related.seconds, None)
+        yield f"Unrelated sets of {n:,} points", *cells, *compared(seconds, related.seconds, 3)
 
 
 def speed_up(work: str, measure: Callable[[int], Run]) -> Rows:

@@ -1,7 +1,7 @@
 """Lists of (source, target) pairs. One rule covers them: a pair means ``fit(target)``, then the call on ``source``."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from copy import copy
 from itertools import islice
 from typing import Any, Self, TypeVar
@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._inputs.checks import check_same_order
 from ._inputs.points import Points
+from ._support.naming import naming
 from ._support.progress import progress
 
 Result = TypeVar("Result")
@@ -42,13 +43,8 @@ def _holds_objects(X: Any) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind == "O" and X.ndim > 0
 
 
-@contextmanager
-def naming_pair(number: int) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, TypeError) as error:
-        error.args = (f"pair {number}: {error}",)
-        raise
+def naming_pair(number: int) -> AbstractContextManager[None]:
+    return naming(f"pair {number}")
 
 
 def split_pair(pair: Any) -> tuple[Any, Any]:

@@ -1,7 +1,6 @@
 """The user's sets, validated, each with its rows in an order of its own and all in one unit."""
 
 from collections.abc import Iterable, Iterator, Mapping, Set
-from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -154,15 +153,6 @@ def read_all(sets: Iterable[Any], reader: Reader, settings: Settings) -> list[Cl
         raise ValueError("max_shift needs one frame, but only some of the sets are on the sky.")
     first, reader.unit = reader.unit, max((_unit(cloud.xy) * reader.unit for cloud in used), default=0.0)
     return [replace(cloud, xy=cloud.xy * (first / reader.unit)) if len(cloud) else cloud for cloud in clouds]
-
-
-@contextmanager
-def naming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, TypeError) as error:
-        error.args = (f"{name}: {error}",)
-        raise
 
 
 def widened(traits: Floats, width: int) -> Floats:

@@ -86,8 +86,8 @@ cdef class Probe:
     def lay(self, anchors, Py_ssize_t n_kept, double enough, double max_work, int n_threads):
         """The best ``n_kept`` poses that put the first point on each anchor: their log odds and their coefficients.
 
-        An anchor is a target or, as a row, the targets of the whole base. It stops soon after a score reaches ``enough``
-        or the *work*, counted in look-ups, reaches ``max_work``, and returns that work too.
+        An anchor is a target or, as a row, the targets of the whole base. It stops soon after a score reaches
+        ``enough`` or the *work*, counted in look-ups, reaches ``max_work``, and returns that work too.
         """
         cdef const index_t[:, ::1] bases = np.ascontiguousarray(anchors if anchors.ndim == 2 else anchors[:, None])
         cdef double[:, ::1] scores = np.empty((bases.shape[0], n_kept))
@@ -119,7 +119,7 @@ cdef class Probe:
         cdef Anchor anchor
         cdef Py_ssize_t j, count, first = given[0], d = self.d
         cdef double gap = 1 / (sqrt(self.density[first]) if d == 2 else cbrt(self.density[first]))
-        cdef double side, shortest, longest
+        cdef double side, length, shortest, longest
         anchor.base[0], anchor.noise, anchor.scores, anchor.maps = first, (self.terms.noise * gap) ** 2, scores, maps
         anchor.misfit = anchor.work = 0
         if self.terms.n_base == 1:
@@ -133,7 +133,8 @@ cdef class Probe:
         if n_given > 1:
             count = n_given - 1
             for j in range(count):
-                ring[j] = Neighbour(squared_distance(&self.target[first, 0], &self.target[given[j + 1], 0], d), given[j + 1])
+                ring[j].number = given[j + 1]
+                ring[j].square = squared_distance(&self.target[first, 0], &self.target[given[j + 1], 0], d)
         else:
             count = min(self.grid.within(&self.target[first, 0], longest * longest, MAX_RING, found, squares), MAX_RING)
             for j in range(count):
@@ -143,18 +144,18 @@ cdef class Probe:
             qsort(ring, count, sizeof(Neighbour), compare)
             anchor.work += 2 * count
         for j in range(count):
-            anchor.base[1] = ring[j].number
-            if ring[j].square == 0 or sqrt(ring[j].square) < shortest or not self.odds.of(self.points[1], ring[j].number):
+            anchor.base[1], length = ring[j].number, sqrt(ring[j].square)
+            if length == 0 or length < shortest or not self.odds.of(self.points[1], ring[j].number):
                 continue
             if self.terms.min_cosine > -1 and self.cosine(&anchor) < self.terms.min_cosine:
                 continue
-            anchor.misfit = self.misfit(&anchor, sqrt(ring[j].square), self.terms.scale * side) if self.terms.scale else 0
+            anchor.misfit = self.misfit(&anchor, length, self.terms.scale * side) if self.terms.scale else 0
             if d == 3:
-                self.turn_in_space(&anchor, ring, count, sqrt(ring[j].square) / side)
+                self.turn_in_space(&anchor, ring, count, length / side)
             elif self.terms.n_base == 2:
                 self.turn_in_plane(&anchor)
             else:
-                self.stretch_in_plane(&anchor, ring, count, sqrt(ring[j].square) / side)
+                self.stretch_in_plane(&anchor, ring, count, length / side)
         return anchor.work
 
     cdef inline double slack(self, const Anchor* anchor, double length) noexcept nogil:

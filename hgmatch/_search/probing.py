@@ -27,6 +27,7 @@ INDEXED_SHARE = 5e-7  # of the index, for each unit of s: at the default, it hol
 
 # A kind of trouble may take so many look-ups: for each pair of points up to a limit, and for each target.
 EFFORT_PER_PAIR, MOST_EFFORT, EFFORT_PER_TARGET = 40, 1_300_000, 60
+MODEST, SPARE = 600, 1.6  # among so few targets the tensors are cheap, which leaves more for the rarest good probes
 PROBE_EFFORT, BALLOT_EFFORT = 5000, 100_000  # setting a probe up takes as long as so many, and so does growing poses
 
 POSES_KEPT = 12  # of each probe, for the solver to choose among
@@ -136,7 +137,8 @@ def _troubles(scene: Scene) -> list[Trouble]:
         ]
         sparse = sparse._replace(ratio=sparse.ratio / DENSER**2)
     # Where a third of the points are in common, each further corner of the base makes a good probe three times rarer.
-    troubles.append(Trouble(1, 2 * LONG_PROBE, Terms(d, PRECISE, 0.17), effort=3 ** (d - 1)))
+    effort = 3 ** (d - 1) * (SPARE if len(scene.source) > 2 * LONG_PROBE and len(scene.target) <= MODEST else 1)
+    troubles.append(Trouble(1, 2 * LONG_PROBE, Terms(d, PRECISE, 0.17), effort))
     if d == 2 and scene.settings.model.stretches:
         troubles.append(Trouble(2, 2 * SHORT_PROBE, Terms(3, 2 * PRECISE, 0.8), effort=1, ratio=1.5))  # a stretch
     return troubles

@@ -113,6 +113,8 @@ class Grower:
         scene = self.scene
         if found is None or not scene.allows(found.turn) or not scene.keeps_size(*found.sure[:2]):
             return None
+        if found.flex and len(scene.source) == 3:  # any three points fit a stretch
+            found = replace(found, evidence=min(found.evidence, 0))
         if found.flex < MAY_FLIP:
             return found
         if not scene.keeps_handedness(*found.sure[:2]):

@@ -57,6 +57,11 @@ def test_exact_copies_of_few_points(rng, n, d):
         assert accuracy(source, *hide(source, rng)) == 1
 
 
+def test_a_narrow_triangle_in_space_is_not_stretched_onto_its_reverse(rng):
+    source = np.array([[0.043, 0.823, 0.415], [0.830, 0.010, 0.365], [0.079, 0.653, 0.274]])
+    assert accuracy(source, *hide(source, rng)) == 1
+
+
 @pytest.mark.parametrize("d", [4, 6, 10, 16])
 def test_more_dimensions(rng, d):
     source = rng.normal(size=(50, d))

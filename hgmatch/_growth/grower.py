@@ -29,7 +29,6 @@ class Grower:
     def __init__(self, scene: Scene, by_chance: Callable[[Hypothesis], float]) -> None:
         self.scene, self._by_chance = scene, by_chance
         self.is_small = len(scene.source) <= WHOLE_UP_TO
-        self.bends_freely = scene.settings.model.bends and not scene.settings.model.own_parameters
 
     @cached_property
     def whole(self) -> Region:
@@ -78,7 +77,7 @@ class Grower:
             return None
         if scene.settings.model.own_parameters:
             return self.whole.hold_to_model(found)
-        if not self.bends_freely:
+        if not scene.settings.model.bends_freely:
             seed = seed._replace(start=seed.start._replace(bend=0))
         elif found.flex < STIFF and (straight := self._straight_on_sample(found)):
             seed = self._seed_from(straight)

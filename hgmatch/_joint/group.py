@@ -16,7 +16,7 @@ from .field import Sample, first_guess, learn, squared
 from .modes import find_modes, fit_shape
 from .pairing import FIRST_LIKENESS, Expected, likeness_of
 from .placing import MARGIN, NEIGHBOURS, Placing
-from .poses import Footprint, bends_freely, fit_pose
+from .poses import Footprint, fit_pose
 
 WITNESSES = 32  # sets that a set is compared with, at most; more would hardly sharpen their mean
 TEACHERS = 12  # sets from which the variation is learned
@@ -50,7 +50,7 @@ class Group:
         left = fit_pose(*ends, settings).undo(ends[1]) - ends[0]
         sample = Sample(ends[0] / np.sqrt(squared(xy).mean()), left, np.full(len(left), 2.0))
         self._least_noise = cloud.least_noise
-        guess = first_guess(sample, bends_freely(settings), self._least_noise)
+        guess = first_guess(sample, settings.model.bends_freely, self._least_noise)
         variation = learn([sample], guess, NEIGHBOURS, self._least_noise, TAILS)
         self.habits = Habits(variation, FIRST_RATE, 1 - FIRST_RATE, np.full(self._width, FIRST_LIKENESS), np.zeros(0))
         self.put(first, Placing.first(xy, sample, gap))
@@ -147,9 +147,8 @@ class Group:
     def learn(self) -> None:
         numbers = list(self.members)
         samples = [self[number].sample for number in numbers[:: -(-len(numbers) // TEACHERS)]]
-        guess = first_guess(
-            Sample(*map(np.concatenate, zip(*samples, strict=True))), bends_freely(self.settings), self._least_noise
-        )
+        pooled = Sample(*map(np.concatenate, zip(*samples, strict=True)))
+        guess = first_guess(pooled, self.settings.model.bends_freely, self._least_noise)
         variation = learn(samples, guess, NEIGHBOURS, self._least_noise, TAILS if self.habits.is_full else LIGHT_TAIL)
         objects, counts, positions = self._census()
         exposure = _exposure(positions, counts, [member.footprint for member in self.members.values()])
@@ -162,7 +161,7 @@ class Group:
         self.habits = Habits(variation, float(rate), float(strays), likeness, self._learn_modes(objects))
 
     def _learn_modes(self, objects: Ints) -> Floats:
-        if not bends_freely(self.settings):
+        if not self.settings.model.bends_freely:
             return self.habits.modes
         placings = [self[number] for number in self.members]
         owners = np.repeat(np.arange(len(self)), [len(placing.labels) for placing in placings])

@@ -32,13 +32,9 @@ class Pose(NamedTuple):
         return (1 + squared((points - self.origin) / self.unit)) / n_matches
 
 
-def bends_freely(settings: Settings) -> bool:
-    return settings.model.bends and not settings.model.own_parameters
-
-
 def stiff_model(settings: Settings) -> Model:
     """A smooth map is a similarity and a field of displacements."""
-    return MODELS["similarity"] if bends_freely(settings) else settings.model
+    return MODELS["similarity"] if settings.model.bends_freely else settings.model
 
 
 def fit_pose(points: Floats, partners: Floats, settings: Settings) -> Pose:

@@ -14,7 +14,7 @@ from .clouds import Cloud
 from .field import LEVEL_WEIGHT, Sample, Variation, first_guess, learn, squared, trust
 from .links import LEAST_MATCHES
 from .pairing import Expected, Pairing, pair_off
-from .poses import bends_freely, fit_pose
+from .poses import fit_pose
 from .tracks import Experience, Tracks
 
 NEIGHBOURS = 7  # per dimension: the steps that predict the flow at a place
@@ -76,7 +76,7 @@ class Step:
         guess, weights, level = self.guess(), np.ones(len(objects)), 1.0
         for number in range(MAX_ROUNDS):
             sample = Sample(self.places[objects], cloud.xy[points] - guess[objects], doubts[objects] / weights)
-            if bends_freely(self.settings) or len(objects) <= 2 * d:
+            if self.settings.model.bends_freely or len(objects) <= 2 * d:
                 predicted, variances = self._corrected(guess, sample, objects, variation, doubts)
             else:
                 predicted, variances = self._moved_as_one(objects, points)

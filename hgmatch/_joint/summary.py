@@ -16,7 +16,7 @@ from .field import Sample, squared
 from .group import Group
 from .joining import Joined
 from .placing import NEIGHBOURS
-from .poses import bends_freely, fit_pose
+from .poses import fit_pose
 from .reference import Reference
 
 
@@ -94,7 +94,7 @@ def _in_first_frame(group: Group, order: Sequence[int], atlas: Atlas, settings: 
     placed = [xy]
     for number in order[1:]:
         points = group[number].placed
-        if bends_freely(settings):
+        if settings.model.bends_freely:
             points = points + sample.predict(fading, (points - centre) / radius, NEIGHBOURS)[0]
         placed.append(pose(points))
     return placed

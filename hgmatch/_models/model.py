@@ -47,6 +47,10 @@ class Model:
     has_parallax: bool = False  # partners may lie anywhere on a line through where `fit` puts them, so there is no warp
     dimensions: int | None = None  # the only number that it serves
 
+    @property
+    def bends_freely(self) -> bool:
+        return self.bends and not self.own_parameters
+
 
 @dataclass(frozen=True, eq=False)
 class MatrixMap:

@@ -128,7 +128,8 @@ def _rest(pair: Pair, first: Piece, found: list[_Found]) -> tuple[Ints, Ints] | 
     if n_left < 3:
         return None
     is_wanted = settings.n_parts > 1 or may_be_larger or lacks_known
-    if not (is_wanted or (_may_join(pair) and n_left >= ISLAND and min(map(_count_alone, taken, sets)) >= ISLAND)):
+    may_join = settings.model.bends_freely and n_left >= ISLAND
+    if not (is_wanted or (may_join and min(map(_count_alone, taken, sets)) >= ISLAND)):
         return None
     rest = [np.flatnonzero(~side) for side in taken]
     larger = int(len(taken[1]) >= len(taken[0]))
@@ -153,16 +154,12 @@ def _new_matches(pair: Pair, piece: Piece, rest: tuple[Ints, Ints], found: list[
     return _Found(rows[free], columns[free], piece.answer.confidence[own[free]], holds_known)
 
 
-def _may_join(pair: Pair) -> bool:
-    return pair.settings.model.bends and not pair.settings.model.own_parameters
-
-
 def _group(pair: Pair, found: list[_Found], tolerance: float) -> list[list[_Found]]:
     """Each piece, largest first, joins the first group in which a piece's map nearly reaches it."""
     groups: list[list[_Found]] = []
     for piece in sorted(found, key=lambda piece: -len(piece.rows)):
         reached = (group for group in groups if any(_miss(pair, other, piece) < tolerance for other in group))
-        if group := next(reached, None) if _may_join(pair) else None:
+        if group := next(reached, None) if pair.settings.model.bends_freely else None:
             group.append(piece)
         else:
             groups.append([piece])

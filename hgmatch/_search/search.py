@@ -240,7 +240,7 @@ class Search:
         if scene.settings.model.stretches and not leader.flex:
             if not grower.is_small and (is_bent or seeds.has_blanks(scene, leader)):
                 self._localise(leader)
-            if (is_bent or is_partial) if grower.is_small else (is_bent and not grower.bends_freely):
+            if (is_bent or is_partial) if grower.is_small else (is_bent and not scene.settings.model.bends_freely):
                 self.contest.add(grower.regrow(leader, sources, targets, FROM_POSE.bend))
         if grower.is_small and (not self.contest.is_final or (leader.flex and is_partial)):
             self._regrow_halves(leader)
@@ -274,7 +274,7 @@ class Search:
             self._localise(rival if leader.is_local else leader)
 
     def _localise(self, found: Hypothesis) -> None:
-        if self.grower.bends_freely and not found.is_local and len(found.sure.sources) >= LOCAL_FROM:
+        if self.scene.settings.model.bends_freely and not found.is_local and len(found.sure.sources) >= LOCAL_FROM:
             self.contest.add(self.grower.grow_locally(found, *found.sure[:2]))
             if seeds.is_uneven(self.scene, found):
                 self.contest.add(self.grower.grow_locally(found, *seeds.core_matches(self.scene, found)))

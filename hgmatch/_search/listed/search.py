@@ -38,7 +38,7 @@ class Choice(NamedTuple):
 def is_local(settings: Settings) -> bool:
     """Whether the motion is free to change from place to place."""
     in_vain = settings.max_parts == "auto" and settings.deformation in NAMED_IN_VAIN
-    return in_vain or (settings.model.bends and not settings.model.own_parameters)
+    return in_vain or settings.model.bends_freely
 
 
 def first_triples(candidates: Candidates, settings: Settings) -> tuple[Ints, Floats]:

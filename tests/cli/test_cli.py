@@ -9,13 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import hgmatch
 from hgmatch._cli import main, terminal
 from hgmatch._cli.arguments import PARAMETERS, option
+from properties import seeded
 
 RNG = np.random.default_rng(0)
 SOURCE = RNG.uniform(0, 100, (20, 2))
@@ -203,13 +204,7 @@ OPTIONS = [*map(option, PARAMETERS), "--columns", "--id-column", "--decimal", "-
 VALUES = ["0", "2", "-1", "nan", "1e999", "0,1", "x,y", ",", "", "rigid", "utf-16", "9" * 30]
 
 
-@settings(
-    derandomize=True,
-    database=None,
-    deadline=None,
-    max_examples=80,
-    suppress_health_check=[HealthCheck.function_scoped_fixture],
-)
+@settings(seeded, max_examples=80)
 @given(
     content=st.none() | st.binary() | TABLES.map(lambda table: "\n".join(map(";".join, table)).encode()),
     options=st.just(()) | st.tuples(st.sampled_from(OPTIONS), st.sampled_from(VALUES)),

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from format_samples import XY, XYZ, catalogue, fits_file, fits_table, lines
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -11,6 +11,7 @@ from hgmatch.io import _names
 from hgmatch.io._delimited import DelimitedTable
 from hgmatch.io._read import read_content
 from hgmatch.io._request import Request
+from properties import seeded
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -151,7 +152,7 @@ CELLS = ["1", "-2.5", "1.234", "1e3", "+.5", "7.", " 3 ", "1e999", "", "-", "1 0
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@settings(derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@seeded
 @given(
     rows=st.lists(st.lists(st.sampled_from(CELLS[:7] * 6 + CELLS), min_size=2, max_size=2), min_size=1, max_size=4),
     header=st.sampled_from([[], [["x", "y"]], [["y", "x", "z"]]]),

@@ -9,12 +9,13 @@ import format_samples as samples
 import numpy as np
 import pytest
 from format_samples import PLANE, SOLID, XY, XYZ, N, lines, saved
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
 from hgmatch.io import _file
+from properties import assert_points_or_one_line, seeded
 
 SAMPLES = {name: text.encode() if isinstance(text, str) else text for name, text in (PLANE | SOLID).items()}
 
@@ -192,13 +193,7 @@ PATCHES = [b"", b"\n", b" ", b"-1", b"9" * 12, b"nan", b"\xff\xff\xff\x7f", b"\0
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
-@settings(
-    derandomize=True,
-    database=None,
-    deadline=None,
-    max_examples=400,
-    suppress_health_check=[HealthCheck.function_scoped_fixture],
-)
+@settings(seeded, max_examples=400)
 @given(
     name=st.sampled_from(list(SAMPLES)),
     share=st.integers(0, 1000),
@@ -209,12 +204,4 @@ PATCHES = [b"", b"\n", b" ", b"-1", b"9" * 12, b"nan", b"\xff\xff\xff\x7f", b"\0
 def test_a_damaged_file_gives_points_or_one_line(read, name, share, patch, n_lost, id_column):
     start = len(SAMPLES[name]) * share // 1000
     content = SAMPLES[name][:start] + patch + SAMPLES[name][start + (len(patch) if n_lost is None else n_lost) :]
-    try:
-        result = read(content, id_column=id_column)
-    except ValueError as error:
-        assert re.fullmatch(r".*points\.csv(, line \d+)?: .+", str(error))
-    else:
-        points, ids = (result, result) if id_column is None else result
-        assert len(points) == len(ids) > 0
-        assert points.shape[1] > 1
-        assert np.isfinite(points).all()
+    assert_points_or_one_line(read, content, id_column=id_column)

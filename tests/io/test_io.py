@@ -4,17 +4,15 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from hgmatch.io import _file
+from properties import assert_points_or_one_line, seeded
 
 POINTS = np.array([[1.5, -2.25], [1030.0, 4.0], [5.5, 0.125]])
 SOLID = np.c_[POINTS, [7.0, 9.5, 8.0]]
-seeded = settings(
-    derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture]
-)
 
 
 def table(header, row, points=POINTS):
@@ -291,12 +289,4 @@ def damaged(draw):
     id_column=st.sampled_from([None, None, 0, "id"]),
 )
 def test_malformed_input_gives_points_or_one_line(read, content, columns, id_column):
-    try:
-        result = read(content, columns, id_column=id_column)
-    except ValueError as error:
-        assert re.fullmatch(r".*points\.csv(, line \d+)?: .+", str(error))
-    else:
-        points, ids = (result, result) if id_column is None else result
-        assert len(points) == len(ids) > 0
-        assert points.shape[1] > 1
-        assert np.isfinite(points).all()
+    assert_points_or_one_line(read, content, columns, id_column=id_column)

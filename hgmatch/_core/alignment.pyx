@@ -11,30 +11,17 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, M_PI, exp, fabs, lgamma, log, sqrt
 
-from .association cimport Association, Grain, squared_length
-from .common cimport index_t
-from .regression cimport Regression, align
-from .vector cimport wide_void
+from .association cimport Grain, squared_length
+from .small_matrices cimport align
+from .vector cimport padded, wide_void
 
-
-cdef struct Priors:  # typical amplitudes, in radii of the source
-    double noise
-    double affine  # 0 for none
-    double bend
-    double fixed_scale  # 0 if the scale is free
-    double spacing  # between neighbouring source points
-    bint may_mirror
-    bint turns  # if not, ``rotation`` stays as the caller has set it
-
-
-cdef struct Start:  # the amplitudes to begin with, in the same units
-    double noise
-    double affine  # 0 keeps the warp a similarity
-    double bend  # 0 keeps it straight
-    double horizon  # in spacings: a point whose prediction is vaguer waits for the matches to come nearer
-    bint closed  # whether every point is expected to have a partner
-    double caution  # the least share of its full weight that a point torn between candidates keeps
-
+# What a warp is expected to be like, before the data say: lengths are in radii of the points.
+TYPICAL_NOISE = 0.3  # of the spacing; with much more, nobody can tell partners from neighbours
+TYPICAL_BEND = 0.25
+BEND_LENGTH = 1.0  # a shorter bend could move single points onto any target
+N_BENDS = 36  # follows a bend of that length to about a percent
+cdef double typical_noise = TYPICAL_NOISE, typical_stretch = 0.15, typical_bend = TYPICAL_BEND
+cdef double bend_length = BEND_LENGTH
 
 # The model.
 # Pseudo-counts of matched points, unmatched source points and unmatched targets. Those below 1 favour "none".
@@ -62,113 +49,89 @@ cdef double STALLED = 0.15, SETTLED = 0.02  # changes, as `settle` measures them
 cdef double WIDENING = 1.3, LAST_HORIZON = 2  # when growth stalls, the horizon widens, up to this many spacings
 cdef int PATIENCE = 15, MAX_ITERATIONS = 60  # after each PATIENCE iterations, a hopeless run is dropped
 cdef double HOPELESS = -25  # evidence
+cdef double FEWEST = 2.5  # expected matches: two fit any similarity, though each seems to predict the other
 
 
 @cython.final
 cdef class Aligner:
-    """Fits one source, centred and of mean square radius 1, to one target, from any number of starts."""
+    """Fits up to ``capacity`` source points to the target, from any number of seeds."""
 
-    cdef const double[:, ::1] source
-    cdef Regression regression
-    cdef readonly Association association
-    cdef Py_ssize_t n, d, n_targets
-    cdef double dims
-    cdef Priors priors
-    cdef bint closed
-    cdef readonly double[:, ::1] rotation
-    cdef double[:, ::1] cross, mirrored, site
-    cdef double[::1] shift, mean, previous, lever
-    cdef readonly double scale, noise, affine, bend, count, evidence
-    cdef double odds, affine_floor, sources_left, targets_left
-    cdef readonly int n_iter
+    def __init__(self, Geometry geometry, Py_ssize_t capacity, bint bends):
+        cdef Py_ssize_t d = geometry.d
+        self.geometry, self.motion, self.d, self.dims = geometry, geometry.motion, d, geometry.dims
+        self.n_targets, self.n_bends = geometry.target.n, min(N_BENDS, capacity) * bends
+        self.association = Association(geometry, capacity)
+        self.regression = Regression(padded(1 + d + self.n_bends, capacity), capacity, d)
+        cdef double[:, ::1] small = np.zeros((2 * d + 2, d)), large = np.zeros((d + 2, capacity))
+        self.rotation, self.cross, self.origin, self.shift = small[:d], small[d:2 * d], small[2 * d], small[2 * d + 1]
+        self.site, self.previous, self.lever, self.source = large[:d], large[d], large[d + 1], np.empty((capacity, d))
 
-    def __init__(self, source, basis, Association association, Priors priors):
-        self.source, self.association, self.priors = source, association, priors
-        self.n, self.d = source.shape
-        self.n_targets, self.dims = association.target.shape[0], association.dims
-        self.regression = Regression(basis, self.n, self.d)
-        self.rotation, self.cross, self.mirrored = np.zeros((3, self.d, self.d))
-        self.shift, self.mean = np.zeros((2, self.d))
-        self.site, self.previous = np.zeros((self.d, self.n)), np.zeros(self.n)
-        self.lever = np.einsum("ij,ij->i", source, source)
+    cdef void place(self, const double* xy, const Py_ssize_t* points, Py_ssize_t n) noexcept nogil:
+        """Take these ascending points, which are seen at those rows of ``xy``. Centre them, and scale them to 1."""
+        cdef Py_ssize_t i, p, d = self.d
+        cdef double spacings = 0, own_radius = centre_of(&self.geometry.source.xy[0, 0], points, n, self.origin)
+        self.n = self.association.n = n
+        self.radius = centre_of(xy, points, n, self.origin)
+        for i in range(n):
+            self.association.points[i], self.lever[i] = points[i], 0
+            spacings += self.geometry.source.spacing(points[i])
+            for p in range(d):
+                self.source[i, p] = (xy[points[i] * d + p] - self.origin[p]) / self.radius
+                self.lever[i] += self.source[i, p] * self.source[i, p]
+        self.spacing, self.fixed_scale = spacings / n / own_radius, self.motion.scale * self.radius
+        self.n_functions = 0
 
-    def run(self, const index_t[::1] rows, const double[:, ::1] goals, Start start):
-        """Start with ``source[rows]`` at ``goals``. False if that leads nowhere."""
-        cdef bint alive
-        cdef double change, horizon = start.horizon
-        with nogil:
-            alive = self.plant(rows, goals, start)
-            self.n_iter = 0
-            while alive:
-                self.n_iter += 1
-                alive = self.predict()
-                if not alive:
-                    break
-                self.association.horizon = (horizon * self.priors.spacing * self.scale) ** 2
-                self.associate()
-                change = self.settle()
-                if change < STALLED and self.association.n_waiting and horizon < LAST_HORIZON:
-                    horizon *= WIDENING
-                elif change < SETTLED and self.n_iter > HOLD + 2:
-                    break
-                if self.n_iter >= MAX_ITERATIONS or (self.n_iter % PATIENCE == 0 and self.weigh() < HOPELESS):
-                    break
-                self.observe(start.caution)
-                self.learn()
-                alive = self.association.expected > 1 and self.scale > 0
-            self.evidence = self.weigh() if alive else -INFINITY
-        return self.evidence > -INFINITY
-
-    cdef bint plant(self, const index_t[::1] rows, const double[:, ::1] goals, Start start) noexcept nogil:
-        """The similarity that fits the seed best, and the seed as the only observations."""
-        cdef Py_ssize_t p, q, r, k = rows.shape[0]
-        cdef double fit, mirror_fit, offset, extent = 0
-        for p in range(self.d):
-            self.mean[p] = self.shift[p] = 0
-            for r in range(k):
-                self.mean[p] += self.source[rows[r], p] / k
-                self.shift[p] += goals[r, p] / k
-        for q in range(self.d):
-            for p in range(self.d):
-                self.cross[p, q], self.mirrored[p, q] = 0, (p == q) * (1 if p else -1)
-                if self.priors.turns:
-                    self.rotation[p, q] = p == q
-            for r in range(k):
-                offset = self.source[rows[r], q] - self.mean[q]
-                extent += offset * offset
-                for p in range(self.d):
-                    self.cross[p, q] += (goals[r, p] - self.shift[p]) * offset
-        fit, extent = (align(self.cross, self.rotation), extent) if self.priors.turns else (1.0, 1.0)
-        if self.priors.turns and self.priors.may_mirror:
-            mirror_fit = align(self.cross, self.mirrored)
-            if mirror_fit > fit * (1 + 1e-9):
-                fit, self.rotation[:, :] = mirror_fit, self.mirrored
-        if not (fit > 0 and extent > 0):
-            return False
-        self.scale = self.priors.fixed_scale or fit / extent
-        for p in range(self.d):
-            for q in range(self.d):
-                self.shift[p] -= self.scale * self.rotation[p, q] * self.mean[q]
-        self.noise, self.affine, self.bend = max(start.noise ** 2, FINEST), start.affine ** 2, start.bend ** 2
-        if not self.priors.affine:
-            self.affine = 0
-        self.regression.use(self.regression.basis.shape[0] if self.bend else 1 + self.d)
-        if self.regression.m == 1 + self.d:
-            self.bend = 0
+    cdef void plant(self, Matches seed, const Similarity* fit, Start start) noexcept nogil:
+        """Start from the similarity that fits a seed among our points, and with the seed as the only observations."""
+        cdef Py_ssize_t p, q, r, i, d = self.d
+        cdef bint bends = start.bend and self.n_bends
+        if self.n_functions == 0 or (bends and self.n_functions == 1 + d):  # many regions never need their bends
+            self.n_functions = self.regression.cover(&self.source[0, 0], self.n, bend_length, self.n_bends * bends)
+        self.regression.use(self.n_functions if bends else 1 + d)
+        self.start, self.scale = start, self.fixed_scale or fit.scale * self.radius
+        for p in range(d):
+            self.shift[p] = fit.image[p]
+            for q in range(d):
+                self.rotation[p, q] = fit.turn[p * d + q]
+                self.shift[p] -= self.scale * self.rotation[p, q] * (fit.origin[q] - self.origin[q]) / self.radius
+        self.noise = max((start.noise * self.spacing) ** 2, FINEST)
+        self.affine, self.bend = self.motion.stretches * start.affine ** 2, (self.regression.m > 1 + d) * start.bend ** 2
         self.count = (1 if start.closed else FIRST_SHARE) * min(self.n, self.n_targets)
-        self.closed = start.closed
         self.sources_left = SOURCES_LEFT * (CLOSED if start.closed else 1)
         self.targets_left = TARGETS_LEFT * (CLOSED if start.closed else 1)
         self.regression.precision[:] = 0
         self.previous[:] = 0
+        self.site[:, :] = 0
         self.association.grain = Grain(1, 0, 1)
-        for r in range(k):
-            self.regression.precision[rows[r]] = 1 / (self.noise * self.scale * self.scale)
-            for p in range(self.d):
-                self.site[p, rows[r]] = goals[r, p]
-        return True
+        for r in range(seed.size):
+            i = self.association.place_of(seed.sources[r]) if seed.targets[r] >= 0 else -1
+            if i >= 0:
+                self.regression.precision[i] = 1 / (self.noise * self.scale * self.scale)
+                for p in range(d):
+                    self.site[p, i] = seed.target[seed.targets[r] * d + p]
 
-    cdef inline double similar(self, Py_ssize_t i, Py_ssize_t p) noexcept nogil:
+    cdef double run(self) noexcept nogil:
+        """Grow what is planted, and return its evidence: minus infinity if it leads nowhere."""
+        cdef double change, horizon = self.start.horizon
+        for self.n_iter in range(1, MAX_ITERATIONS + 1):
+            if not self.predict():
+                return -INFINITY
+            self.association.horizon = (horizon * self.spacing * self.scale) ** 2
+            self.associate()
+            change = self.settle()
+            if change < STALLED and self.association.n_waiting and horizon < LAST_HORIZON:
+                horizon *= WIDENING
+            elif change < SETTLED and self.n_iter > HOLD + 2:
+                break
+            if self.n_iter == MAX_ITERATIONS or (self.n_iter % PATIENCE == 0 and self.weigh() < HOPELESS):
+                break
+            self.observe()
+            self.learn()
+            if not (self.association.expected > 1 and self.scale > 0):
+                return -INFINITY
+        return -INFINITY if self.association.expected < FEWEST and self.motion.turns else self.weigh()
+
+    cdef double similar(self, Py_ssize_t i, Py_ssize_t p) noexcept nogil:
         cdef Py_ssize_t q
         cdef double turned = 0
         for q in range(self.d):
@@ -187,10 +150,10 @@ cdef class Aligner:
             subtract(self.n, &self.site[p, 0], self.shift[p], &self.regression.basis[0, 0], goal)
             for q in range(self.d):
                 subtract(self.n, goal, self.scale * self.rotation[p, q], &self.regression.basis[1 + q, 0], goal)
-        if self.priors.turns and not leverage > 0:
+        if self.motion.turns and not leverage > 0:
             return False
         # The similarity is uncertain too. The affine part stands in for that, so it never quite vanishes.
-        self.affine_floor = self.dims / (leverage * area) if self.priors.turns else FINEST * FINEST
+        self.affine_floor = self.dims / (leverage * area) if self.motion.turns else FINEST * FINEST
         self.regression.prior[0] = area * SHIFT_VARIANCE
         self.regression.prior[1:1 + self.d] = area * (self.affine + self.affine_floor)
         self.regression.prior[1 + self.d:] = area * self.bend
@@ -204,7 +167,7 @@ cdef class Aligner:
         cdef double left = max(self.n_targets - self.count, 0.0)
         self.odds = (self.count + MATCHED) / (self.n - self.count + self.sources_left)
         self.odds *= self.n_targets / (left + self.targets_left)
-        self.association.tail_width = min(TAIL_WIDTH, 1 + TAIL_REACH * self.priors.spacing ** 2 / self.noise)
+        self.association.tail_width = min(TAIL_WIDTH, 1 + TAIL_REACH * self.spacing ** 2 / self.noise)
         self.association.gather(noise, self.odds)
         self.association.compete(ROUNDS)
         self.association.summarise(noise)
@@ -220,7 +183,7 @@ cdef class Aligner:
             self.previous[i] = now
         return change / total
 
-    cdef void observe(self, double caution) noexcept nogil:
+    cdef void observe(self) noexcept nogil:
         """Replace each point's observation by the Gaussian that has the effect of its candidates."""
         cdef Py_ssize_t i, p
         cdef double noise = self.noise * self.scale * self.scale
@@ -228,7 +191,7 @@ cdef class Aligner:
         for i in range(self.n):
             spread = self.association.spread[i]
             # Torn between candidates, a point would get a negative precision, and its pull would have no brake.
-            least = max(caution, STEADY * noise / (noise + spread))
+            least = max(self.start.caution, STEADY * noise / (noise + spread))
             stiffness = max(self.association.stiffness[i], least * self.association.weight[i])
             new = (1 - damp) * stiffness / max(1 - spread * stiffness, 1e-9)
             old = damp * self.regression.precision[i]
@@ -248,14 +211,14 @@ cdef class Aligner:
         if self.n_iter <= HOLD:
             return
         self.noise = amplitude(
-            self.noise, self.association.noise_squares / area, self.association.noise_freedom, self.priors.noise
+            self.noise, self.association.noise_squares / area, self.association.noise_freedom, typical_noise * self.spacing
         )
         if self.affine:
             # Of the linear map's freedom, the rotation and the scale take their share.
             free = self.freedom(1, bends) * ((self.dims + 1) / (2 * self.dims) - 1 / (self.dims * self.dims))
-            self.affine = amplitude(self.affine, self.squares(1, bends) / area, free, self.priors.affine)
+            self.affine = amplitude(self.affine, self.squares(1, bends) / area, free, typical_stretch)
         if self.bend:
-            self.bend = amplitude(self.bend, self.squares(bends, m) / area, self.freedom(bends, m), self.priors.bend)
+            self.bend = amplitude(self.bend, self.squares(bends, m) / area, self.freedom(bends, m), typical_bend)
             self.noise = max(self.noise, ROUGHNESS * ROUGHNESS * self.bend)
 
         if self.has_grain():
@@ -268,7 +231,7 @@ cdef class Aligner:
         cdef double x, y, fit
         for p in range(self.d):
             self.shift[p] += self.regression.weights[p, 0]
-        if not self.priors.turns:
+        if not self.motion.turns:
             return
         for q in range(self.d):
             for p in range(self.d):
@@ -277,11 +240,11 @@ cdef class Aligner:
             self.cross[0, q], self.cross[1, q] = grain.xx * x + grain.xy * y, grain.xy * x + grain.yy * y
             for p in range(self.d):
                 self.cross[p, q] += self.scale * self.rotation[p, q]
-        fit = align(self.cross, self.rotation)
-        self.scale = self.priors.fixed_scale or fit / self.d
+        fit = align(&self.cross[0, 0], &self.rotation[0, 0], self.d)
+        self.scale = self.fixed_scale or fit / self.d
 
-    cdef inline bint has_grain(self) noexcept nogil:
-        return self.d == self.dims == 2 and self.affine > 0 and not self.closed
+    cdef bint has_grain(self) noexcept nogil:
+        return self.d == self.dims == 2 and self.affine > 0 and not self.start.closed
 
     cdef void learn_grain(self) noexcept nogil:
         """Between two views of a solid, stretch, bend and errors all lie along one direction. Find it, if so."""
@@ -332,18 +295,32 @@ cdef class Aligner:
         # The priors on what was optimised, not integrated.
         total += self.dims * log(sqrt(2 * M_PI * SHIFT_VARIANCE) * self.scale / TARGET_WIDTH)
         gap = sqrt(M_PI * (self.affine + self.affine_floor))
-        total += self.priors.turns * self.dims * (self.dims - 1) / 2 * log(gap / (2 * M_PI))
-        if not self.priors.fixed_scale:
+        total += self.motion.turns * self.dims * (self.dims - 1) / 2 * log(gap / (2 * M_PI))
+        if not self.fixed_scale:
             total += log(gap / LOG_SCALE_RANGE)
         if self.has_grain():  # or there is none, which fits worse but has two parameters less
             gap = (self.association.grain.xx + self.association.grain.yy - 2) / 2
             total += log(GRAINED * ISOTROPY / (ISOTROPY + k) + (1 - GRAINED) * exp(-k * gap)) - ISOTROPY * gap
-        total += log_prior(self.noise, self.priors.noise)
+        total += log_prior(self.noise, typical_noise * self.spacing)
         if self.affine:
-            total += log_prior(self.affine, self.priors.affine)
+            total += log_prior(self.affine, typical_stretch)
         if self.bend:
-            total += log_prior(self.bend, self.priors.bend)
-        return total
+            total += log_prior(self.bend, typical_bend)
+        return min(total, 0.0) if self.affine and self.n == 3 else total  # any three points fit a stretch
+
+
+cdef double centre_of(const double* xy, const Py_ssize_t* rows, Py_ssize_t n, double[::1] centre) noexcept nogil:
+    """Write the mean of some rows, and return their root mean square distance from it."""
+    cdef Py_ssize_t i, p, d = centre.shape[0]
+    cdef double mean, squares = 0
+    for p in range(d):
+        mean = 0
+        for i in range(n):
+            mean += xy[rows[i] * d + p]
+        centre[p] = mean = mean / n
+        for i in range(n):
+            squares += (xy[rows[i] * d + p] - mean) * (xy[rows[i] * d + p] - mean)
+    return sqrt(squares / n)
 
 
 cdef wide_void subtract(

@@ -42,6 +42,7 @@ cdef class Association:
     cdef unsigned char[::1] vague
     cdef readonly double noise_squares, noise_freedom, tail_width, horizon, n_waiting, expected, n_vague
 
+    cdef Py_ssize_t place_of(self, Py_ssize_t source) noexcept nogil
     cdef void gather(self, double noise, double odds) noexcept nogil
     cdef Py_ssize_t look_up(self, Py_ssize_t i, double limit) noexcept nogil
     cdef void compete(self, int rounds) noexcept nogil

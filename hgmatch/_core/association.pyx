@@ -10,14 +10,12 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, M_PI, log, pow, sqrt
 
-from .common cimport index_t
-from .pair_odds cimport PairOdds
-from .point_grid cimport PointGrid
+from .common cimport MAX_DIMENSIONS, index_t
+from .geometry cimport Geometry
 from .vector cimport decay, prefetch, wide_void
 
 cdef enum:
     MAX_CANDIDATES = 64  # a prediction with more targets in reach says nothing about the warp
-    MAX_DIMENSIONS = 64
     AHEAD = 16  # candidates that are fetched from memory at once
 
 # A pair is left out if its squared distance is this many standard deviations above what a partner's would be.
@@ -29,21 +27,31 @@ cdef double TAIL_SPREAD = 4  # their predictions' variance counts this many time
 
 @cython.final
 cdef class Association:
-    """For these source ``points``. ``target`` has ``density`` points per unit volume of ``dims`` dimensions."""
+    """For up to ``capacity`` source points, which are at first 0, 1, ..."""
 
-    def __init__(self, points, PointGrid grid, target, density, PairOdds odds, double dims):
-        if grid.d > MAX_DIMENSIONS:
-            raise ValueError(f"at most {MAX_DIMENSIONS} dimensions fit, not {grid.d}")
-        self.points, self.grid, self.target, self.density = np.array(points, np.int32), grid, target, density
-        self.odds, self.d, self.dims, self.grain = odds, grid.d, dims, Grain(1, 0, 1)
-        self.n = n = len(points)
-        self.centre, self.pull = np.zeros((2, self.d, n))
-        self.spread, self.weight, self.stiffness, self.row_total, self.core, self.tail = np.zeros((6, n))
-        self.column_total, self.column_rest = np.empty((2, len(target)))  # only the candidates' are ever touched
-        self.vague, self.torn, self.first = np.zeros(n, np.uint8), np.zeros(n, np.int32), np.zeros(n + 1, np.int32)
-        capacity = n * min(MAX_CANDIDATES, len(target)) + 2
-        self.candidate = np.empty(capacity, np.int32)
-        self.probability, self.likelihood, self.squares, self.tail_share, self.claim = np.empty((5, capacity))
+    def __init__(self, Geometry geometry, Py_ssize_t capacity):
+        cdef Py_ssize_t i, n = capacity, d = geometry.d, room = n * min(MAX_CANDIDATES, geometry.target.n) + 2
+        self.grid, self.target, self.density = geometry.grid, geometry.target.xy, geometry.density
+        self.odds, self.n, self.d, self.dims, self.grain = geometry.odds, n, d, geometry.dims, Grain(1, 0, 1)
+        cdef double[:, ::1] rows = np.zeros((2 * d + 6, n)), links = np.empty((5, room))
+        cdef double[:, ::1] columns = np.empty((2, geometry.target.n))  # only the candidates' are ever touched
+        cdef index_t[:, ::1] numbers = np.zeros((3, n + 1), np.int32)
+        self.spread, self.weight, self.stiffness, self.row_total = rows[0], rows[1], rows[2], rows[3]
+        self.core, self.tail, self.centre, self.pull = rows[4], rows[5], rows[6:6 + d], rows[6 + d:]
+        self.probability, self.likelihood, self.squares = links[0], links[1], links[2]
+        self.tail_share, self.claim, self.column_total, self.column_rest = links[3], links[4], columns[0], columns[1]
+        self.points, self.torn, self.first = numbers[0, :n], numbers[1], numbers[2]
+        self.vague, self.candidate = np.zeros(n, np.uint8), np.empty(room, np.int32)
+        for i in range(n):
+            self.points[i] = i
+
+    @staticmethod
+    def at(Geometry geometry, points, centres, spreads):
+        """Of these ascending points, each predicted at a row of ``centres`` with a variance."""
+        association = Association(geometry, len(points))
+        np.asarray(association.points)[:], np.asarray(association.spread)[:] = points, spreads
+        np.asarray(association.centre)[:] = centres.T
+        return association
 
     def run(
         self, double noise, double tail_width, double odds, int rounds, double horizon=INFINITY, *, bint again=False
@@ -62,6 +70,14 @@ cdef class Association:
             self.summarise(noise)
             total = self.log_partition()
         return total
+
+    cdef Py_ssize_t place_of(self, Py_ssize_t source) noexcept nogil:
+        """Of a source point among ours, or -1."""
+        cdef Py_ssize_t middle, low = 0, high = self.n
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if self.points[middle] < source else (low, middle)
+        return low if low < self.n and self.points[low] == source else -1
 
     cdef void gather(self, double noise, double odds) noexcept nogil:
         """List each point's candidates, with their likelihood against staying alone."""

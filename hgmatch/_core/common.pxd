@@ -3,3 +3,6 @@ from libc.stdint cimport int32_t, int64_t, uint16_t
 ctypedef int32_t index_t  # a point, a triangle or an entry of x
 ctypedef int64_t offset_t  # a position among a tensor's entries
 ctypedef uint16_t slot_t  # a position within one block of x
+
+cdef enum:
+    MAX_DIMENSIONS = 64

@@ -113,6 +113,27 @@ cdef class Entries:
                         out[e, corner] = variable(self, t, e, corner)
         return np.asarray(out)
 
+    def held(self, const index_t[::1] candidates, const Py_ssize_t[::1] indices):
+        """The source triangles with an entry that a correspondence holds. ``candidates`` has each variable's target."""
+        triangles = np.empty((self._rows.shape[0] + 1, 3), np.int32)
+        cdef index_t[:, ::1] out = triangles
+        cdef index_t[::1] chosen = np.full(indices.shape[0], -1, np.int32)
+        cdef Py_ssize_t i, v, t, e, count = 0
+        cdef index_t a, b, c
+        cdef bint is_held
+        with nogil:
+            for i in range(indices.shape[0]):
+                for v in range(self._block_start[i], self._block_start[i + 1]):
+                    if candidates[v] == indices[i]:
+                        chosen[i] = v - self._block_start[i]
+            for t in range(self._rows.shape[0]):
+                out[count, 0], out[count, 1], out[count, 2] = self._rows[t, 0], self._rows[t, 1], self._rows[t, 2]
+                a, b, c, is_held = chosen[self._rows[t, 0]], chosen[self._rows[t, 1]], chosen[self._rows[t, 2]], False
+                for e in range(self._first[t], self._first[t + 1]):
+                    is_held |= (self._slots[e, 0] == a) & (self._slots[e, 1] == b) & (self._slots[e, 2] == c)
+                count += is_held
+        return triangles[:count]
+
     def within(self, const unsigned char[::1] support):
         """The entries that add to the gradient while x is zero outside ``support``: those with two factors in it."""
         cdef offset_t[::1] first = np.zeros(self._rows.shape[0] + 1, np.int64)

@@ -14,9 +14,7 @@ cdef class Regression:
     cdef void place(
         self, const double* points, Py_ssize_t n, Py_ssize_t n_asked, double length, Py_ssize_t fewest, double enough
     ) noexcept nogil
+    cdef Py_ssize_t cover(self, const double* points, Py_ssize_t n, double length, Py_ssize_t n_bends) noexcept nogil
     cdef bint fit(self) noexcept nogil
     cdef bint factorise(self) noexcept nogil
     cdef double occam(self) noexcept nogil
-
-
-cdef double align(const double[:, ::1] cross, double[:, ::1] rotation) noexcept nogil

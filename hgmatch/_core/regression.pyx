@@ -3,11 +3,13 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport fabs, log, sqrt
+from libc.math cimport log, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from .vector cimport bits_of, padded, wide_void
+from .common cimport MAX_DIMENSIONS
+from .small_matrices cimport diagonalise
+from .vector cimport bits_of, dot, padded, wide_void
 
 
 cdef extern from "matrix.h" nogil:
@@ -33,8 +35,6 @@ cdef extern from "matrix.h" nogil:
     bint eliminate "WIDEST(eliminate)"(Matrix* system, Py_ssize_t top, Py_ssize_t last)
 
 cdef double NEGLIGIBLE_VARIANCE = 1e-7  # of the kernel's own, which is 1
-cdef double ALIGNED = 1e-9  # radians
-cdef int MAX_SWEEPS = 30
 
 
 def limit_lanes(int lanes):
@@ -53,17 +53,14 @@ def warp_basis(const double[:, ::1] points, Py_ssize_t n_bends, double length, P
     cdef Py_ssize_t rank, n = points.shape[0], d = points.shape[1]
     cdef double[:, ::1] basis = padded(1 + d + n_bends, n), spare = padded(2, n)
     with nogil:
-        rank = fill_basis(&points[0, 0], n, d, basis, length, fewest, enough, &spare[0, 0], &spare[1, 0])
-    rows = np.asarray(basis)
-    if rank:
-        affine, bends = rows[:1 + d], rows[1 + d:1 + d + rank]
-        bends -= np.linalg.solve(affine @ affine.T + NEGLIGIBLE_VARIANCE * np.eye(1 + d), affine @ bends.T).T @ affine
-    return rows[:1 + d + rank]
+        rank = fill_basis(&points[0, 0], n, d, basis, n_bends, length, fewest, enough, &spare[0, 0], &spare[1, 0])
+        remove_trend(basis, n, d, rank, &spare[1, 0])
+    return np.asarray(basis)[:1 + d + rank]
 
 
 cdef Py_ssize_t fill_basis(
-    const double* points, Py_ssize_t n, Py_ssize_t d, double[:, ::1] basis, double length, Py_ssize_t fewest,
-    double enough, double* left, double* scratch,
+    const double* points, Py_ssize_t n, Py_ssize_t d, double[:, ::1] basis, Py_ssize_t n_bends, double length,
+    Py_ssize_t fewest, double enough, double* left, double* scratch,
 ) noexcept nogil:
     """Write the rows of `warp_basis`, with the bends' affine part, and the variance ``left``. Count the bends."""
     cdef Py_ssize_t i, axis, pivot = 0, rank = 0, width = round_up(n, LANES)
@@ -77,12 +74,40 @@ cdef Py_ssize_t fill_basis(
             squares += basis[1 + axis, i] * basis[1 + axis, i]
         if i == 0 or (i < n and squares < least):  # the first pivot is the most central point
             pivot, least = i, squares
-    while 1 + d + rank < basis.shape[0] and left[pivot] > max(NEGLIGIBLE_VARIANCE, enough * (rank >= fewest)):
+    while rank < n_bends and left[pivot] > max(NEGLIGIBLE_VARIANCE, enough * (rank >= fewest)):
         bends = block(basis, 1 + d, 0)
         mix_rows(bends.at + pivot, bends.down, &bends, rank, width, scratch)
         add_bend(&coordinates, d, width, &basis[0, 0], length, scratch, &basis[1 + d + rank, 0], left, &pivot)
         rank += 1
     return rank
+
+
+cdef wide_void remove_trend(
+    double[:, ::1] basis, Py_ssize_t n, Py_ssize_t d, Py_ssize_t n_bends, double* along
+) noexcept nogil:
+    """Take from each bend its projections on the principal axes of the first 1 + d rows."""
+    cdef double products[(1 + MAX_DIMENSIONS) * (1 + MAX_DIMENSIONS)]
+    cdef double axes[(1 + MAX_DIMENSIONS) * (1 + MAX_DIMENSIONS)]
+    cdef Py_ssize_t a, b, i, m = 1 + d
+    cdef double share
+    cdef double* bend
+    if not n_bends:
+        return
+    for a in range(m):
+        for b in range(a + 1):
+            products[a * m + b] = products[b * m + a] = dot(&basis[a, 0], &basis[b, 0], n)
+    diagonalise(products, axes, m)
+    for a in range(m):
+        for i in range(n):
+            along[i] = 0
+        for b in range(m):
+            for i in range(n):
+                along[i] += axes[b * m + a] * basis[b, i]
+        for b in range(m, m + n_bends):
+            bend = &basis[b, 0]
+            share = dot(along, bend, n) / (products[a * m + a] + NEGLIGIBLE_VARIANCE)
+            for i in range(n):
+                bend[i] -= share * along[i]
 
 
 cdef wide_void add_bend(
@@ -120,11 +145,11 @@ cdef class Regression:
     def __init__(self, double[:, ::1] basis, Py_ssize_t n, Py_ssize_t d):
         cdef Py_ssize_t m = round_up(basis.shape[0], BAND), bands = round_up(d, BAND)
         self.basis, self.n, self.n_asked, self.d = basis, n, n, d
-        along_points, along_basis = padded(4 + d + BAND + bands, n), padded(2 + bands, m)
-        self.precision, self.variance, self.left, self.scratch = along_points[:4]
-        self.goal, self.weighted = along_points[4:4 + d], along_points[4 + d:4 + d + BAND]
-        self.prior, self.freedom = along_basis[:2]
-        self.fitted, self.weights = along_points[-bands:][:d], along_basis[-bands:][:d]  # products write whole bands
+        cdef double[:, ::1] points = padded(4 + d + BAND + bands, n), functions = padded(2 + bands, m)
+        self.precision, self.variance, self.left, self.scratch = points[0], points[1], points[2], points[3]
+        self.goal, self.weighted = points[4:4 + d], points[4 + d:4 + d + BAND]
+        self.prior, self.freedom = functions[0], functions[1]
+        self.fitted, self.weights = points[4 + d + BAND:4 + 2 * d + BAND], functions[2:2 + d]  # with room for a band
         self.design, self.system = padded(n, m + bands), padded(m, round_up(m + bands, LANES) + m)
         self.use(basis.shape[0])
 
@@ -153,10 +178,18 @@ cdef class Regression:
         self, const double* points, Py_ssize_t n, Py_ssize_t n_asked, double length, Py_ssize_t fewest, double enough
     ) noexcept nogil:
         """Fit at other points, no more than the first, by `fill_basis`. Only the first ``n_asked`` get results."""
-        cdef Py_ssize_t n_bends
+        cdef Py_ssize_t d = self.d, most = self.basis.shape[0] - 1 - d
         self.n, self.n_asked = n, n_asked
-        n_bends = fill_basis(points, n, self.d, self.basis, length, fewest, enough, &self.left[0], &self.scratch[0])
-        self.use(1 + self.d + n_bends)
+        self.use(
+            1 + d + fill_basis(points, n, d, self.basis, most, length, fewest, enough, &self.left[0], &self.scratch[0])
+        )
+
+    cdef Py_ssize_t cover(self, const double* points, Py_ssize_t n, double length, Py_ssize_t n_bends) noexcept nogil:
+        """Take `warp_basis` of other points, no more than the first. Count its rows, for `use`."""
+        self.n = self.n_asked = n
+        n_bends = fill_basis(points, n, self.d, self.basis, n_bends, length, 0, 0, &self.left[0], &self.scratch[0])
+        remove_trend(self.basis, n, self.d, n_bends, &self.scratch[0])
+        return 1 + self.d + n_bends
 
     cdef bint factorise(self) noexcept nogil:
         """Take ``system`` from [the weights' posterior precision | the goals' pull on them | identity] to
@@ -247,35 +280,3 @@ cdef inline Matrix block(double[:, ::1] numbers, Py_ssize_t row, Py_ssize_t colu
 
 cdef inline Py_ssize_t round_up(Py_ssize_t count, Py_ssize_t step) noexcept nogil:
     return (count + step - 1) // step * step
-
-
-cdef double align(const double[:, ::1] cross, double[:, ::1] rotation) noexcept nogil:
-    """Turn ``rotation`` to maximise its inner product with ``cross``, and return that. Its handedness stays.
-
-    Each plane of two axes is turned in closed form, so one sweep is exact in two dimensions.
-    """
-    cdef Py_ssize_t p, q, r, d = cross.shape[0]
-    cdef double cosine, sine, norm, largest, total = 0
-    for _ in range(1 if d == 2 else MAX_SWEEPS):
-        largest = 0
-        for p in range(d):
-            for q in range(p):
-                cosine = sine = 0
-                for r in range(d):
-                    cosine += rotation[r, p] * cross[r, p] + rotation[r, q] * cross[r, q]
-                    sine += rotation[r, q] * cross[r, p] - rotation[r, p] * cross[r, q]
-                norm = sqrt(cosine * cosine + sine * sine)
-                if norm > 0:
-                    cosine, sine = cosine / norm, sine / norm
-                    largest = max(largest, fabs(sine) + (cosine < 0))
-                    for r in range(d):
-                        rotation[r, p], rotation[r, q] = (
-                            cosine * rotation[r, p] + sine * rotation[r, q],
-                            cosine * rotation[r, q] - sine * rotation[r, p],
-                        )
-        if largest < ALIGNED:
-            break
-    for p in range(d):
-        for q in range(d):
-            total += rotation[p, q] * cross[p, q]
-    return total

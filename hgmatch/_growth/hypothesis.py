@@ -1,25 +1,28 @@
 """What growth starts from, and what it gives: the same for every model of motion."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from math import inf
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._support.types import Floats, Ints, Mask
+from .._core.growing import Queue
+from .._core.hypothesis import Hypothesis, Links
+from .._support.types import Floats, Ints
 
-CRISP = 0.15  # noise in spacings, below which a hypothesis cannot have slipped by a point
+__all__ = ["Growth", "Hypothesis", "Links", "Seed", "Seeds", "Start"]
 
 
 class Start(NamedTuple):
-    """How far a seed may be from the truth: ``noise`` in spacings, the amplitudes in radii."""
+    """How far a seed may be from the truth: lengths are in spacings, and the two amplitudes in radii."""
 
     noise: float
     affine: float
     bend: float
-    horizon: float = 0.6  # in spacings: a point whose prediction is vaguer waits for the matches to come nearer
+    horizon: float = 0.6  # a point whose prediction is vaguer waits for the matches to come nearer
     caution: float = 0.05  # the least share of its weight that a point torn between candidates keeps
     closed: bool = False  # whether every point is expected to have a partner
+    max_misfit: float = inf  # it is only for seeds that a similarity fits so well
+    per_misfit: float = 0.0  # unless this is 0, the noise is at most so many times that misfit
 
 
 class Seed(NamedTuple):
@@ -30,64 +33,25 @@ class Seed(NamedTuple):
     start: Start
 
 
-class Links(NamedTuple):
-    """Pairs of source and target points with a weight each."""
+class Seeds(NamedTuple):
+    """Groups of matches that may be right together, one in each row. A target of -1 is no match."""
 
     sources: Ints
     targets: Ints
-    weights: Floats
+    goals: Floats | None = None  # if given, the targets are rows of these
 
-    def take(self, which: Mask | Ints | slice) -> "Links":
-        return Links(self.sources[which], self.targets[which], self.weights[which])
+    @classmethod
+    def at(cls, points: Ints, goals: Floats) -> "Seeds":
+        """The same points with other goals in each seed: (n_seeds, n_points, d)."""
+        targets = np.arange(goals.shape[0] * goals.shape[1]).reshape(goals.shape[:2])
+        return cls(points[None].repeat(len(goals), 0), targets, np.ascontiguousarray(goals).reshape(-1, goals.shape[2]))
 
-
-@dataclass(frozen=True, eq=False)
-class Hypothesis:
-    """One explanation of the target as a moved source."""
-
-    evidence: float  # the log of the odds against targets that lie at random
-    points: Ints  # the source points that it covers, ascending
-    expected: Floats  # where each of them goes, judged by the others
-    spread: Floats  # the variance of that
-    links: Links  # the probability of each plausible pair
-    likelihoods: Floats  # of those pairs against no partner, before they compete
-    turn: Floats
-    noise: float  # in the target's frame
-    relative_noise: float  # in spacings
-    flex: float  # the amplitude of the stretch and the bend, in radii
-    is_local: bool = False  # whether it has no one map for all its points
-    prior: float = 0.0  # log odds from what the user has said
-
-    @cached_property
-    def sure(self) -> Links:
-        """The pairs that are more likely than not, by ascending source."""
-        return self.links.take(self.links.weights > 0.5)
-
-    @cached_property
-    def sure_pairs(self) -> frozenset[int]:
-        return pair_numbers(*self.sure[:2])
-
-    @property
-    def is_crisp(self) -> bool:
-        return self.relative_noise < CRISP
-
-    def expected_of(self, sources: Ints) -> Floats:
-        return self.expected[np.searchsorted(self.points, sources)]
-
-    def holds(self, sources: Ints, targets: Ints) -> Mask:
-        """Which of these pairs are among the sure ones."""
-        if not len(self.sure.sources):
-            return np.zeros(len(sources), bool)
-        place = np.minimum(np.searchsorted(self.sure.sources, sources), len(self.sure.sources) - 1)
-        return (self.sure.sources[place] == sources) & (self.sure.targets[place] == targets)
-
-
-def pair_numbers(sources: Ints, targets: Ints) -> frozenset[int]:
-    return frozenset((sources.astype(np.int64) << 32 | targets).tolist())
+    def queue(self, *starts: Start, count: int | None = None, like: Hypothesis | None = None) -> Queue:
+        return Queue(*self, starts, count, like)
 
 
 class Growth(Protocol):
-    """A model of motion at work on one scene."""
+    """A model of motion at work on one scene, whatever its candidates."""
 
     def grow(self, seed: Seed) -> Hypothesis | None:
-        """The hypothesis that a seed leads to, if any."""
+        """The hypothesis that a seed leads to, if any that the user allows."""

@@ -4,14 +4,15 @@ from math import lgamma, log
 
 import numpy as np
 
+from .._core.association import Association
 from .._core.front import Front
 from .._core.point_tree import LEAF_SIZE
-from .._inputs.point_set import PointSet
+from .._core.rules import admitted
 from .._inputs.scene import Scene
 from .._support.procrustes import fit_similarity
 from .._support.types import Floats, Ints, Mask
+from .flaws import company
 from .hypothesis import Hypothesis, Seed
-from .region import associate, read_association
 
 FINEST = 1e-3  # noise, in spacings: no real warp is known more exactly between its points
 FIRST_BEND = 3.0  # times the noise, across a neighbourhood: the seed's noise may be bends that it could not follow
@@ -51,7 +52,7 @@ class Local:
         finest = float(FINEST * np.median(source.spacings) * scale) ** 2
         points, goals, variances, best = seed.points, seed.goals, ((noise * scale) ** 2, float(curvature) ** 2), None
         for _ in range(1 + MAX_REPAIRS):
-            associations = [associate(scene, np.zeros(LEAF_SIZE, int)) for _ in range(scene.settings.n_threads)]
+            associations = [Association(scene.geometry, LEAF_SIZE) for _ in range(scene.settings.n_threads)]
             neighbours = np.ascontiguousarray(source.neighbours)
             front = Front(source.tree, source.xy, neighbours, source.spacings, linear, share, associations)
             front.run(points.astype(np.int32), np.ascontiguousarray(goals), *variances, finest)
@@ -63,7 +64,7 @@ class Local:
                 break
             points, goals = found.sure.sources[is_sound], scene.target.xy[found.sure.targets[is_sound]]
             variances = front.noise, SUPPLER * front.curvature
-        return best
+        return admitted(scene.geometry, best)
 
     def _judge(self, front: Front, scale: float, turn: Floats, seed: Seed) -> Hypothesis | None:
         """Let all points compete for the targets, and weigh the result as one map's would be."""
@@ -73,8 +74,8 @@ class Local:
         points = points[lands_on_target(scene, centre[points])]
         if len(points) < 3:
             return None
-        association, spacing = associate(scene, points), scale * float(source.spacings[points].mean())
-        np.asarray(association.centre)[:], np.asarray(association.spread)[:] = centre[points].T, spread[points]
+        association = Association.at(scene.geometry, points, centre[points], spread[points])
+        spacing, noise = scale * float(source.spacings[points].mean()), front.noise**0.5
         tail_width = min(TAIL_WIDTH, 1 + spacing**2 / (2 * front.noise))
         n, m, count = len(points), len(scene.target), float(np.count_nonzero(np.asarray(front.is_anchor)[points]))
         for again in False, True:
@@ -82,16 +83,13 @@ class Local:
             evidence = association.run(front.noise, tail_width, odds, ROUNDS, again=again)
             evidence -= association.expected * log(odds)
             count = min(association.expected, n, m)
-        parts = read_association(association, points)
+        found = Hypothesis.of(association, points, turn, noise, noise / spacing, max(seed.start.bend, FINEST), True)
         # The prior on how many points have partners, and which; and on the pose, which is one of about n m.
         evidence += lgamma(count + 1) + lgamma(n - count + 1) - lgamma(n + 2)
         evidence += lgamma(m - count + 1) - lgamma(m + 1) + count * log(m) - 2 * log(n * m)
         wider = (front.noise + IN_TURN * spread) / (front.noise + np.where(np.isfinite(spread), spread, 0))
-        evidence -= scene.dims / 2 * float(parts[2].weights @ np.log(wider[parts[2].sources]))
-        noise = front.noise**0.5
-        return Hypothesis(
-            evidence, points, *parts, turn, noise, noise / spacing, max(seed.start.bend, FINEST), is_local=True
-        )
+        found.evidence = evidence - scene.dims / 2 * float(found.links.weights @ np.log(wider[found.links.sources]))
+        return found
 
 
 def _sound(scene: Scene, found: Hypothesis) -> Mask:
@@ -103,13 +101,6 @@ def _sound(scene: Scene, found: Hypothesis) -> Mask:
     for _ in range(2):
         fits = fits[source.neighbours].mean(axis=1)
     return fits[sources] >= SOUND * np.quantile(fits[sources], 0.7) if len(sources) else np.ones(1, bool)
-
-
-def company(points: PointSet, chosen: Ints) -> float:
-    """The share of the chosen points' neighbours that are chosen too."""
-    is_chosen = np.zeros(len(points), bool)
-    is_chosen[chosen] = True
-    return float(is_chosen[points.neighbours[chosen]].mean())
 
 
 def lands_on_target(scene: Scene, positions: Floats) -> Ints:

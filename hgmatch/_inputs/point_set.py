@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core import frame
 from .._core.frame import standardise
+from .._core.geometry import Cloud
 from .._core.point_grid import PointGrid
 from .._core.point_tree import PointTree
 from .._support.resources import require_memory
@@ -40,6 +41,11 @@ class PointSet:
         return len(self.xy)
 
     @cached_property
+    def cloud(self) -> Cloud:
+        """For the kernels."""
+        return Cloud(self.xy, self.axes, self.tree, self.neighbours, self.distances)
+
+    @cached_property
     def grid(self) -> PointGrid:
         return PointGrid(self.tree, self.xy)
 
@@ -51,6 +57,10 @@ class PointSet:
     @cached_property
     def spacing(self) -> float:
         return float(self.spacings.mean())
+
+    def relative_spacing(self, points: Ints) -> float:
+        """That of some points, in their own root mean square radius."""
+        return float(self.spacings[points].mean() / np.sqrt(self.xy[points].var(axis=0).sum()))
 
     def to_frame(self, positions: Floats) -> Floats:
         """From the user's coordinates. Absurdly far positions are brought nearer, so that no square overflows."""

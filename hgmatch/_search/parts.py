@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._candidates.odds import row_rules
+from .._growth.flaws import are_alone
 from .._inputs.pair import Pair
 from .._inputs.point_set import PointSet
 from .._support.procrustes import fit_similarity
@@ -139,9 +140,7 @@ def _rest(pair: Pair, first: Piece, found: list[_Found]) -> tuple[Ints, Ints] | 
 
 
 def _count_alone(taken: Mask, points: PointSet) -> int:
-    """The points without a match in their neighbourhood."""
-    matched = taken[points.rows]
-    return int(np.count_nonzero(~matched[points.neighbours[~matched]].any(axis=1)))
+    return np.count_nonzero(are_alone(points, np.flatnonzero(taken[points.rows])))
 
 
 def _new_matches(pair: Pair, piece: Piece, rest: tuple[Ints, Ints], found: list[_Found]) -> _Found | None:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._candidates.odds import set_scene
+from .._core.ranking import DECISIVE
 from .._growth.hypothesis import Hypothesis
-from .._growth.seeds import Group
 from .._inputs.pair import ANY, Pair, Side
 from .._inputs.points import described_as
 from .._inputs.scene import Scene
@@ -18,7 +18,6 @@ from .._verdict.answer import Answer, conclude, side_by_side
 from .._verdict.knowledge import contradicts
 from .._verdict.rows import to_rows
 from .._verdict.score import agreement
-from .._verdict.weighing import DECISIVE
 from .plan import first_comparison
 from .proposals import Proposal, propose
 from .search import MOST, Search
@@ -58,14 +57,14 @@ def find_piece(pair: Pair, max_ideas: int | None = None, hint: Ints | None = Non
         group = None
         if hint is not None:
             own, other = source.point_of_row[hint[:, 0]], target.point_of_row[hint[:, 1]]
-            group = Group(other, own, is_pose=True) if scene.swapped else Group(own, other, is_pose=True)
+            group = (other, own) if scene.swapped else (own, other)
         search = Search(scene).run(max_ideas, group)
         proposals, verdict = search.proposals, search.contest.verdict()
         if verdict:
             leader, holds_known = verdict.leader, ~contradicts(scene, verdict.leader) & (verdict.share > 0.5)
             is_solid = search.contest.beats_all_by(DECISIVE / 2)
-            answer = conclude(search.scene, verdict, search.grower.whole if search.grower.is_small else None)
-            if verdict.related > 0.5 and leader.is_crisp and leader.evidence > DECISIVE / 3 and verdict.share < 0.5:
+            answer = conclude(search.scene, verdict)
+            if verdict.related > 0.5 and leader.is_precise and leader.evidence > DECISIVE / 3 and verdict.share < 0.5:
                 reason = reasons.TIED
             elif verdict.share > 0.5:
                 reason = reasons.DOUBTFUL

@@ -1,13 +1,13 @@
 """From candidates through a tensor and the solver to groups of matches that are worth growing."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .._candidates.triangles import TriangleIndex
 from .._core.assembly import drop_forbidden
-from .._growth.seeds import Group, agreeing_groups
+from .._growth.hypothesis import Seeds
+from .._growth.seeds import from_answer
 from .._inputs.scene import Scene
 from .._solvers import relax, round_to_indices
 from .._solvers.problem import Problem
@@ -47,7 +47,7 @@ class Proposal(NamedTuple):
     tensor: Tensor
     indices: Ints
     n_iter: int
-    groups: Iterator[Group]
+    seeds: Seeds | None  # if they are to be grown
 
 
 def propose(scene: Scene, idea: Comparison | Ballot) -> Proposal:
@@ -57,7 +57,8 @@ def propose(scene: Scene, idea: Comparison | Ballot) -> Proposal:
         return Proposal(patch, tensor, indices, n_iter, _elected(idea, indices[np.searchsorted(patch, idea.sources)]))
     tensor = tensor_of_triangles(scene, idea)
     indices, n_iter = _solve(scene, tensor)
-    return Proposal(idea.patch, tensor, indices, n_iter, agreeing_groups(tensor, indices, *idea[:2], idea.targets.xy))
+    seeds = from_answer(tensor, indices, *idea[:2], idea.targets.xy) if scene.settings.refine else None
+    return Proposal(idea.patch, tensor, indices, n_iter, seeds)
 
 
 def tensor_of_triangles(scene: Scene, comparison: Comparison) -> Tensor:
@@ -95,10 +96,10 @@ def _tensor_of_poses(scene: Scene, ballot: Ballot) -> tuple[Ints, Tensor]:
     return patch, unwrap(SparseSymmetricTensor(triples, values, (len(patch), n2)))
 
 
-def _elected(ballot: Ballot, chosen: Ints) -> Iterator[Group]:
+def _elected(ballot: Ballot, chosen: Ints) -> Seeds:
     """The poses, those first that have the most of their score from matches that the solver has chosen."""
-    matched = ballot.targets >= 0
-    kept = (matched & (chosen == ballot.targets)).sum(axis=1) / np.maximum(matched.sum(axis=1), 1)
-    for pose in np.argsort(-ballot.scores * (1 + kept), kind="stable"):
-        if np.count_nonzero(own := matched[pose]) >= 3:
-            yield Group(ballot.sources[pose, own], ballot.targets[pose, own], is_pose=True)
+    counts = np.count_nonzero(ballot.targets >= 0, axis=1)
+    kept = np.count_nonzero((chosen == ballot.targets) & (chosen >= 0), axis=1) / np.maximum(counts, 1)
+    order = np.argsort(-ballot.scores * (1 + kept), kind="stable")
+    order = order[counts[order] >= 3]
+    return Seeds(np.ascontiguousarray(ballot.sources[order]), ballot.targets[order].astype(np.intp))

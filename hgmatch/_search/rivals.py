@@ -5,17 +5,20 @@ In a repeated pattern they are the other answers. Elsewhere they show what chanc
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from .._candidates.poses import Poses, Terms, choose_probe, lay, partners_under, rank_of_side
 from .._candidates.triangles import TriangleIndex
+from .._core.frame import scatter
+from .._core.growing import Queue
 from .._core.pair_odds import PairOdds
-from .._growth.hypothesis import Hypothesis, Seed, Start
-from .._growth.local import company
-from .._growth.seeds import Group
+from .._core.small_matrices import eigen
+from .._growth.flaws import company
+from .._growth.hypothesis import Hypothesis, Seeds, Start
+from .._growth.seeds import MAX_SEEDS
 from .._inputs.scene import Scene
 from .._support.procrustes import fit_similarity
 from .._support.types import Floats, Ints
@@ -36,7 +39,7 @@ TURNS = 24  # poses per anchor: those of a cube
 SAME_TURN = 0.25  # linear maps whose entries differ by less, relative to their size
 MAX_BASES, MISSED = 5, 0.02  # probes are repeated until the chance that each base has lacked a partner is so small
 COUNTS = 5, 4, 4, 6  # of the copies that are grown, in each order of promise
-N_DECOYS, DECOY_SHIFT, DECOY_NOISES = 4, 1.5, 3.0  # shifted by so many spacings and so many times the noise
+DECOY_SHIFT, DECOY_NOISES = 1.5, 3.0  # shifted by so many spacings and so many times the noise
 
 
 class _Laid(NamedTuple):
@@ -56,7 +59,7 @@ class Copies:
         self.scene = scene
         self._far: list[_Laid] = []  # these serve every later leader too
 
-    def of(self, leader: Hypothesis) -> list[tuple[Iterator[Group], int]]:
+    def of(self, leader: Hypothesis) -> list[tuple[Seeds, int]]:
         """In four orders of promise, each with the number to grow. None where the target does not repeat itself.
 
         The orders are: each turn that fits, with centre on centre; how well the piece fits; how well the outlines of
@@ -113,10 +116,10 @@ class Copies:
         poses = lay(scene, probe, seen, terms, anchors, 2)
         enough = min(COPY * poses.scores.max(initial=0), NO_ACCIDENT)
         poses = poses.take(np.flatnonzero(poses.scores >= enough)).best(LOOKALIKES)
-        return len(poses.scores) > 1 and any(
-            leader.holds(probe, own).sum() < COPY * np.count_nonzero(own >= 0)
-            for own in partners_under(scene, probe, seen, poses, terms.noise + terms.stretch)
-        )
+        if len(poses.scores) < 2:
+            return False
+        partners = partners_under(scene, probe, seen, poses, terms.noise + terms.stretch).astype(np.intp)
+        return min(leader.shares(np.broadcast_to(probe, partners.shape), partners), default=1) < COPY
 
     def _everywhere(self, leader: Hypothesis, rank: int, terms: Terms) -> Iterator[_Laid]:
         """Probes of the source as it is, since the leader may have sheared it onto the pattern."""
@@ -153,11 +156,11 @@ class Copies:
         outlines = np.square(centres).sum(axis=1) + np.maximum(np.square(moments).sum(axis=(1, 2)) - laid.noise**2, 0)
         return np.column_stack([-laid.poses.scores, outlines, apart])
 
-    def _centred(self) -> Iterator[Group]:
+    def _centred(self) -> Seeds:
         """One pose for each turn, moved so that the sets' centres meet. Under noise, no probe may have found that."""
         laid = self._far[0]
         if not len(laid.linear):
-            return iter(())
+            return self._groups([], np.empty((0, 2), np.intp))
         turns = np.round(laid.linear / np.linalg.norm(laid.linear[0]) / SAME_TURN)
         firsts = np.sort(np.unique(turns, axis=0, return_index=True)[1])
         maps = laid.poses.maps.copy()
@@ -165,14 +168,19 @@ class Copies:
         moved = laid._replace(poses=laid.poses._replace(maps=maps), noise=max(laid.noise, NOISE_RANGE[1] / 2))
         return self._groups([moved], np.column_stack([np.zeros_like(firsts), firsts]))
 
-    def _groups(self, laid: list[_Laid], order: Ints) -> Iterator[Group]:
-        for number, pose in order:
-            probe, xy, poses, linear, noise = laid[number]
-            left, _, right = np.linalg.svd(linear[pose])
-            if self.scene.allows(left @ right):
-                partners = partners_under(self.scene, probe, xy, poses.take(np.array([pose])), noise)[0]
-                if np.count_nonzero(partners >= 0) >= 3:
-                    yield Group(probe[partners >= 0], partners[partners >= 0], is_pose=True)
+    def _groups(self, laid: list[_Laid], order: Ints) -> Seeds:
+        """The matches under the first poses. Each row of ``order`` has the number of a probe, and one of its poses."""
+        if self.scene.settings.max_rotation is not None:
+            turns = ((place, np.linalg.svd(laid[number].linear[pose])) for place, (number, pose) in enumerate(order))
+            order = order[list(islice((place for place, (u, _, v) in turns if self.scene.allows(u @ v)), MAX_SEEDS))]
+        order = order[:MAX_SEEDS]
+        sources, targets = np.full((2, len(order), PATTERN_PROBE), -1)
+        for number, (probe, xy, poses, _, noise) in enumerate(laid):
+            if len(own := np.flatnonzero(order[:, 0] == number)):
+                sources[own, : len(probe)] = probe
+                targets[own, : len(probe)] = partners_under(self.scene, probe, xy, poses.take(order[own, 1]), noise)
+        kept = np.count_nonzero(targets >= 0, axis=1) >= 3
+        return Seeds(sources[kept], targets[kept])
 
     def _nearest(self, points: Ints, first: int) -> Ints:
         if len(points) <= PATTERN_PROBE:
@@ -183,11 +191,10 @@ class Copies:
         ]
 
 
-def decoys(leader: Hypothesis, points: Ints) -> Iterator[Seed]:
+def decoys(leader: Hypothesis, points: Ints) -> Queue:
     """The leader's warp on some of its points, shifted so far that every one loses its partner."""
     expected = leader.expected_of(points)
     length = leader.noise * (DECOY_SHIFT / leader.relative_noise + DECOY_NOISES)
-    axes = np.linalg.eigh(np.cov(expected.T))[1].T[::-1]
-    start = Start(leader.relative_noise, leader.flex, leader.flex, horizon=np.inf)
-    for direction in islice(chain.from_iterable(zip(axes, -axes, strict=True)), N_DECOYS):
-        yield Seed(points, expected + length * direction, start)
+    first, second = eigen(scatter(expected - expected.mean(axis=0)))[1].T[:2]
+    goals = expected + length * np.array([first, -first, second, -second])[:, None]
+    return Seeds.at(points, goals).queue(Start(leader.relative_noise, leader.flex, leader.flex, horizon=np.inf))

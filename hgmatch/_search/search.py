@@ -1,27 +1,29 @@
 """Collect hypotheses until the verdict is sure or the ideas run out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from functools import partial
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 
 from .._candidates.odds import learn_traits
 from .._candidates.traits import has_traits
-from .._growth import seeds
-from .._growth.grower import NEARLY_ALL, REGION, STIFF, THRIVING, Grower
-from .._growth.hypothesis import Hypothesis, Seed, Start
+from .._core.alignment import TYPICAL_BEND
+from .._core.growing import Queue
+from .._core.ranking import DECISIVE
+from .._growth import flaws, seeds
+from .._growth.grower import NEARLY_ALL, REGION, STIFF, THRIVING, Grower, as_in
+from .._growth.hypothesis import Hypothesis, Seed, Seeds, Start
 from .._growth.local import lands_on_target
-from .._growth.region import TYPICAL_BEND, Region
-from .._growth.seeds import FROM_SOLVER, Group
+from .._growth.one_map import OneMap
+from .._growth.seeds import FROM_SOLVER
 from .._inputs.scene import Scene
 from .._support.types import Ints
 from .._verdict.chance import by_chance
-from .._verdict.weighing import DECISIVE
 from . import rivals
 from .contest import Contest
 from .plan import ideas
-from .proposals import Proposal, propose
+from .proposals import Ballot, Proposal, propose
 
 SEEDS_PER_SOLVE, SEEDS_PER_REGION = 6, 2  # a region's best seeds stand or fall together
 # A seed does not tell its noise. A loose start loses an exact seed among crowded targets, so it is also tried at a
@@ -53,19 +55,19 @@ class Search:
         self.scene, self.grower, self.contest = scene, _grower(scene), Contest(scene)
         self.proposals: list[Proposal] = []
         self._copies = rivals.Copies(scene)
-        self._favourites: list[Group] = []  # the first seed of each solve
+        self._favourites: list[Seeds] = []
         self._evidences: list[float] = []  # of the leader after each solve
         self._restarted: set[Hypothesis] = set()
         self._challenged: set[Hypothesis] = set()
         self._has_tried_outlines = False
 
-    def run(self, max_ideas: int | None = None, hint: Group | None = None) -> "Search":
+    def run(self, max_ideas: int | None = None, hint: tuple[Ints, Ints] | None = None) -> "Search":
         """With ``max_ideas``, a glance for an answer that is plain."""
         self._start_from_knowledge(hint)
         remaining = islice(ideas(self.scene), max_ideas)
         while not self._is_settled() and (idea := next(remaining, None)):
             self.proposals.append(propose(self.scene, idea))
-            self._verify(self.proposals[-1].groups)
+            self._verify(self.proposals[-1].seeds, isinstance(idea, Ballot))
             self._restart()
             if (
                 max_ideas is None
@@ -94,11 +96,11 @@ class Search:
         return ENOUGH * max(self.contest.leader.flex / TYPICAL_BEND if self.contest else 1, 1) ** 2
 
     def _is_settled(self) -> bool:
-        """A leader that seems good enough meets its rivals first. Crisp ties are a pattern, which no seed breaks."""
+        """A leader that seems good enough meets its rivals first. Precise ties are a pattern, which no seed breaks."""
         if not (self.is_strong or (self.proposals and self._has_lead())):
             return False
         self._challenge()
-        return (self.is_strong and self.contest.leader.is_crisp) or self._has_lead()
+        return (self.is_strong and self.contest.leader.is_precise) or self._has_lead()
 
     def _has_lead(self) -> bool:
         contest = self.contest
@@ -110,12 +112,12 @@ class Search:
         confirmations = sum(map(contest.confirms, self._favourites))
         return contest.beats_all_by(max(self._enough - CONFIRMATION * confirmations, LEAST_LEAD))
 
-    def _start_from_knowledge(self, hint: Group | None) -> None:
+    def _start_from_knowledge(self, hint: tuple[Ints, Ints] | None) -> None:
         scene, (sources, targets) = self.scene, self.scene.known
         if hint is not None:
             for start in Start(FROM_POSE.noise, 0, 0), FROM_POSE:
                 if not self.is_strong:
-                    self._try(hint.sources, hint.targets, start)
+                    self._try(*hint, start)
         if len(sources) and len(np.unique(sources)) >= (scene.source.xy.shape[1] if scene.settings.model.turns else 1):
             for start in Start(EXACT, 0, 0), FROM_SOLVER._replace(noise=TIGHTER[0]), FROM_SOLVER:
                 if not self.is_strong:
@@ -124,40 +126,35 @@ class Search:
             sample = np.arange(0, len(scene.source), len(scene.source) // REGION + 1)
             if len(inside := sample[lands_on_target(scene, scene.guess[sample])]):
                 xy = scene.source.xy[inside]
-                region = self.grower.region(inside[[np.argmin(np.square(xy - xy.mean(axis=0)).sum(axis=1))]])
-                goals = scene.guess[region.points]
-                spacing = region.spacing * np.sqrt(goals.var(axis=0).sum()) * scene.target.unit
+                middle = xy[np.argmin(np.square(xy - xy.mean(axis=0)).sum(axis=1))]
+                points = scene.source.around(middle, len(scene.source) if self.grower.is_small else REGION)
+                goals, region = scene.guess[points], self.grower.on(points, bends=True)
+                spacing = scene.source.relative_spacing(points) * np.sqrt(goals.var(axis=0).sum()) * scene.target.unit
                 reach = np.inf if scene.settings.max_shift is None else scene.settings.max_shift / max(spacing, 1e-300)
                 start = FROM_GUESS._replace(noise=min(FROM_GUESS.noise, reach / 2))
                 for each in start, start._replace(affine=0, bend=0), start._replace(noise=start.noise / 5):
                     if not self.is_strong:
-                        self._grow(Seed(region.points, goals, each), region)
+                        self.contest.add(self.grower.extend_if_thriving(region.grow(Seed(points, goals, each))))
                 if not (self.is_strong or self.grower.is_small):  # under heavy noise, a region has too little evidence
-                    whole = self.grower.whole
-                    self._grow(Seed(whole.points, scene.guess, start._replace(affine=0, bend=0)), whole)
+                    seed = Seed(np.arange(len(scene.source)), scene.guess, start._replace(affine=0, bend=0))
+                    self.contest.add(self.grower.whole.grow(seed))
         self._restart()
 
-    def _verify(self, groups: Iterator[Group]) -> None:
+    def _verify(self, groups: Seeds, are_poses: bool) -> None:
         """Grow the solver's best groups of matches."""
-        contest, is_small, favourite = self.contest, self.grower.is_small, list(islice(groups, 1))
-        self._favourites += favourite
-        for group in contest.fresh(chain(favourite, groups), SEEDS_PER_SOLVE if is_small else SEEDS_PER_REGION):
-            region, (sources, targets, is_pose) = self.grower.region(group.sources), group
-            misfit = region.misfit(sources, targets)
-            if misfit < (FROM_SOLVER.noise if is_pose else EXACT):
-                self._try(sources, targets, Start(LOOSEN * misfit, affine=0, bend=0), region)
-            if is_pose:
-                starts = [FROM_POSE._replace(noise=min(FROM_POSE.noise, LOOSEN * misfit))]
-            else:
-                starts = [FROM_SOLVER, *(FROM_SOLVER._replace(noise=noise) for noise in TIGHTER[: 1 + is_small])]
-            for start in starts:
-                if not (
-                    self.is_strong
-                    or (start is not starts[0] and contest.beats_chance_by(self._enough) and contest.confirms(group))
-                ):
-                    self._try(sources, targets, start, region)
-            if self.is_strong or (contest.beats_chance_by(self._enough) and contest.share_matched() >= MOST):
-                return
+        contest, is_small = self.contest, self.grower.is_small
+        self._favourites.append(groups)
+        straight = Start(np.inf, 0, 0, max_misfit=FROM_SOLVER.noise if are_poses else EXACT, per_misfit=LOOSEN)
+        if are_poses:
+            starts = [FROM_POSE._replace(per_misfit=LOOSEN)]
+        else:
+            starts = [FROM_SOLVER, *(FROM_SOLVER._replace(noise=noise) for noise in TIGHTER[: 1 + is_small])]
+
+        def is_done() -> bool:
+            return self.is_strong or (contest.beats_chance_by(self._enough) and contest.share_matched() >= MOST)
+
+        count = 1 if is_done() else SEEDS_PER_SOLVE if is_small else SEEDS_PER_REGION
+        self._grow_all(groups.queue(straight, *starts, count=count), is_done)
 
     def _try_outlines(self) -> None:
         """Let the source, laid over the whole target, compete with the solver's seeds."""
@@ -165,16 +162,15 @@ class Search:
             return
         self._has_tried_outlines, scene, grower = True, self.scene, self.grower
         if grower.is_small:
-            start = seeds.FROM_OUTLINE._replace(noise=seeds.FROM_OUTLINE.noise / grower.whole.spacing)
-            for goals in seeds.outline_goals(scene):
-                self._grow(Seed(grower.whole.points, goals, start))
+            start = seeds.FROM_OUTLINE._replace(noise=seeds.FROM_OUTLINE.noise / scene.source.spacing)
+            self._grow_all(seeds.from_outlines(scene).queue(start))
             self._restart()
             self._close()
         elif scene.is_even:  # the centres of two large views of one field meet so exactly that only the turn is open
-            region = grower.region(scene.source.around(np.zeros(scene.source.xy.shape[1]), 1))
-            xy, start = scene.source.xy[region.points], FROM_GUESS._replace(affine=0, bend=0)
-            turns = seeds.turns(scene, FINE_TURNS)
-            grown = filter(None, (grower.grow_on(region, Seed(region.points, xy @ turn, start)) for turn in turns))
+            points = scene.source.around(np.zeros(scene.source.xy.shape[1]), REGION)
+            region, start = OneMap(scene, points), FROM_GUESS._replace(affine=0, bend=0)
+            turned = scene.source.xy[points] @ seeds.turns(scene, FINE_TURNS)
+            grown = filter(None, (region.grow(Seed(points, goals, start)) for goals in turned))
             if best := max(grown, key=lambda found: found.evidence, default=None):
                 self.contest.add(grower.extend(best) if best.evidence > -THRIVING else best)
 
@@ -186,8 +182,8 @@ class Search:
             if found is None or self.is_strong:
                 return
             self._restarted.add(found)
-            if len(found.sure.sources) >= 3:
-                core = self._try(*seeds.core_matches(self.scene, found), _loosened(found))
+            if found.n_sure >= 3:
+                core = self._try(*flaws.core_matches(self.scene, found), _loosened(found))
                 for again in core, self._try(*found.sure[:2], FROM_SOLVER):
                     if again and again.evidence < found.evidence + PROGRESS:
                         self._restarted.add(again)
@@ -195,7 +191,7 @@ class Search:
     def _close(self) -> None:
         """Let the best hypotheses try to match every point: heavy noise is easily taken for missing partners."""
         for found in self.contest.hypotheses[: N_CLOSED if self.grower.is_small and self.scene.is_even else 0]:
-            if not found.is_crisp and len(found.sure.sources) < NEARLY_ALL * len(found.points):
+            if not found.is_precise and found.n_sure < NEARLY_ALL * len(found.points):
                 self._grow(Seed(found.points, found.expected, CLOSED))
 
     def _relearn(self) -> None:
@@ -207,7 +203,7 @@ class Search:
             self.scene = learn_traits(self.scene, *before.leader.sure[:2])
             self.grower, self.contest = _grower(self.scene), Contest(self.scene)
             for found in before.hypotheses[: N_RELEARNED if self.grower.is_small else 1]:
-                self.contest.add(self.grower.regrow(found, *found.sure[:2]))
+                self.contest.add(self.grower.regrow(found))
             self._restart()
             self.contest = self.contest or before
 
@@ -220,15 +216,16 @@ class Search:
             self._vary(contest.leader)
             self._challenged.add(leader := contest.leader)
             for groups, count in self._copies.of(leader) if contest.beats_chance_by(-THRIVING) else ():
-                for group in contest.fresh(groups, count, leader):
-                    contest.add(self.grower.regrow(leader, group.sources, group.targets))
+                self._grow_all(groups.queue(as_in(leader), count=count, like=leader))
             if (rival := contest.next_best()) and rival.evidence > max(leader.evidence / 3, 0):
                 self._even_out(leader, rival)
-            if not leader.is_crisp and contest.beats_chance_by(0) and len(leader.sure.sources):
-                region = self.grower.region(leader.sure.sources[[len(leader.sure.sources) // 2]])
-                if len(shared := np.intersect1d(region.points, leader.points)) >= 3:
-                    for seed in rivals.decoys(leader, shared):
-                        self._grow(seed, region)
+            if not leader.is_precise and contest.beats_chance_by(0) and leader.n_sure:
+                points = leader.points
+                if not self.grower.is_small:
+                    middle = self.scene.source.xy[leader.sure.sources[leader.n_sure // 2]]
+                    points = np.intersect1d(self.scene.source.around(middle, REGION), points)
+                if len(points) >= 3:
+                    self._grow_all(rivals.decoys(leader, points))
 
     def _vary(self, leader: Hypothesis) -> None:
         """A stiffer warp leaves less to chance where it suffices, and a suppler one follows finer motion."""
@@ -236,15 +233,15 @@ class Search:
         if len(sources) < 3:
             return
         is_partial = self.contest.share_matched() < NEARLY_ALL
-        is_bent = scene.settings.model.stretches and seeds.has_trend(scene, leader)
+        is_bent = scene.settings.model.stretches and flaws.has_trend(scene, leader)
         if scene.settings.model.stretches and not leader.flex:
-            if not grower.is_small and (is_bent or seeds.has_blanks(scene, leader)):
+            if not grower.is_small and (is_bent or flaws.has_blanks(scene, leader)):
                 self._localise(leader)
             if (is_bent or is_partial) if grower.is_small else (is_bent and not scene.settings.model.bends_freely):
-                self.contest.add(grower.regrow(leader, sources, targets, FROM_POSE.bend))
+                self.contest.add(grower.regrow(leader, FROM_POSE.bend))
         if grower.is_small and (not self.contest.is_final or (leader.flex and is_partial)):
             self._regrow_halves(leader)
-        if grower.is_small or leader.flex or len(seeds.tight_matches(scene, leader)[0]) < seeds.SAMPLE / 2:
+        if grower.is_small or leader.flex or len(flaws.tight_matches(scene, leader)[0]) < flaws.SAMPLE / 2:
             self._stiffen(leader)
         if grower.is_small:
             self._straighten(self.contest.leader)
@@ -254,11 +251,10 @@ class Search:
     def _regrow_halves(self, leader: Hypothesis) -> None:
         """One half may be right, and grow better without the other."""
         sources, targets, _ = leader.sure
-        if len(sources) > seeds.SMALLEST_HALF:
+        if len(sources) > flaws.SMALLEST_HALF:
             tight = FROM_SOLVER._replace(noise=leader.relative_noise / LOOSEN**3)
-            for half in seeds.halves(self.scene, leader):
-                for start in [_loosened(leader), tight][: 1 + (len(sources) < FEW)]:
-                    self._try(sources[half], targets[half], start)
+            starts = [_loosened(leader), tight][: 1 + (leader.n_sure < FEW)]
+            self._grow_all(flaws.halves(self.scene, leader).queue(*starts))
             self._restart()
 
     def _straighten(self, leader: Hypothesis) -> None:
@@ -274,24 +270,29 @@ class Search:
             self._localise(rival if leader.is_local else leader)
 
     def _localise(self, found: Hypothesis) -> None:
-        if self.scene.settings.model.bends_freely and not found.is_local and len(found.sure.sources) >= LOCAL_FROM:
+        if self.scene.settings.model.bends_freely and not found.is_local and found.n_sure >= LOCAL_FROM:
             self.contest.add(self.grower.grow_locally(found, *found.sure[:2]))
-            if seeds.is_uneven(self.scene, found):
-                self.contest.add(self.grower.grow_locally(found, *seeds.core_matches(self.scene, found)))
+            if flaws.is_uneven(self.scene, found):
+                self.contest.add(self.grower.grow_locally(found, *flaws.core_matches(self.scene, found)))
 
     def _stiffen(self, found: Hypothesis) -> None:
-        if len(found.sure.sources) >= 3:
-            region = self.grower.whole if self.grower.is_small else Region(self.scene, found.points)
-            misfit = region.misfit(*(tight := seeds.tight_matches(self.scene, found)))
-            if misfit < min(FROM_SOLVER.noise, found.relative_noise * LOOSEN):
-                seed = Seed(tight[0], self.scene.target.xy[tight[1]], Start(2 * misfit, affine=0, bend=0))
-                self.contest.add(self.grower.grow_on(region, seed))
+        if found.n_sure >= 3:
+            sources, targets = flaws.tight_matches(self.scene, found)
+            start = Start(np.inf, 0, 0, max_misfit=min(FROM_SOLVER.noise, found.relative_noise * LOOSEN), per_misfit=2)
+            region = self.grower.on(found.points, bends=False)
+            self.contest.add(region.grow(Seed(sources, self.scene.target.xy[targets], start)))
 
-    def _try(self, sources: Ints, targets: Ints, start: Start, region: Region | None = None) -> Hypothesis | None:
-        return self._grow(Seed(sources, self.scene.target.xy[targets], start), region)
+    def _try(self, sources: Ints, targets: Ints, start: Start) -> Hypothesis | None:
+        return self._grow(Seed(sources, self.scene.target.xy[targets], start))
 
-    def _grow(self, seed: Seed, region: Region | None = None) -> Hypothesis | None:
-        return self.contest.add(self.grower.grow(seed, region))
+    def _grow(self, seed: Seed) -> Hypothesis | None:
+        return self.contest.add(self.grower.grow(seed))
+
+    def _grow_all(self, queue: Queue, is_done: Callable[[], bool] = bool) -> None:
+        while found := self.grower.grow_until(queue, self.contest.ranking, self.contest.bar):
+            self.contest.add(found)
+            if is_done():
+                return
 
 
 def _grower(scene: Scene) -> Grower:

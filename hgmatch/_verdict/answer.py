@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._growth.hypothesis import Hypothesis, Links
-from .._growth.region import Region
 from .._inputs.scene import Scene
 from .._solvers.rounding import best_one_to_one, best_per_row
 from .._support.types import Floats, Ints, Mask
@@ -28,8 +27,7 @@ class Answer(NamedTuple):
         return cls(np.full(n, -1, np.intp), np.zeros(n), np.zeros(n, bool))
 
 
-def conclude(scene: Scene, verdict: Verdict, whole: Region | None) -> Answer:
-    """``whole`` is all of a small source."""
+def conclude(scene: Scene, verdict: Verdict) -> Answer:
     leader, links, confidence = verdict.leader, verdict.links, verdict.confidence
     one_to_one, way = scene.settings.one_to_one, -1 if scene.swapped else 1
     if not one_to_one:  # no source point takes a target from another
@@ -38,7 +36,7 @@ def conclude(scene: Scene, verdict: Verdict, whole: Region | None) -> Answer:
             weights=leader.likelihoods / (1 + np.bincount(owners, leader.likelihoods))[owners]
         )
         confidence = verdict.share * links.weights
-    elif assigned := assign_blurred(scene, verdict, whole):
+    elif assigned := assign_blurred(scene, verdict):
         links, confidence = assigned
     factors = in_overlap(scene, leader, links)
     confidence = allow_for_slips(scene, leader, links, confidence * factors)

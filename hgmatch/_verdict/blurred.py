@@ -6,14 +6,17 @@ that, and Sinkhorn's scaling and a linear assignment are not.
 
 import numpy as np
 
+from .._core.alignment import BEND_LENGTH, N_BENDS
 from .._core.balance import balance
+from .._core.ranking import DECISIVE
+from .._core.regression import warp_basis
+from .._growth.grower import WHOLE_UP_TO
 from .._growth.hypothesis import Hypothesis, Links
-from .._growth.region import Region
 from .._inputs.scene import Scene
 from .._solvers.rounding import best_one_to_one
 from .._support.distances import squared_distances
 from .._support.types import Floats, Ints
-from .weighing import DECISIVE, Verdict
+from .weighing import Verdict
 
 BLURRED = 0.2  # noise in spacings from which many points have several plausible partners
 SMEARED, LOST = 0.35, 0.4  # and from which a missing partner looks like a displaced one, with max_shift and without
@@ -25,20 +28,19 @@ CHOICES = 24  # nearest targets of each point under ``max_shift``; further ones 
 SIGNIFICANT = 2.0  # variances of the noise that each parameter of a fitted motion must save, to replace the guess
 
 
-def assign_blurred(scene: Scene, verdict: Verdict, whole: Region | None) -> tuple[Links, Floats] | None:
+def assign_blurred(scene: Scene, verdict: Verdict) -> tuple[Links, Floats] | None:
     """A partner for each point and the confidence of each pair, if the noise calls for that."""
     leader, links, n = verdict.leader, verdict.links, len(scene.source)
-    is_complete = leader.links.weights.sum() > len(leader.points) - 1
+    is_complete = leader.n_expected > len(leader.points) - 1
     is_open = scene.pair.gate and leader.evidence < DECISIVE / 2  # few points cannot show how large their noise is
     limit = BLURRED if is_complete else SMEARED if scene.pair.gate else LOST
     if not len(links.weights) or (leader.relative_noise < limit and not is_open):
         return None
     if scene.pair.gate:
         partner = _within_reach(scene, leader)
-    elif whole and scene.is_even and len(leader.points) == n:
+    elif scene.is_even and len(leader.points) == n <= WHOLE_UP_TO:
         targets = np.unique(links.targets)
-        xy = scene.target.xy[targets]
-        expected = _refit(whole, leader, targets) if len(whole.basis) > 1 + xy.shape[1] else leader.expected
+        expected = _refit(scene, leader, targets) if scene.settings.model.bends else leader.expected
         partner = _assign(scene, leader, expected, np.broadcast_to(targets, (n, len(targets))), None)[0]
     else:
         return None
@@ -75,11 +77,11 @@ def _assign(scene: Scene, leader: Hypothesis, at: Floats, choices: Ints, alone: 
     return partner, -float(gains[partner[sources] == targets].sum())
 
 
-def _refit(region: Region, found: Hypothesis, numbers: Ints) -> Floats:
+def _refit(scene: Scene, found: Hypothesis, numbers: Ints) -> Floats:
     """Where the points go under a smooth warp that is fitted to a balanced soft assignment to these targets."""
-    expected, (n, d), m, targets = found.expected, region.xy.shape, len(numbers), region.scene.target.xy[numbers]
-    basis, odds = region.basis[:, :n].T, region.scene.odds(region.points[:, None], numbers)
-    variance = WITH_TAIL * found.noise**2
+    expected, (n, d), m, targets = found.expected, scene.source.xy.shape, len(numbers), scene.target.xy[numbers]
+    basis = warp_basis(scene.source.xy, min(N_BENDS, n), BEND_LENGTH)[:, :n].T
+    odds, variance = scene.odds(found.points[:, None], numbers), WITH_TAIL * found.noise**2
     ridge = np.full(basis.shape[1], FLOOR)
     ridge[1 + d :] = variance / (BEND**2 * expected.var(axis=0).sum())
     fit = np.linalg.solve(basis.T @ basis + np.diag(ridge), basis.T)

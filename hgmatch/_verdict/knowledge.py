@@ -1,11 +1,9 @@
 """What the user's guess, noise level and known pairs say about a hypothesis."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from .._core.alignment import TYPICAL_NOISE
 from .._growth.hypothesis import Hypothesis
-from .._growth.region import TYPICAL_NOISE
 from .._inputs.scene import Scene
 from .._support.types import Mask
 
@@ -19,8 +17,12 @@ TRUST = 0.9  # the probability that a hint is right
 GUESS_WIDTH = 4.0  # a guess that is off by some distance has narrowed each parameter to so many times that
 
 
-def with_knowledge(scene: Scene, found: Hypothesis) -> Hypothesis:
-    """With the prior odds that follow from what the user has said."""
+def has_knowledge(scene: Scene) -> bool:
+    return scene.guess is not None or scene.settings.noise is not None or len(scene.pair.known) > 0
+
+
+def prior_of(scene: Scene, found: Hypothesis) -> float:
+    """The log odds that follow from what the user has said."""
     prior = 0.0
     if scene.guess is not None:
         prior += _nearness(scene, found)
@@ -28,7 +30,7 @@ def with_knowledge(scene: Scene, found: Hypothesis) -> Hypothesis:
         prior += _noise_level(scene, found)
     if len(scene.pair.known) and contradicts(scene, found).any():
         prior += CONTRADICTED
-    return replace(found, prior=prior) if prior else found
+    return prior
 
 
 def contradicts(scene: Scene, found: Hypothesis) -> Mask:
@@ -44,7 +46,7 @@ def contradicts(scene: Scene, found: Hypothesis) -> Mask:
 def _nearness(scene: Scene, found: Hypothesis) -> float:
     """Evidence charges for a pose as if it could be anywhere. A guess refunds that, the more the nearer it is."""
     assert scene.guess is not None
-    model, d, count = scene.settings.model, scene.dims, max(found.links.weights.sum(), 1)
+    model, d, count = scene.settings.model, scene.dims, max(found.n_expected, 1)
     weights = np.bincount(np.searchsorted(found.points, found.links.sources), found.links.weights, len(found.points))
     squares = np.square(found.expected - scene.guess[found.points]).mean(axis=1) @ (weights + 1e-9) / count
     width = GUESS_WIDTH * np.sqrt(squares + found.noise**2 / count)

@@ -7,8 +7,9 @@ rise far above that, and are weighed as any hypotheses are. Rough ones are belie
 import numpy as np
 from scipy.special import expit
 
+from .._core.ranking import DECISIVE, KINDRED, Ranking
 from .._growth.hypothesis import Hypothesis
-from .weighing import DECISIVE, KINDRED, weigh
+from .weighing import weigh
 
 # Noise in spacings from which a point's neighbours are as good partners as its own. On a scanned surface it is lower,
 # since the nearest point of any other scan is off by little more.
@@ -51,7 +52,7 @@ def distinct(ranked: list[Hypothesis], count: int, apart: float = DISTINCT) -> l
 def belief_if_exact(ranked: list[Hypothesis]) -> float:
     """The probability that the first is right. One about other points is another part, and no rival."""
     rivals = [found for found in ranked[1:] if _overlap(ranked[0], found)]
-    verdict = weigh([ranked[0], *rivals]) if rivals else None
+    verdict = weigh(Ranking(1 + max(f.links.targets.max() for f in ranked), [ranked[0], *rivals])) if rivals else None
     return 1.0 if verdict is None else verdict.share if verdict.leader is ranked[0] else 1 - verdict.share
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._growth.hypothesis import Hypothesis, Links
-from .._growth.local import company
+from .._growth.flaws import company
 from .._inputs.point_set import unit_ball
 from .._inputs.scene import Scene
 from .._support.types import Floats
@@ -32,7 +32,7 @@ def in_overlap(scene: Scene, leader: Hypothesis, links: Links) -> Floats:
     Beyond a tear, or on another object, a warp still lays a few points on targets by chance, and each fits well.
     """
     source, sure = scene.source, leader.sure
-    if len(sure.sources) < ENOUGH or not leader.is_crisp:
+    if len(sure.sources) < ENOUGH or not leader.is_precise:
         return np.ones(len(links.weights))
     inside, overall = min(company(source, sure.sources), 0.95), min(len(sure.sources) / len(leader.points), 0.95)
     chance = unit_ball(scene.dims) * (REACH * leader.noise) ** scene.dims * np.median(scene.density[sure.targets])

@@ -4,28 +4,27 @@ Evidence takes the targets to lie at random. Real ones keep their distance, clus
 then a wrong overlay earns evidence too. But so does every other wrong overlay, so the leader's rivals measure that.
 """
 
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 
+from .._core.ranking import DECISIVE, KINDRED, Ranking
 from .._growth.hypothesis import Hypothesis, Links
 from .._support.types import Floats, Ints
 from .chance import standard_error
 
-DECISIVE = 30.0  # log odds that chance and a flexible warp do not reach
 TEMPERATURE = 2.0  # real shapes fit the model only roughly, so differences in evidence count for less than they say
 VERSIONS_TEMPERATURE = 6.0  # and less still between versions of one answer, where a tight part can outweigh the rest
 MAX_WEIGHED = 50  # hypotheses
 ERRORS_PER_NAT = 1.5  # and between blurred versions, so many standard errors count as one
 RELATED_TEMPERATURE = 1.5  # the same against chance, whose share has been taken off
 N_LEVELLING, USUAL_RIVAL = 3, -7.5  # wrong answers, and their mean evidence among twenty points at random
-CHARITY = 16.0  # evidence against a match counts for less still, since every flaw of the model adds to it
+DOUBTING_TEMPERATURE = 16.0  # evidence against a match counts for less still, since every flaw of the model adds to it
 NEGLIGIBLE = 8.0  # tempered log odds behind the best
 BENEFIT = 5.0  # log odds for a full match before any evidence: people match sets that they believe related
 FEW = 10  # points. More have the evidence to speak for themselves, and get less of that benefit
 REFUSED = 0.49  # a confidence just short of the default threshold
-FEW_TO_LIST = 1000  # matches; with more, sets of Python numbers are slower than arrays
-KINDRED = 0.4  # hypotheses that share this much are versions of one answer
 UNSEEN = 0.1  # the share of copies that a search which found two may have missed
 SIGNIFICANT = 3.0  # standard errors by which a leader must be ahead of a rival that has real evidence too
 SUSPICION = 2.0  # a rival's evidence casts doubt on a lead of up to so many times its size
@@ -39,24 +38,26 @@ class Verdict(NamedTuple):
     related: float  # and that any hypothesis is
 
 
-def best_rival(hypotheses: list[Hypothesis]) -> Hypothesis | None:
+def best_rival(ranking: Ranking) -> Hypothesis | None:
     """Of the first: the next that is another answer."""
-    return next((found for found in hypotheses[1:] if _is_rival(hypotheses[0], found)), None)
+    best, *others = ranking.hypotheses
+    return next((found for found in others if ranking.is_rival(best, found)), None)
 
 
-def lead(hypotheses: list[Hypothesis]) -> float:
+def lead(ranking: Ranking) -> float:
     """The evidence that the first has beyond the best other answer."""
-    best, rival = hypotheses[0], best_rival(hypotheses)
+    best, rival = ranking.hypotheses[0], best_rival(ranking)
     if rival is None:
         return np.inf
-    return best.evidence - _levelled(best, rival) + TEMPERATURE * (best.prior - rival.prior)
+    return best.evidence - _levelled(ranking, best, rival) + TEMPERATURE * (best.prior - rival.prior)
 
 
-def weigh(hypotheses: list[Hypothesis], by_chance: float = 0.0) -> Verdict:
+def weigh(ranking: Ranking, by_chance: float = 0.0) -> Verdict:
     """``by_chance`` is the evidence that the best would have if the sets were unrelated."""
+    hypotheses = ranking.hypotheses
     best = max(hypotheses, key=lambda found: found.evidence)
-    raised = {found for found in hypotheses if found is not best and found.evidence > 0 and _is_rival(best, found)}
-    behind = np.array([best.evidence - (_levelled(best, one) if one in raised else one.evidence) for one in hypotheses])
+    raised = {found for found in hypotheses if found is not best and found.evidence > 0 and ranking.is_rival(best, found)}
+    behind = np.array([best.evidence - (_levelled(ranking, best, one) if one in raised else one.evidence) for one in hypotheses])
     priors, error = np.array([found.prior for found in hypotheses]), ERRORS_PER_NAT * standard_error(best)
     sharp, broad = priors - behind / TEMPERATURE, (priors - behind) / max(VERSIONS_TEMPERATURE, error)
     kept = np.argsort(-sharp, kind="stable")[:MAX_WEIGHED]
@@ -74,14 +75,14 @@ def weigh(hypotheses: list[Hypothesis], by_chance: float = 0.0) -> Verdict:
     # A few points can fit by chance in many ways, so a small overlap is less credible.
     n_points = len(weighed[0].points)
     prior = BENEFIT * min(FEW / n_points, 1) ** 3 + np.log(max(counts[0], 1) / n_points)
-    level = _level(best, hypotheses)
+    level = _level(ranking, best)
     log_odds = (
         log_total
         - weighed[0].prior
         + (best.evidence + weighed[0].prior - max(by_chance + min(level, 0), level)) / RELATED_TEMPERATURE
         + prior
     )
-    related = float(1 + np.tanh((log_odds if log_odds > 0 else log_odds / CHARITY) / 2)) / 2
+    related = float(1 + np.tanh((log_odds if log_odds > 0 else log_odds / DOUBTING_TEMPERATURE) / 2)) / 2
 
     # A rival that only chance may have put behind takes its share of the confidence, but not the lead.
     may_lead = np.array([found not in raised or found.prior > best.prior + 1 for found in weighed])
@@ -96,11 +97,11 @@ def weigh(hypotheses: list[Hypothesis], by_chance: float = 0.0) -> Verdict:
     return Verdict(weighed[leader], links, confidence, related * share, related)
 
 
-def _level(best: Hypothesis, hypotheses: list[Hypothesis]) -> float:
+def _level(ranking: Ranking, best: Hypothesis) -> float:
     """By how much the next best answers, which are surely chance, do better on these sets than is usual."""
     answers = [best]
-    for found in hypotheses[:MAX_WEIGHED] if best.evidence < 2 * DECISIVE else ():
-        if len(answers) <= N_LEVELLING and all(_is_rival(other, found) for other in answers):
+    for found in ranking.hypotheses[:MAX_WEIGHED] if best.evidence < 2 * DECISIVE else ():
+        if len(answers) <= N_LEVELLING and all(ranking.is_rival(other, found) for other in answers):
             answers.append(found)
     excess = [found.evidence - USUAL_RIVAL for found in answers[1:]]
     return float(np.clip(np.sum(excess) / N_LEVELLING, USUAL_RIVAL, -USUAL_RIVAL))
@@ -124,30 +125,12 @@ def _distinct(log_odds: Floats, likeness: Floats) -> tuple[Floats, float]:
     return weights / weights.sum(), float(log_odds.max() + np.log(weights.sum()))
 
 
-def _is_rival(best: Hypothesis, other: Hypothesis) -> bool:
-    """Whether it gives other partners to the points that both match. If those are few, it may be another part."""
-    if len(other.sure.sources) <= FEW_TO_LIST and 2 * len(best.sure_pairs & other.sure_pairs) > len(other.sure.sources):
-        return False
-    both = best.links, other.links
-    sizes = [int(max(links[side].max(initial=0) for links in both)) + 1 for side in (0, 1)]
-    first, second = (links.sources * sizes[1] + links.targets for links in both)
-    _, here, there = np.intersect1d(first, second, assume_unique=True, return_indices=True)
-    agreed = both[0].weights[here] @ both[1].weights[there]
-    contested = max(
-        np.sqrt(np.prod([np.bincount(links[side], links.weights**2, sizes[side]) for links in both], axis=0)).sum()
-        for side in (0, 1)
-    )
-    is_apart = best.is_crisp and best.evidence > DECISIVE and contested < KINDRED / 2 * both[1].weights.sum()
-    return bool(agreed <= KINDRED * contested and not is_apart)
-
-
-def _levelled(best: Hypothesis, rival: Hypothesis) -> float:
+def _levelled(ranking: Ranking, best: Hypothesis, rival: Hypothesis) -> float:
     """A rival's evidence, with the part of the best one's lead that may be chance.
 
     Each match adds the noise of its residual. And the points that only the rival matches show how many a wrong overlay
     can win or lose by luck.
     """
-    count, d = max(best.links.weights.sum(), 1), best.expected.shape[1]
-    lost = min(np.isin(rival.sure[side], best.sure[side], invert=True).sum() for side in (0, 1))
-    error = np.sqrt(count * d + 2 * lost * (best.evidence / count) ** 2)
+    count, d = max(best.n_expected, 1), best.expected.shape[1]
+    error = sqrt(count * d + 2 * ranking.count_lost(best, rival) * (best.evidence / count) ** 2)
     return min(best.evidence, rival.evidence + min(SIGNIFICANT * error, SUSPICION * max(rival.evidence, 0)))

@@ -18,7 +18,7 @@ import numpy as np
 import hgmatch
 import situations as make
 from common import Case, Unavailable, accuracy, load_suite, parse_parts, print_row, print_table, suite_names
-from hgmatch._growth.seeds import FROM_SOLVER
+from hgmatch._growth.seeds import GROUP_STARTS
 from hgmatch._inputs.options import Options
 from hgmatch._solvers import RIVALS, relax
 from hgmatch._solvers.problem import Problem, Relaxed
@@ -71,11 +71,11 @@ VARIANTS: dict[str, tuple[str, dict[str, object]]] = {
     "wide": ("No wide triangles", {"plan._wide": nothing}),
     "stretched": ("No stretched views", {"plan._stretched": nothing}),
     "probes": ("No probes", {"plan.ballots": nothing}),
-    "tighter": ("No tighter starts", {"search.TIGHTER": (FROM_SOLVER.noise,)}),
+    "tighter": ("No tight starts", {"proposals.GROUP_STARTS": GROUP_STARTS[:-2]}),
     "outlines": ("No outline starts", {"search.Search._try_outlines": nothing}),
-    "restarts": ("No restarts", {"search.Search._restart": nothing}),
-    "closing": ("No run that matches every point", {"search.Search._close": nothing}),
-    "versions": ("No stiffer or suppler versions", {"search.Search._vary": nothing}),
+    "restarts": ("No restarts", {"revisions.Reviser.restart": nothing}),
+    "closing": ("No run that matches every point", {"revisions.Reviser.close": nothing}),
+    "versions": ("No stiffer or suppler versions", {"revisions.Reviser._vary": nothing}),
     "copies": ("No shifted or turned rivals", {"rivals.Copies.of": nothing}),
 }
 

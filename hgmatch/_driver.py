@@ -8,12 +8,14 @@ from ._candidates.knowledge import with_knowledge
 from ._candidates.listed import Candidates, from_descriptors, from_pairs
 from ._candidates.odds import row_rules, set_scene
 from ._inputs.layout import Keypoints
-from ._inputs.pair import Pair, Side, has_descriptors, pair_up
+from ._inputs.pair import NONE_KNOWN, Pair, Side, has_descriptors, pair_up
+from ._inputs.points import described_as
 from ._inputs.settings import Settings
 from ._matching import Matching
-from ._search.listed import search as listed
+from ._search import listed_parts as listed
+from ._search.comparisons import Comparer, first_index
+from ._search.listed_plan import first_triples
 from ._search.parts import Parts, find_parts
-from ._search.plan import first_comparison, first_index
 from ._search.proposals import tensor_of_triangles
 from ._search.tangent import with_fitted_tangent
 from ._support.types import Floats, Ints
@@ -24,7 +26,6 @@ from ._verdict.score import consistency
 from ._warp import Warp, fit_warp
 
 TANGENT_FITS = 3  # each finds matches further out, which fix the tangent point better
-NONE_KNOWN = np.empty((0, 2), np.intp)
 
 
 class _Outcome(NamedTuple):
@@ -76,21 +77,21 @@ def match_listed(
 ) -> tuple[Candidates, listed.Choice]:
     """Match keypoints by their ``descriptors``, or choose among putative ``pairs`` of their rows."""
     candidates = _list(keypoints, settings, descriptors, pairs, NONE_KNOWN)
-    return candidates, listed.search(candidates, settings)
+    return candidates, listed.choose(_places(keypoints[0].xy, keypoints[1].xy, settings), candidates)
 
 
-def first_tensor(source: Side, target: Side, settings: Settings) -> SparseSymmetricTensor:
-    """The first tensor of triangles, in the user's rows."""
+def full_tensor(source: Side, target: Side, settings: Settings) -> SparseSymmetricTensor:
+    """A tensor whose answer can stand by itself, in the user's rows."""
     pair = pair_up(source, target, settings)
     if has_descriptors(source.xy, settings):
         candidates = _list_columns(pair)
-        triples, values = listed.first_triples(candidates, settings)
+        triples, values = first_triples(candidates, settings)
         numbers = candidates.rows(np.arange(len(candidates))) @ [len(target.xy), 1]
         return SparseSymmetricTensor(numbers[triples], values, (len(source.xy), len(target.xy)))
     scene, shape = set_scene(pair), (len(source.points), len(target.points))
     if min(len(scene.source), len(scene.target)) < 3:
         return SparseSymmetricTensor([], [], shape)
-    comparison = first_comparison(scene)
+    comparison = Comparer(scene).full()
     tensor, sources = tensor_of_triangles(scene, comparison), scene.source.rows[comparison.patch]
     if not scene.swapped:
         return wrap(tensor.renumbered(sources, scene.target.rows, shape))
@@ -108,6 +109,11 @@ def _list(
     return with_knowledge(candidates, settings.guess(keypoints[0].xy), known, settings, descriptors)
 
 
+def _places(source: Floats, target: Floats, settings: Settings, known: Ints = NONE_KNOWN) -> Pair:
+    """The keypoints without their descriptors."""
+    return pair_up(Side(described_as(None, source), None), Side(described_as(None, target), None), settings, known)
+
+
 def _list_columns(pair: Pair) -> Candidates:
     """The first ``n_coords`` columns are coordinates, and the rest a descriptor."""
     source, target, d = pair.source.xy, pair.target.xy, pair.settings.n_coords
@@ -117,17 +123,18 @@ def _list_columns(pair: Pair) -> Candidates:
 
 def _match_described(pair: Pair) -> _Outcome:
     settings, candidates, n = pair.settings, _list_columns(pair), len(pair.source.xy)
-    choice = listed.search(candidates, settings)
+    d = settings.n_coords
+    choice = listed.choose(_places(pair.source.xy[:, :d], pair.target.xy[:, :d], settings, pair.known), candidates)
     chosen, (rows, partners) = choice.chosen, candidates.rows(choice.chosen).T
     indices, confidence, parts = np.full(n, -1, np.intp), np.zeros(n), np.full(n, -1)
     indices[rows], confidence[rows], parts[rows] = partners, choice.confidence[chosen], choice.parts[chosen]
     indices[confidence < settings.min_confidence] = -1
     parts[indices < 0] = -1
     warps: tuple[Warp, ...] = ()
-    if settings.refine and not (listed.is_local(settings) or settings.model.has_parallax):
+    if settings.refine and choice.ends is not None and not settings.model.has_parallax:
         own, other = (
             candidates.source.to_user(candidates.starts[chosen]),
-            candidates.target.to_user(choice.ends[chosen]),
+            choice.ends[chosen],
         )
         warps = _warps(pair, *((other, own) if candidates.swapped else (own, other)), choice.parts[chosen])
     return _Outcome(indices, confidence, parts, warps, choice.objective, choice.n_iter, choice.reason)
@@ -171,11 +178,11 @@ def _warps(pair: Pair, points: Floats, partners: Floats, parts: Ints) -> tuple[W
 
 
 def _objective(found: Parts, indices: Ints) -> float:
-    """The paper's matching score of the user's ``indices`` on the first tensor."""
-    scene, proposals = found.first.scene, found.first.proposals
-    if not proposals:
+    """The paper's matching score of the user's ``indices`` on the first tensor that was solved."""
+    scene, solves = found.first.scene, found.first.solves
+    if not solves:
         return 0.0
-    patch, tensor = proposals[0][:2]
+    patch, tensor = solves[0][:2]
     if scene.swapped:
         x = (to_points(indices, scene.target, scene.source)[tensor.candidates] == patch[tensor.sources]).astype(float)
         return tensor.unit * float(x @ tensor.entries.gradient(x)) / 3

@@ -13,7 +13,7 @@ from ._functions import advising
 from ._inputs.checks import check_truth
 from ._inputs.pair import Side, read_side, read_sides
 from ._inputs.points import Points, described_as
-from ._inputs.settings import PARAMETERS, Settings, settings_from
+from ._inputs.settings import DEFAULTS, PARAMETERS, Settings, settings_from
 from ._pairs import NO_TARGET, is_pair_list, map_pairs, naming_pair, split_pair
 
 FORMAT_VERSION = 2  # of a pickled estimator's state. Format 1 lacks `_described` and the parameters added since.
@@ -33,8 +33,8 @@ class HypergraphMatcher(BaseEstimator):
     M : float, default=1e4
         The solver's upper bound on x, at least 1.
     s : int, default=100
-        How many similar target triangles each source triangle is paired with. On large targets the count is
-        proportional to it.
+        How many similar target triangles each source triangle is paired with. The search begins with a fifth of
+        them, and on large targets the count is proportional to it.
     tol : float, default=1e-5
         The solver's tolerance on the residual of a step and, outside `paper`, on the change in x.
     max_steps : int, default=1000
@@ -182,7 +182,10 @@ class HypergraphMatcher(BaseEstimator):
             target = read_side(X, "target", settings).points.coordinates.copy()
             with advising(settings):
                 side = index_target(Side.of(described_as(X, target)), settings)
-            validate_data(self, X, skip_check_array=True)
+            if self._is_nameless(X):
+                self.n_features_in_ = target.shape[1]
+            else:
+                validate_data(self, X, skip_check_array=True)
             self.target_, self._described, self._side = target, X if isinstance(X, Points) else None, side
         return self
 
@@ -242,20 +245,27 @@ class HypergraphMatcher(BaseEstimator):
                     index_target(self._side, settings_of(self))
 
     def _sides(self, X: Any, settings: Settings) -> tuple[Side, Side]:
-        check_is_fitted(self)
+        if "_side" not in vars(self):
+            check_is_fitted(self)
         if self._side is None:
             raise ValueError(NO_TARGET.format(type(self).__name__))
         if (shape := getattr(X, "shape", ())) and shape[1:] == (1,):  # scikit-learn has its own words for this
             validate_data(self, X, reset=False, skip_check_array=True)
         source = read_side(X, "source", settings)
-        read_side(self._side.points, "target", settings)  # the parameters may have changed since ``fit``
+        if settings.n_coords is not None:  # the parameters may have changed since ``fit``
+            read_side(self._side.points, "target", settings)
         try:
-            validate_data(self, X, reset=False, skip_check_array=True)
+            if not (self._is_nameless(X) and source.points.shape[1] == self.n_features_in_):
+                validate_data(self, X, reset=False, skip_check_array=True)
         except ValueError as error:
             if source.points.shape[1] != self.n_features_in_:
                 error.args = (f"source and target have different dimensions. {error}",)
             raise
         return source, self._side
+
+    def _is_nameless(self, X: Any) -> bool:
+        """Whether there are no column names, which scikit-learn takes a tenth of a small call to look for."""
+        return type(X) is np.ndarray and not hasattr(self, "feature_names_in_")
 
     def _each_pair(self, method: str, pairs: Any, name: str, extras: Any) -> list[Any]:
         """``extras`` has the method's argument ``name`` for each pair."""
@@ -274,7 +284,7 @@ class HypergraphMatcher(BaseEstimator):
 
 def settings_of(matcher: HypergraphMatcher) -> Settings:
     """Its parameters, validated. A subclass may have others of its own."""
-    return settings_from({name: getattr(matcher, name) for name in PARAMETERS if hasattr(matcher, name)})
+    return settings_from({name: getattr(matcher, name, default) for name, default in DEFAULTS.items()})
 
 
 def _unfitted(matcher: HypergraphMatcher) -> HypergraphMatcher:

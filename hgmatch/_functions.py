@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._driver import first_tensor, match_pair
+from ._driver import full_tensor, match_pair
 from ._inputs.pair import read_sides
 from ._inputs.settings import Settings, settings_from
 from ._matching import Matching
@@ -37,7 +37,10 @@ def match(source: ArrayLike, target: ArrayLike, *, known: ArrayLike | None = Non
 
 
 def affinity_tensor(source: ArrayLike, target: ArrayLike, **params: Any) -> SparseSymmetricTensor:
-    """The first tensor that `HypergraphMatcher` builds for two point sets.
+    """The tensor of similar triangles of two point sets.
+
+    With ``refine=False`` it is the one that `HypergraphMatcher` solves. By default the matcher begins with a small part
+    of it, since growth needs only a few right matches.
 
     Parameters
     ----------
@@ -53,7 +56,7 @@ def affinity_tensor(source: ArrayLike, target: ArrayLike, **params: Any) -> Spar
     """
     settings = settings_from(params)
     with advising(settings):
-        return first_tensor(*read_sides(source, target, settings), settings)
+        return full_tensor(*read_sides(source, target, settings), settings)
 
 
 @contextmanager

@@ -56,7 +56,7 @@ def all_triangles_of_1000_points():
 
 
 def a_huge_s():
-    return partial(hgmatch.match, *bent_field(200)[:2], s=10**9)
+    return partial(hgmatch.match, *bent_field(4000)[:2], s=10**9)
 
 
 def two_million_points():

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import hgmatch
+from hgmatch._search import proposals
 
 
 def pair(rng, n_source, n_target, d=2):
@@ -21,12 +22,14 @@ def naive_objective(tensor, indices):
 @pytest.mark.parametrize(
     ("n_source", "n_target", "d"), [(25, 25, 2), (20, 30, 2), (30, 20, 2), (30, 20, 3), (150, 160, 2), (320, 140, 2)]
 )
-def test_the_objective_is_measured_on_the_affinity_tensor(rng, n_source, n_target, d):
+def test_without_growth_the_objective_is_measured_on_the_affinity_tensor(rng, n_source, n_target, d):
     source, target, truth = pair(rng, n_source, n_target, d)
-    tensor, found = hgmatch.affinity_tensor(source, target), hgmatch.match(source, target)
-    assert tensor.shape == (n_source, n_target)
-    assert np.mean(found.indices == truth) > 0.97
+    tensor, found = (
+        call(source, target, refine=False, min_confidence=0) for call in (hgmatch.affinity_tensor, hgmatch.match)
+    )
     assert found.objective > 1
+    assert tensor.shape == (n_source, n_target)
+    assert np.mean(hgmatch.match(source, target).indices == truth) > 0.97
     assert found.objective == pytest.approx(naive_objective(tensor, found.indices), rel=1e-5)
 
 
@@ -34,8 +37,22 @@ def test_the_objective_is_measured_on_the_affinity_tensor(rng, n_source, n_targe
 def test_repeated_rows_count_once_in_the_objective(rng, repeated):
     sets = dict(zip(["source", "target"], pair(rng, 30, 20), strict=False))
     sets[repeated] = np.r_[sets[repeated], sets[repeated][:8]]
-    found = hgmatch.match(**sets)
-    assert found.objective == pytest.approx(naive_objective(hgmatch.affinity_tensor(**sets), found.indices), rel=1e-5)
+    tensor, found = (call(**sets, refine=False) for call in (hgmatch.affinity_tensor, hgmatch.match))
+    assert found.objective == pytest.approx(naive_objective(tensor, found.indices), rel=1e-5)
+
+
+@pytest.mark.parametrize(("n_source", "n_target"), [(25, 30), (30, 25)])
+def test_an_easy_pair_is_matched_on_a_small_tensor_whose_size_follows_s(rng, monkeypatch, n_source, n_target):
+    (source, target, truth), sizes, relax = pair(rng, n_source, n_target), [], proposals.relax
+    monkeypatch.setattr(
+        proposals, "relax", lambda problem, options: sizes.append(problem.tensor.nnz) or relax(problem, options)
+    )
+    for s in 100, 200:
+        found = hgmatch.match(source, target, s=s)
+        assert_array_equal(found.indices, truth)
+        assert found.objective > 1
+    usual, larger = sizes
+    assert usual < larger < hgmatch.affinity_tensor(source, target).nnz / 10
 
 
 @pytest.mark.parametrize(("n_source", "n_target"), [(25, 30), (30, 25)])

@@ -46,7 +46,7 @@ def local_triangles(points: PointSet, k: int, n_threads: int = 1) -> Ints:
     require_memory(
         BYTES_PER_TRIANGLE * len(points) * comb(k, 2), f"The triangles of {len(points):,} points", "Use fewer points."
     )
-    return triangles.local_triangles(np.sort(points.nearest(k, n_threads), axis=1), n_threads)
+    return triangles.local_triangles(points.nearest(k, n_threads).copy(), n_threads)
 
 
 class TriangleIndex:
@@ -73,7 +73,7 @@ class TriangleIndex:
         ``rows`` is put in the stored vertex order, in place: the longest side then joins the first two.
         """
         triangles.sort_vertices(xy, rows, n_threads)
-        variants = np.ascontiguousarray(rows[:, VERTEX_ORDERS].reshape(-1, 3))
+        variants = rows.take(VERTEX_ORDERS, axis=1).reshape(-1, 3)
         queries = triangles.describe(xy, variants, self.sines, self.handed, 1).reshape(-1, len(VERTEX_ORDERS), 3)
         distances, numbers, orders = self.tree.query(queries, min(k, len(self)), n_threads)
         targets = assembly.gather_targets(self.vertices, numbers.ravel(), orders.ravel(), VERTEX_ORDERS, n_threads)

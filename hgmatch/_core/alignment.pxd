@@ -13,6 +13,7 @@ cdef struct Start:  # how far a seed may be from the truth
     double horizon  # in spacings: a point whose prediction is vaguer waits for the matches to come nearer
     double caution  # the least share of its full weight that a point torn between candidates keeps
     bint closed  # whether every point is expected to have a partner
+    double most_noise  # that it may learn. With such a limit, the errors have no long tail either
 
 
 @cython.final
@@ -31,7 +32,7 @@ cdef class Aligner:
 
     cdef void place(self, const double* xy, const Py_ssize_t* points, Py_ssize_t n) noexcept nogil
     cdef void plant(self, Matches seed, const Similarity* fit, Start start) noexcept nogil
-    cdef double run(self) noexcept nogil
+    cdef double run(self, double lead) noexcept nogil
     cdef double similar(self, Py_ssize_t i, Py_ssize_t p) noexcept nogil
     cdef bint predict(self) noexcept nogil
     cdef void associate(self) noexcept nogil

@@ -47,8 +47,9 @@ cdef double STEADY = 0.9  # the caution where doubt comes from noise alone, whic
 cdef double DAMPING_RATE = 0.01, MAX_DAMPING = 0.7  # damping rises with each iteration, to end oscillations
 cdef double STALLED = 0.15, SETTLED = 0.02  # changes, as `settle` measures them
 cdef double WIDENING = 1.3, LAST_HORIZON = 2  # when growth stalls, the horizon widens, up to this many spacings
-cdef int PATIENCE = 15, MAX_ITERATIONS = 60  # after each PATIENCE iterations, a hopeless run is dropped
-cdef double HOPELESS = -25  # evidence
+cdef int FIRST_LOOK = 8, LOOK_EVERY = 4, MAX_ITERATIONS = 60  # at each look, a run without hope is ended
+cdef double PROMISING = -5  # evidence with which a run goes on, and which any run must be able to reach
+cdef double CATCHING_UP = 300  # over the iterations so far: the most evidence that a run may still gain
 cdef double FEWEST = 2.5  # expected matches: two fit any similarity, though each seems to predict the other
 
 
@@ -95,7 +96,8 @@ cdef class Aligner:
                 self.rotation[p, q] = fit.turn[p * d + q]
                 self.shift[p] -= self.scale * self.rotation[p, q] * (fit.origin[q] - self.origin[q]) / self.radius
         self.noise = max((start.noise * self.spacing) ** 2, FINEST)
-        self.affine, self.bend = self.motion.stretches * start.affine ** 2, (self.regression.m > 1 + d) * start.bend ** 2
+        self.affine = start.affine ** 2 if self.motion.stretches else 0
+        self.bend = start.bend ** 2 if self.regression.m > 1 + d else 0
         self.count = (1 if start.closed else FIRST_SHARE) * min(self.n, self.n_targets)
         self.sources_left = SOURCES_LEFT * (CLOSED if start.closed else 1)
         self.targets_left = TARGETS_LEFT * (CLOSED if start.closed else 1)
@@ -110,9 +112,12 @@ cdef class Aligner:
                 for p in range(d):
                     self.site[p, i] = seed.target[seed.targets[r] * d + p]
 
-    cdef double run(self) noexcept nogil:
-        """Grow what is planted, and return its evidence: minus infinity if it leads nowhere."""
-        cdef double change, horizon = self.start.horizon
+    cdef double run(self, double lead) noexcept nogil:
+        """Grow what is planted, and return its evidence: minus infinity if it leads nowhere.
+
+        It ends early if it has no hope against chance, or against the evidence in the ``lead``.
+        """
+        cdef double change, least, horizon = self.start.horizon
         for self.n_iter in range(1, MAX_ITERATIONS + 1):
             if not self.predict():
                 return -INFINITY
@@ -123,8 +128,10 @@ cdef class Aligner:
                 horizon *= WIDENING
             elif change < SETTLED and self.n_iter > HOLD + 2:
                 break
-            if self.n_iter == MAX_ITERATIONS or (self.n_iter % PATIENCE == 0 and self.weigh() < HOPELESS):
-                break
+            if self.n_iter >= FIRST_LOOK and self.n_iter % LOOK_EVERY == 0:
+                least = min(max(lead, PROMISING) - CATCHING_UP / self.n_iter, PROMISING)
+                if self.n_iter >= MAX_ITERATIONS or self.weigh() < least:
+                    break
             self.observe()
             self.learn()
             if not (self.association.expected > 1 and self.scale > 0):
@@ -168,6 +175,8 @@ cdef class Aligner:
         self.odds = (self.count + MATCHED) / (self.n - self.count + self.sources_left)
         self.odds *= self.n_targets / (left + self.targets_left)
         self.association.tail_width = min(TAIL_WIDTH, 1 + TAIL_REACH * self.spacing ** 2 / self.noise)
+        if self.start.most_noise < INFINITY:
+            self.association.tail_width = 1
         self.association.gather(noise, self.odds)
         self.association.compete(ROUNDS)
         self.association.summarise(noise)
@@ -205,14 +214,14 @@ cdef class Aligner:
     cdef void learn(self) noexcept nogil:
         """Move the similarity to the fit, and the noise, the amplitudes and the count to what the data say."""
         cdef Py_ssize_t bends = 1 + self.d, m = self.regression.m
-        cdef double free, area = self.scale * self.scale
+        cdef double squares, free, area = self.scale * self.scale
         self.count = min(self.association.expected + self.association.n_vague * self.count / self.n, self.n_targets)
         self.recentre()
         if self.n_iter <= HOLD:
             return
-        self.noise = amplitude(
-            self.noise, self.association.noise_squares / area, self.association.noise_freedom, typical_noise * self.spacing
-        )
+        squares, free = self.association.noise_squares / area, self.association.noise_freedom
+        self.noise = amplitude(self.noise, squares, free, typical_noise * self.spacing)
+        self.noise = max(min(self.noise, (self.start.most_noise * self.spacing) ** 2), FINEST)
         if self.affine:
             # Of the linear map's freedom, the rotation and the scale take their share.
             free = self.freedom(1, bends) * ((self.dims + 1) / (2 * self.dims) - 1 / (self.dims * self.dims))

@@ -24,6 +24,7 @@ def shortlist(
     length: int,
     n_threads: int,
 ) -> NDArray[Any]: ...
+def list_candidates(slot_of: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]: ...
 def pack(
     rows: NDArray[Any],
     first: NDArray[Any],

@@ -7,10 +7,10 @@ Throughout, group t has the source triangle ``rows[t]`` and owns ``targets`` and
 import numpy as np
 
 from cython.parallel cimport prange, threadid
-from libc.math cimport sqrt
+from libc.math cimport fabs
 from libc.string cimport memmove
 
-from .common cimport index_t, offset_t, slot_t
+from .common cimport MAX_DIMENSIONS, index_t, offset_t, slot_t
 from .vector cimport prefetch
 
 cdef enum:
@@ -26,11 +26,13 @@ def gather_targets(
 ):
     """The target vertices of each hit, in the source triangle's order; variant v had its vertices in ``orders[v]``."""
     cdef index_t[:, ::1] out = np.empty((numbers.shape[0], 3), np.int32)
-    cdef const index_t[:, ::1] place = np.argsort(orders).astype(np.int32)
+    cdef index_t place[8][3]
     cdef Py_ssize_t e
+    for e in range(3 * min(orders.shape[0], 8)):
+        place[e // 3][orders[e // 3, e % 3]] = e % 3
     for e in prange(numbers.shape[0], nogil=True, num_threads=n_threads, schedule="static"):
         prefetch(&triangles[numbers[min(e + AHEAD, numbers.shape[0] - 1)], 0])
-        permute(&triangles[numbers[e], 0], &place[variants[e], 0], &out[e, 0])
+        permute(&triangles[numbers[e], 0], place[variants[e]], &out[e, 0])
     return np.asarray(out)
 
 
@@ -52,18 +54,22 @@ def drop_forbidden(
 
     That side joins the first two vertices.
     """
-    cdef Py_ssize_t t, e, axis
-    cdef double u, v, uu, uv, vv
+    cdef Py_ssize_t t, e, axis, d = source.shape[1]
+    cdef double own[MAX_DIMENSIONS]
+    cdef double v, uu, uv, vv, least = min_cosine * fabs(min_cosine), most = max_stretch * max_stretch
     with nogil:
         for t in range(rows.shape[0]):
+            uu = 0
+            for axis in range(d):
+                own[axis] = source[rows[t, 1], axis] - source[rows[t, 0], axis]
+                uu += own[axis] * own[axis]
             for e in range(first[t], first[t + 1]):
-                uu = uv = vv = 0
-                for axis in range(source.shape[1]):
-                    u = source[rows[t, 1], axis] - source[rows[t, 0], axis]
+                uv = vv = 0
+                for axis in range(d):
                     v = target[targets[e, 1], axis] - target[targets[e, 0], axis]
-                    uu, uv, vv = uu + u * u, uv + u * v, vv + v * v
-                if uv < min_cosine * sqrt(uu * vv) or sqrt(max(uu, vv)) > max_stretch * sqrt(min(uu, vv)):
-                    values[e] = 0
+                    uv, vv = uv + own[axis] * v, vv + v * v
+                # Without a branch, which would be a coin toss.
+                values[e] *= 1 - ((uv * fabs(uv) < least * uu * vv) | (max(uu, vv) > most * min(uu, vv)))
 
 
 def shortlist(
@@ -130,6 +136,23 @@ cdef float least_of_best(const float[::1] votes, float[::1] best) noexcept nogil
                 place += 1
             best[place - 1] = votes[j]
     return best[0]
+
+
+def list_candidates(const index_t[:, ::1] slot_of):
+    """The ``block_start`` and the ``candidates`` of a tensor whose pairs have these slots."""
+    starts = np.zeros(slot_of.shape[0] + 1, np.int32)
+    cdef index_t[::1] block_start = starts, out
+    cdef Py_ssize_t i, j, count = 0
+    for i in range(slot_of.shape[0]):
+        for j in range(slot_of.shape[1]):
+            count += slot_of[i, j] >= 0
+        block_start[i + 1] = count
+    out = candidates = np.empty(count, np.int32)
+    for i in range(slot_of.shape[0]):
+        for j in range(slot_of.shape[1]):
+            if slot_of[i, j] >= 0:
+                out[block_start[i] + slot_of[i, j]] = j
+    return starts, candidates
 
 
 def pack(

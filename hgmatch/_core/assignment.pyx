@@ -71,7 +71,11 @@ def heaviest_matching(const offset_t[::1] first, const index_t[::1] column, cons
                 work = 0
                 with gil:
                     PyErr_CheckSignals()
-    return np.append(column, -1)[np.asarray(held)].astype(np.intp)
+    columns = np.empty(n_rows, np.intp)
+    cdef Py_ssize_t[::1] out = columns
+    for i in range(n_rows):
+        out[i] = column[held[i]] if held[i] >= 0 else -1
+    return columns
 
 
 cdef class Heap:

@@ -2,8 +2,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .pair_odds import PairOdds
-from .point_grid import PointGrid
+from .geometry import Geometry
 
 class Association:
     centre: NDArray[Any]
@@ -13,15 +12,11 @@ class Association:
     probability: NDArray[Any]
     likelihood: NDArray[Any]
     expected: float
-    def __init__(
-        self,
-        points: NDArray[Any],
-        grid: PointGrid,
-        target: NDArray[Any],
-        density: NDArray[Any],
-        odds: PairOdds,
-        dims: float,
-    ) -> None: ...
+    def __init__(self, geometry: Geometry, capacity: int) -> None: ...
+    @staticmethod
+    def at(
+        geometry: Geometry, points: NDArray[Any], centres: NDArray[Any], spreads: NDArray[Any] | float
+    ) -> Association: ...
     def run(
         self, noise: float, tail_width: float, odds: float, rounds: int, horizon: float = ..., *, again: bool = False
     ) -> float: ...

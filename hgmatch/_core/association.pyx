@@ -132,6 +132,14 @@ cdef class Association:
         centre[0], centre[1] = self.centre[0, i], self.centre[1, i]
         for axis in range(2, d):
             centre[axis] = self.centre[axis, i]
+        if self.odds.is_listed:
+            for e in range(self.odds.first[self.points[i]], self.odds.first[self.points[i] + 1]):
+                candidate[count] = self.odds.listed[e]
+                squares[count] = grained_distance(self.grain, &self.target[candidate[count], 0], centre, d)
+                count += squares[count] < limit
+                if count > MAX_CANDIDATES:
+                    break
+            return count
         reach = limit * (half_trace + sqrt(max(half_trace * half_trace - 1, 0.0)))
         found = self.grid.within(centre, reach, MAX_CANDIDATES, candidate, squares)
         if half_trace == 1 or found > MAX_CANDIDATES:

@@ -101,10 +101,11 @@ cdef class FeatureTree:
                 self.boxes[node, t] = min(self.boxes[2 * node, t], self.boxes[2 * node + 1, t])
                 self.boxes[node, 3 + t] = max(self.boxes[2 * node, 3 + t], self.boxes[2 * node + 1, 3 + t])
         self.twig_depth = max(self.depth - TWIG_LEVELS, 0)
-        leaves = np.asarray(self.boxes)[1 << self.depth:].reshape(1 << self.twig_depth, -1, 6)
-        twigs = np.full((len(leaves), 6, LEAF_SIZE), np.inf, np.float32)
-        twigs[:, :, :leaves.shape[1]] = leaves.transpose(0, 2, 1)
-        self.twigs = twigs
+        self.twigs = np.empty((1 << self.twig_depth, 6, LEAF_SIZE), np.float32)
+        self.twigs[:, :, :], n_nodes = INFINITY, 1 << (self.depth - self.twig_depth)
+        for node in range(1 << self.depth):
+            for t in range(6):
+                self.twigs[node // n_nodes, t, node % n_nodes] = self.boxes[(1 << self.depth) + node, t]
 
     cdef inline Py_ssize_t start(self, int level, Py_ssize_t node) noexcept nogil:
         return min(((node * self.n_filled) >> level) * LEAF_SIZE, self.size)
@@ -164,7 +165,7 @@ cdef class FeatureTree:
         cdef unsigned char[:, ::1] variants = np.empty((n, k), np.uint8)
         cdef float[:, ::1] hit_distances = np.empty((n_threads, 2 * k + 3 * LEAF_SIZE), np.float32)
         cdef uint32_t[:, ::1] hit_numbers = np.empty((n_threads, 2 * k + 3 * LEAF_SIZE), np.uint32)
-        cdef const Py_ssize_t[::1] order = np.argsort(self.leaves_of(queries, n_threads), kind="stable")
+        cdef const Py_ssize_t[::1] order = self.leaves_of(queries, n_threads).argsort(kind="stable")
         cdef Hits hits
         cdef Py_ssize_t batch, stop, run, turn, q
         cdef float guess, margin = 1 + GUESS_MARGIN / sqrtf(k)
@@ -184,7 +185,8 @@ cdef class FeatureTree:
 
     cdef leaves_of(self, const float[:, :, ::1] queries, int n_threads):
         """The leaf in whose cell the first variant of each query lies."""
-        cdef index_t[::1] leaves = np.empty(queries.shape[0], np.int32)
+        numbers = np.empty(queries.shape[0], np.int32)
+        cdef index_t[::1] leaves = numbers
         cdef Py_ssize_t q, node, axis
         for q in prange(queries.shape[0], nogil=True, num_threads=n_threads, schedule="static"):
             node = 1
@@ -192,7 +194,7 @@ cdef class FeatureTree:
                 axis = self.axes[node]
                 node = 2 * node + (queries[q, 0, axis] > self.boxes[2 * node, 3 + axis])
             leaves[q] = node
-        return leaves
+        return numbers
 
 
 cdef void search(

@@ -4,6 +4,8 @@ import numpy as np
 
 from libc.math cimport INFINITY, rint, sqrt
 
+from .small_matrices cimport determinant, diagonalise
+
 
 def standardise(points):
     """Points centred and of mean square radius 1, with their centre and unit. No square under- or overflows."""
@@ -54,16 +56,17 @@ def scatter(const double[:, ::1] xy):
     return matrix
 
 
-def turn(const double[:, ::1] xy, double[:, ::1] axes, bint is_mirror, double grain):
-    """``xy @ axes`` in multiples of ``grain``. Equal rows stay exactly equal, which BLAS does not promise.
+def on_principal_axes(const double[:, ::1] xy, double grain):
+    """``xy @ axes`` in multiples of ``grain``, and the axes: a rotation, with the widest first.
 
-    First each axis is pointed to its longer tail, in place, but for the last, which makes ``axes`` a rotation.
+    Each but the last points to its longer tail. Equal rows stay exactly equal, which BLAS does not promise.
     """
     cdef Py_ssize_t i, p, q, n = xy.shape[0], d = xy.shape[1]
-    turned = np.empty((n, d))
-    cdef double[:, ::1] out = turned
+    turned, rotation = np.empty((n, d)), np.empty((d, d))
+    cdef double[:, ::1] out = turned, axes = rotation, squares = scatter(xy)
     cdef double along, skew
     with nogil:
+        diagonalise(&squares[0, 0], &axes[0, 0], d)
         for q in range(d):
             skew = 0
             for i in range(n):
@@ -72,13 +75,12 @@ def turn(const double[:, ::1] xy, double[:, ::1] axes, bint is_mirror, double gr
                     along += xy[i, p] * axes[p, q]
                 out[i, q] = rint(along * (1 / grain)) * grain
                 skew += along * along * along
-            if skew < 0 if q < d - 1 else is_mirror:
-                is_mirror = not is_mirror
+            if (skew if q < d - 1 else determinant(&axes[0, 0], d)) < 0:
                 for p in range(d):
                     axes[p, q] = -axes[p, q]
                 for i in range(n):
                     out[i, q] = -out[i, q]
-    return turned
+    return turned, rotation
 
 
 def distinct(const double[:, ::1] xy, const Py_ssize_t[::1] order):

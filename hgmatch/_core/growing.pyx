@@ -50,8 +50,8 @@ cdef class Queue:
             self.goals = goals
         if len(starts) > MAX_STARTS:
             raise ValueError(f"at most {MAX_STARTS} starts fit")
-        for noise, affine, bend, horizon, caution, closed, max_misfit, per_misfit in starts:
-            self.attempts[self.n_starts].start = Start(noise, affine, bend, horizon, caution, closed)
+        for noise, affine, bend, horizon, caution, closed, most_noise, max_misfit, per_misfit in starts:
+            self.attempts[self.n_starts].start = Start(noise, affine, bend, horizon, caution, closed, most_noise)
             self.attempts[self.n_starts].max_misfit, self.attempts[self.n_starts].per_misfit = max_misfit, per_misfit
             self.n_starts += 1
         self.is_choosy, self.n_left = count is not None, self.sources.shape[0] if count is None else count
@@ -90,10 +90,9 @@ cdef class Region:
     cdef object points
     cdef Similarity fit
     cdef bint has_fit, is_moved
-    cdef double decisive
 
     def __init__(self, Geometry geometry, points, bint bends, seen_at=None):
-        self.geometry, self.decisive, self.is_moved = geometry, DECISIVE, seen_at is not None
+        self.geometry, self.is_moved = geometry, seen_at is not None
         if seen_at is None:
             self.xy = geometry.source.xy
         else:
@@ -113,21 +112,21 @@ cdef class Region:
         That one is returned instead, and the next call goes on after it. None ends the queue.
         """
         cdef Hypothesis found, leader = ranking.hypotheses[0] if ranking is not None and ranking.count else None
-        cdef double evidence
-        cdef bint is_decided = leader is not None and leader.evidence > self.decisive and queue.is_choosy
+        cdef double evidence, lead = -INFINITY if leader is None else leader.evidence
+        cdef bint is_decided = lead > DECISIVE and queue.is_choosy
         if queue.sources.shape[1] > self.size > 0:
             raise ValueError("a seed is larger than its region")
         if queue.sources.shape[1] > self.scratch.shape[0]:
             self.scratch = np.empty(queue.sources.shape[1])
         with nogil:
-            if queue.start < queue.n_starts:
+            if queue.start < queue.n_starts:  # a seed that has led to a decisive leader needs no other start
                 if is_decided and holds(leader, queue.current(NULL, self.geometry)):
                     queue.start = queue.n_starts
                 self.take_up(queue)
             while queue.start < queue.n_starts or queue.next_seed(self.geometry, ranking):
                 if queue.start == 0:
                     self.take_up(queue)
-                evidence = self.attempt(queue)
+                evidence = self.attempt(queue, lead)
                 queue.start += 1
                 if evidence > -INFINITY:
                     with gil:
@@ -160,7 +159,7 @@ cdef class Region:
             count += seed.targets[r] >= 0
         return sort_distinct(&self.chosen[0], count)
 
-    cdef double attempt(self, Queue queue) noexcept nogil:
+    cdef double attempt(self, Queue queue, double lead) noexcept nogil:
         """Grow the current seed from the current start, and return the evidence."""
         cdef Matches seed = queue.current(&self.xy[0, 0], self.geometry)
         cdef Attempt attempt = queue.attempts[queue.start]
@@ -171,13 +170,15 @@ cdef class Region:
             misfit = typical_error(&self.fit, seed, &self.scratch[0]) / (self.aligner.spacing * self.aligner.radius)
             if not misfit < attempt.max_misfit:
                 return -INFINITY
-            attempt.start.noise = min(attempt.start.noise, attempt.per_misfit * misfit if attempt.per_misfit else INFINITY)
+            if attempt.per_misfit:
+                attempt.start.noise = min(attempt.start.noise, attempt.per_misfit * misfit)
         self.aligner.plant(seed, &self.fit, attempt.start)
-        return self.aligner.run()
+        return self.aligner.run(lead)
 
     cdef Hypothesis record(self, double evidence):
         cdef Aligner aligner = self.aligner
-        cdef Hypothesis found = read(aligner.association, np.array(self.chosen[:aligner.n]) if self.size else self.points)
+        points = np.array(self.chosen[:aligner.n]) if self.size else self.points
+        cdef Hypothesis found = read(aligner.association, points)
         cdef Py_ssize_t p, q
         for p in range(aligner.d):
             for q in range(aligner.d):

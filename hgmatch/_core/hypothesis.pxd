@@ -9,7 +9,7 @@ from .similarity cimport Matches
 cdef class Hypothesis:
     cdef public double evidence, prior, flex
     cdef readonly double noise, relative_noise, n_expected
-    cdef readonly bint is_local
+    cdef public bint is_local, jumps
     cdef readonly Py_ssize_t n_sure
     cdef readonly object points, expected, turn
     cdef object numbers, values, cached_links, cached_sure

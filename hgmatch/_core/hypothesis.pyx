@@ -18,7 +18,8 @@ class Links(namedtuple("Links", "sources targets weights")):
 
 @cython.final
 cdef class Hypothesis:
-    """
+    """A map of some source points, and the partners that it gives them.
+
     evidence : the log of the odds against targets that lie at random
     prior : log odds from what the user has said
     points : the source points that it covers, ascending
@@ -29,25 +30,22 @@ cdef class Hypothesis:
     noise, relative_noise : in the target's frame, and in spacings
     flex : the amplitude of the stretch and the bend, in radii
     is_local : whether it has no one map for all its points
+    jumps : whether its motions may jump. Each has then been weighed against chance, and the links allow for that
     """
 
-    def __init__(
-        self, evidence, points, expected, spread, links, likelihoods, turn, noise, relative_noise, flex, is_local=False
-    ):
+    def __init__(self, evidence, points, expected, spread, links, likelihoods, turn, noise, relative_noise):
         self.allocate(np.ascontiguousarray(points, np.intp), len(turn), len(likelihoods))
         self.evidence, self.noise, self.relative_noise = evidence, noise, relative_noise
-        self.flex, self.is_local = flex, is_local
         self.expected[:], self.turn[:], self.spread[:], self.likelihoods[:] = expected, turn, spread, likelihoods
         np.asarray(self.first)[:] = np.r_[np.searchsorted(links.sources, points), len(likelihoods)]
         np.asarray(self.targets)[:], np.asarray(self.weights)[:] = links.targets, links.weights
         self.find_partners()
 
     @staticmethod
-    def of(Association association, points, turn, noise, relative_noise, flex, is_local=False):
-        """From the last run of an association of these points. The evidence is left at 0."""
+    def of(Association association, points, noise, relative_noise):
+        """From the last run of an association of these points. The caller sets the evidence and the turn."""
         cdef Hypothesis found = read(association, np.ascontiguousarray(points, np.intp))
-        found.turn[:], found.noise, found.relative_noise = turn, noise, relative_noise
-        found.flex, found.is_local = flex, is_local
+        found.noise, found.relative_noise = noise, relative_noise
         return found
 
     @property
@@ -71,9 +69,19 @@ cdef class Hypothesis:
 
     @property
     def sure(self):
-        """The links that are more likely than not."""
+        """The likeliest link of each point, if it is more likely than not."""
+        cdef Py_ssize_t r, e, count = 0
+        cdef Py_ssize_t[:, ::1] pairs
+        cdef double[::1] weights
         if self.cached_sure is None:
-            self.cached_sure = self.links if self.n_sure == len(self.targets) else self.links.take(self.links[2] > 0.5)
+            pairs = ends = np.empty((2, self.n_sure), np.intp)
+            weights = probabilities = np.empty(self.n_sure)
+            for r in range(self.n):
+                for e in range(self.first[r], self.first[r + 1]):
+                    if self.targets[e] == self.partners[r]:
+                        pairs[0, count], pairs[1, count] = self.sources[r], self.targets[e]
+                        weights[count], count = self.weights[e], count + 1
+            self.cached_sure = Links(ends[0], ends[1], probabilities)
         return self.cached_sure
 
     @property
@@ -113,13 +121,14 @@ cdef class Hypothesis:
 
     cdef void find_partners(self) noexcept nogil:
         cdef Py_ssize_t r, e
+        cdef double most
         for r in range(self.n):
-            self.partners[r] = -1
+            self.partners[r], most = -1, 0.5
             for e in range(self.first[r], self.first[r + 1]):
                 self.n_expected += self.weights[e]
-                if self.weights[e] > 0.5:
-                    self.partners[r] = self.targets[e]
-                    self.n_sure += 1
+                if self.weights[e] > most:
+                    self.partners[r], most = self.targets[e], self.weights[e]
+            self.n_sure += self.partners[r] >= 0
 
     cdef Py_ssize_t place_of(self, Py_ssize_t source) noexcept nogil:
         """Of a source point among ours, or -1."""

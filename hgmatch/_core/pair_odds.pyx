@@ -16,6 +16,8 @@ cdef double MAX_WEIGHT = 30  # of a pair in a tensor, where likeness of shape sh
 cdef class PairOdds:
     """The product of these factors, each of which may be None.
 
+    listed : (first, targets, odds)
+        Source i has the ascending targets from ``first[i]`` to ``first[i + 1]``, with those odds. Others have 0.
     kinds : (source kinds, target kinds, rarity of each kind)
         Equal kinds have the odds of their rarity, and unequal ones 0. A negative kind is equal to any, with odds 1.
     gate : (source places, target places, reach)
@@ -26,10 +28,12 @@ cdef class PairOdds:
         The log odds are both biases, less half the squared distance between the traits.
     """
 
-    def __init__(self, *, kinds=None, gate=None, known=None, traits=None):
+    def __init__(self, *, listed=None, kinds=None, gate=None, known=None, traits=None):
         self.has_kinds, self.has_gate, self.has_known = kinds is not None, gate is not None, known is not None
-        self.has_traits = traits is not None
-        self.is_even = not (self.has_kinds or self.has_gate or self.has_known or self.has_traits)
+        self.has_traits, self.is_listed = traits is not None, listed is not None
+        self.is_even = not (self.is_listed or self.has_kinds or self.has_gate or self.has_known or self.has_traits)
+        if self.is_listed:
+            self.first, self.listed, self.listed_odds = listed
         if self.has_kinds:
             self.source_kinds, self.target_kinds, self.rarity = kinds
         if self.has_gate:
@@ -66,13 +70,13 @@ cdef class PairOdds:
                     values[e] *= cbrt(product) if product else 0
 
     cdef double of(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-        cdef double odds = 1
+        cdef double odds = self.in_list(i, j) if self.is_listed else 1
         if self.has_gate and self.is_too_far(i, j):
             return 0
         if self.has_kinds and self.source_kinds[i] >= 0 and self.target_kinds[j] >= 0:
             if self.source_kinds[i] != self.target_kinds[j]:
                 return 0
-            odds = self.rarity[self.target_kinds[j]]
+            odds *= self.rarity[self.target_kinds[j]]
         if self.has_known and (self.partners[i] >= 0 or self.taken[j]):
             return self.taken.shape[0] * (self.partners[i] == j)
         if self.has_traits:
@@ -81,6 +85,13 @@ cdef class PairOdds:
                 MAX_LOG_ODDS,
             ))
         return odds
+
+    cdef double in_list(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        cdef Py_ssize_t middle, low = self.first[i], high = self.first[i + 1]
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if self.listed[middle] < j else (low, middle)
+        return self.listed_odds[low] if low < self.first[i + 1] and self.listed[low] == j else 0
 
     cdef bint is_too_far(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         cdef Py_ssize_t axis

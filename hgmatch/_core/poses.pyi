@@ -2,19 +2,18 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .pair_odds import PairOdds
-from .point_grid import PointGrid
+from .geometry import Geometry
+from .screen import Screen
 
 class Probe:
     def __init__(
         self,
+        geometry: Geometry,
+        density: NDArray[Any],
         xy: NDArray[Any],
         points: NDArray[Any],
-        grid: PointGrid,
-        target: NDArray[Any],
-        density: NDArray[Any],
-        odds: PairOdds,
-        terms: dict[str, Any],
+        terms: tuple[float, ...],
+        screen: Screen | None = None,
     ) -> None: ...
     def lay(
         self, anchors: NDArray[Any], n_kept: int, enough: float, max_work: float, n_threads: int

@@ -11,42 +11,40 @@ from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, M_PI, cbrt, exp, fabs, log, sqrt
 from libc.stdlib cimport qsort
+from libc.string cimport memmove
 
 from .common cimport index_t
+from .geometry cimport Geometry
 from .pair_odds cimport PairOdds
 from .point_grid cimport PointGrid
 from .point_tree cimport squared_distance
+from .screen cimport BATCH, Lanes, Pose, Screen, Test
 
 cdef enum:
     MAX_PROBE = 128
     MAX_RING = 8192  # targets around an anchor
     MAX_HITS = 6  # a prediction with more targets in reach says nothing
     FIRST_BATCH = 16  # anchors
+    RUN = 32  # of them, whose poses are screened together
     WORK_PER_BATCH = 100000  # between looks at Ctrl-C and at the limits
 
 cdef double GATE = 9  # in variances, beyond the number of dimensions: a partner is further out once in 200 times
 cdef double MAX_STRETCH = 8  # of an affine pose, between its axes
 cdef double MAX_ROUGHNESS = 0.1  # in gaps. A stretch that varies adds noise with distance, up to this much
-cdef double VAGUE = 1e3  # of the scale: the prior width of what a base will fix
 cdef double DROP = 3  # a pose ends when its score is this far below its peak, plus the share RECOVERY of that peak
 cdef double RECOVERY = 0.25
 
 
 cdef struct Terms:
     int n_base  # 1: the probe is only shifted. d: a similarity. 3 in the plane: any affine map
+    double noise  # in gaps between targets
+    double share  # of the probe's points that have a partner
+    double stretch  # the standard deviation of the slopes about a similarity's
     double least_rank  # the base's first side is as long as the distance to so many targets,
     double most_rank
     double scale  # or, unless this is 0, so many times its length in the probe
-    double noise  # in gaps between targets
-    double stretch  # the standard deviation of the slopes about a similarity's
-    double share  # of the probe's points that have a partner
     double min_cosine  # of the turn of that side
     bint mirror
-
-
-cdef struct Pose:  # a point goes to row 0 of the coefficients, plus its offset from the base times the other rows
-    double coefficients[4][3]
-    double covariance[4][4]
 
 
 cdef struct Neighbour:
@@ -58,9 +56,20 @@ cdef struct Anchor:  # a target on which the probe's first point lies
     index_t base[3]
     double noise  # as a variance
     double misfit  # of the base itself, as minus a log likelihood
-    Py_ssize_t work
+    bint is_screened
     double* scores  # the best so far
     double* maps
+
+
+cdef struct Desk:  # a thread's own
+    index_t found[MAX_RING + 1]
+    double squares[MAX_RING + 1]
+    Neighbour ring[MAX_RING]
+    Py_ssize_t work
+    Anchor anchor  # the current one
+    Lanes lanes  # the poses that wait for the screen,
+    Pose poses[BATCH]  # as they were entered
+    Anchor anchors[BATCH]
 
 
 @cython.final
@@ -68,67 +77,82 @@ cdef class Probe:
     """Source ``points`` at ``xy``, in 2-D or 3-D. With a base of three, its first side is its longest."""
 
     cdef const double[:, ::1] offsets, target
-    cdef const index_t[::1] points
+    cdef const Py_ssize_t[::1] points
     cdef const double[::1] density
     cdef PointGrid grid
     cdef PairOdds odds
+    cdef Screen screen
     cdef Terms terms
     cdef double miss  # the score of a point without a partner
     cdef Py_ssize_t d, n_kept
 
-    def __init__(self, xy, points, PointGrid grid, target, density, PairOdds odds, Terms terms):
-        if not terms.n_base <= len(xy) <= MAX_PROBE or grid.d > 3:
-            raise ValueError(f"a probe has {terms.n_base} to {MAX_PROBE} points, in 2-D or 3-D")
-        self.offsets, self.points, self.terms, self.d = xy - xy[0], points, terms, grid.d
-        self.miss = log(1 - terms.share)
-        self.grid, self.target, self.density, self.odds = grid, target, density, odds
+    def __init__(self, Geometry geometry, density, xy, points, tuple terms, Screen screen=None):
+        """``density`` is the target's, in all its dimensions, and ``terms`` has the fields of `Terms`."""
+        self.terms = Terms(terms[0], terms[1], terms[2], terms[3], terms[4], terms[5], terms[6], terms[7], terms[8])
+        if not self.terms.n_base <= len(xy) <= MAX_PROBE or geometry.d > 3:
+            raise ValueError(f"a probe has {self.terms.n_base} to {MAX_PROBE} points, in 2-D or 3-D")
+        self.offsets, self.points, self.d, self.miss = xy - xy[0], points, geometry.d, log(1 - self.terms.share)
+        self.screen = screen
+        self.grid, self.target, self.density, self.odds = geometry.grid, geometry.target.xy, density, geometry.odds
 
     def lay(self, anchors, Py_ssize_t n_kept, double enough, double max_work, int n_threads):
         """The best ``n_kept`` poses that put the first point on each anchor: their log odds and their coefficients.
 
+        An anchor may have fewer, or none.
         An anchor is a target or, as a row, the targets of the whole base. It stops soon after a score reaches
         ``enough`` or the *work*, counted in look-ups, reaches ``max_work``, and returns that work too.
         """
         cdef const index_t[:, ::1] bases = np.ascontiguousarray(anchors if anchors.ndim == 2 else anchors[:, None])
-        cdef double[:, ::1] scores = np.empty((bases.shape[0], n_kept))
-        cdef double[:, :, :, ::1] maps = np.empty((bases.shape[0], n_kept, self.d + 1, self.d))
-        cdef index_t[:, ::1] found = np.empty((n_threads, MAX_RING + 1), np.int32)
-        cdef double[:, ::1] squares = np.empty((n_threads, MAX_RING + 1)), rings = np.empty((n_threads, 2 * MAX_RING))
-        cdef Py_ssize_t a, thread, start = 0, stop, work = 0, size = FIRST_BATCH
+        all_scores = np.empty(bases.shape[0] * n_kept)
+        all_maps = np.empty((len(all_scores), self.d + 1, self.d))
+        cdef double[::1] scores = all_scores
+        cdef double[:, :, ::1] maps = all_maps
+        cdef double[:, ::1] desks = np.empty((n_threads, sizeof(Desk) // sizeof(double) + 1))
+        cdef Py_ssize_t a, start = 0, stop, count = 0, work = 0, size = FIRST_BATCH
         cdef double best = -INFINITY
         self.n_kept = n_kept
         while start < bases.shape[0] and best < enough and work < max_work:
             stop = min(start + size, bases.shape[0])
-            for a in prange(start, stop, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=4):
-                thread = threadid()
-                scores[a, :] = -INFINITY
-                work += self.lay_on(
-                    &bases[a, 0], bases.shape[1], &scores[a, 0], &maps[a, 0, 0, 0],
-                    &found[thread, 0], &squares[thread, 0], <Neighbour*>&rings[thread, 0],
-                )
-            for a in range(start, stop):
-                best = max(best, scores[a, 0])
+            for a in prange(start, stop, RUN, nogil=True, num_threads=n_threads, schedule="dynamic"):
+                work += self.lay_on_run(<Desk*>&desks[threadid(), 0], bases, a, min(a + RUN, stop), scores, maps)
+            for a in range(start * n_kept, stop * n_kept):
+                if scores[a] > -INFINITY:
+                    best, scores[count] = max(best, scores[a]), scores[a]
+                    memmove(&maps[count, 0, 0], &maps[a, 0, 0], (self.d + 1) * self.d * sizeof(double))
+                    count += 1
             start, size = stop, min(2 * size, FIRST_BATCH + WORK_PER_BATCH * stop // (work + 1))
             PyErr_CheckSignals()
-        return np.asarray(scores)[:start], np.asarray(maps)[:start], work
+        return all_scores[:count], all_maps[:count], work
 
-    cdef Py_ssize_t lay_on(
-        self, const index_t* given, Py_ssize_t n_given, double* scores, double* maps,
-        index_t* found, double* squares, Neighbour* ring,
+    cdef Py_ssize_t lay_on_run(
+        self, Desk* desk, const index_t[:, ::1] bases, Py_ssize_t start, Py_ssize_t stop, double[::1] scores,
+        double[:, :, ::1] maps,
     ) noexcept nogil:
-        cdef Anchor anchor
+        cdef Py_ssize_t a
+        desk.work = desk.lanes.count = 0
+        for a in range(start * self.n_kept, stop * self.n_kept):
+            scores[a] = -INFINITY
+        for a in range(start, stop):
+            desk.anchor.scores, desk.anchor.maps = &scores[a * self.n_kept], &maps[a * self.n_kept, 0, 0]
+            self.lay_on(desk, &bases[a, 0], bases.shape[1])
+        self.sift(desk)
+        return desk.work
+
+    cdef void lay_on(self, Desk* desk, const index_t* given, Py_ssize_t n_given) noexcept nogil:
+        cdef Anchor* anchor = &desk.anchor
+        cdef Neighbour* ring = desk.ring
         cdef Py_ssize_t j, count, first = given[0], d = self.d
         cdef double gap = 1 / (sqrt(self.density[first]) if d == 2 else cbrt(self.density[first]))
         cdef double side, length, shortest, longest
-        anchor.base[0], anchor.noise, anchor.scores, anchor.maps = first, (self.terms.noise * gap) ** 2, scores, maps
-        anchor.misfit = anchor.work = 0
+        anchor.base[0], anchor.noise, anchor.misfit = first, (self.terms.noise * gap) ** 2, 0
+        anchor.is_screened = self.screen is not None and self.screen.serves(gap)
         if self.terms.n_base == 1:
-            self.shift(&anchor)
-            return anchor.work
+            self.shift(desk)
+            return
         side = sqrt(dot(&self.offsets[1, 0], &self.offsets[1, 0], d))
         shortest, longest = gap * radius_of(self.terms.least_rank, d), gap * radius_of(self.terms.most_rank, d)
         if self.terms.scale:
-            longest = self.terms.scale * side + self.slack(&anchor, self.terms.scale * side)
+            longest = self.terms.scale * side + self.slack(anchor, self.terms.scale * side)
             shortest = 2 * self.terms.scale * side - longest
         if n_given > 1:
             count = n_given - 1
@@ -136,27 +160,27 @@ cdef class Probe:
                 ring[j].number = given[j + 1]
                 ring[j].square = squared_distance(&self.target[first, 0], &self.target[given[j + 1], 0], d)
         else:
-            count = min(self.grid.within(&self.target[first, 0], longest * longest, MAX_RING, found, squares), MAX_RING)
+            count = self.grid.within(&self.target[first, 0], longest * longest, MAX_RING, desk.found, desk.squares)
+            count = min(count, MAX_RING)
             for j in range(count):
-                ring[j] = Neighbour(squares[j], found[j])
-        anchor.work += 2 + count // 4
+                ring[j] = Neighbour(desk.squares[j], desk.found[j])
+        desk.work += 2 + count // 4
         if d == 3:
             qsort(ring, count, sizeof(Neighbour), compare)
-            anchor.work += 2 * count
+            desk.work += 2 * count
         for j in range(count):
             anchor.base[1], length = ring[j].number, sqrt(ring[j].square)
             if length == 0 or length < shortest or not self.odds.of(self.points[1], ring[j].number):
                 continue
-            if self.terms.min_cosine > -1 and self.cosine(&anchor) < self.terms.min_cosine:
+            if self.terms.min_cosine > -1 and self.cosine(anchor) < self.terms.min_cosine:
                 continue
-            anchor.misfit = self.misfit(&anchor, length, self.terms.scale * side) if self.terms.scale else 0
+            anchor.misfit = self.misfit(anchor, length, self.terms.scale * side) if self.terms.scale else 0
             if d == 3:
-                self.turn_in_space(&anchor, ring, count, length / side)
+                self.turn_in_space(desk, count, length / side)
             elif self.terms.n_base == 2:
-                self.turn_in_plane(&anchor)
+                self.turn_in_plane(desk)
             else:
-                self.stretch_in_plane(&anchor, ring, count, length / side)
-        return anchor.work
+                self.stretch_in_plane(desk, count)
 
     cdef inline double slack(self, const Anchor* anchor, double length) noexcept nogil:
         """By how much a side of the base may differ from its expected length."""
@@ -190,16 +214,18 @@ cdef class Probe:
         cdef const double* side = &self.offsets[corner, 0]
         return (self.terms.stretch * scale) ** 2 + 2 * anchor.noise / dot(side, side, self.d)
 
-    cdef void shift(self, Anchor* anchor) noexcept nogil:
+    cdef void shift(self, Desk* desk) noexcept nogil:
+        cdef Anchor* anchor = &desk.anchor
         cdef Pose pose
         cdef Py_ssize_t a, b
         self.start(anchor, &pose, self.terms.stretch ** 2)
         for a in range(self.d):
             for b in range(self.d):
                 pose.coefficients[1 + a][b] = a == b
-        self.judge(anchor, &pose)
+        self.submit(desk, &pose)
 
-    cdef void turn_in_plane(self, Anchor* anchor) noexcept nogil:
+    cdef void turn_in_plane(self, Desk* desk) noexcept nogil:
+        cdef Anchor* anchor = &desk.anchor
         cdef Pose pose
         cdef double side[2]
         cdef double x, y, cosine, sine
@@ -211,27 +237,43 @@ cdef class Probe:
             self.start(anchor, &pose, self.slope_variance(anchor, sqrt(cosine * cosine + sine * sine), 1))
             pose.coefficients[1][0], pose.coefficients[1][1] = cosine, sine
             pose.coefficients[2][0], pose.coefficients[2][1] = -hand * sine, hand * cosine
-            self.judge(anchor, &pose)
+            self.submit(desk, &pose)
 
-    cdef void stretch_in_plane(
-        self, Anchor* anchor, const Neighbour* ring, Py_ssize_t count, double scale
-    ) noexcept nogil:
+    cdef void stretch_in_plane(self, Desk* desk, Py_ssize_t count) noexcept nogil:
+        cdef Anchor* anchor = &desk.anchor
         cdef Pose pose
-        cdef Py_ssize_t k, corner
-        cdef double area, squares
+        cdef double sides[2][2]
+        cdef double inverse[2][2]  # of the base's two sides: it takes their images to the slopes
+        cdef double sums[2]
+        cdef Py_ssize_t k, a, b
+        cdef double squares, area = self.offsets[1, 0] * self.offsets[2, 1] - self.offsets[1, 1] * self.offsets[2, 0]
+        if not area:
+            return
+        inverse[0][0], inverse[0][1] = self.offsets[2, 1] / area, -self.offsets[1, 1] / area
+        inverse[1][0], inverse[1][1] = -self.offsets[2, 0] / area, self.offsets[1, 0] / area
+        sums[0], sums[1] = inverse[0][0] + inverse[0][1], inverse[1][0] + inverse[1][1]
+        self.side(anchor, 1, sides[0])
         for k in range(count):
-            anchor.base[2], anchor.work = ring[k].number, anchor.work + 1
-            self.start(anchor, &pose, (VAGUE * scale) ** 2)
-            pose.coefficients[1][0] = pose.coefficients[1][1] = pose.coefficients[2][0] = pose.coefficients[2][1] = 0
-            for corner in range(1, 3):
-                take_in(&pose, &self.offsets[corner, 0], &self.target[anchor.base[corner], 0], anchor.noise, 2)
+            anchor.base[2], desk.work = desk.ring[k].number, desk.work + 1
+            self.side(anchor, 2, sides[1])
+            squares = 0
+            for a in range(2):
+                for b in range(2):
+                    pose.coefficients[1 + a][b] = inverse[a][0] * sides[0][b] + inverse[a][1] * sides[1][b]
+                    squares += pose.coefficients[1 + a][b] * pose.coefficients[1 + a][b]
             area = pose.coefficients[1][0] * pose.coefficients[2][1] - pose.coefficients[1][1] * pose.coefficients[2][0]
-            squares = dot(pose.coefficients[1], pose.coefficients[1], 2)
-            squares += dot(pose.coefficients[2], pose.coefficients[2], 2)
             if squares < (MAX_STRETCH + 1 / MAX_STRETCH) * (fabs(area) if self.terms.mirror else area):
-                self.judge(anchor, &pose)
+                self.start(anchor, &pose, 0)
+                for a in range(2):  # the noise of the first corner is in both sides
+                    pose.covariance[0][1 + a] = pose.covariance[1 + a][0] = -anchor.noise * sums[a]
+                    for b in range(2):
+                        squares = dot(inverse[a], inverse[b], 2) + sums[a] * sums[b]
+                        pose.covariance[1 + a][1 + b] = anchor.noise * squares
+                self.submit(desk, &pose)
 
-    cdef void turn_in_space(self, Anchor* anchor, const Neighbour* ring, Py_ssize_t count, double scale) noexcept nogil:
+    cdef void turn_in_space(self, Desk* desk, Py_ssize_t count, double scale) noexcept nogil:
+        cdef Anchor* anchor = &desk.anchor
+        cdef const Neighbour* ring = desk.ring
         cdef Pose pose
         cdef double own[3][3]
         cdef double other[3][3]
@@ -251,12 +293,12 @@ cdef class Probe:
         for k in range(low, count):
             if ring[k].square > (second + slack) ** 2:
                 break
-            anchor.work += k % 8 == 0
+            desk.work += k % 8 == 0
             side = squared_distance(&self.target[ring[k].number, 0], &self.target[anchor.base[1], 0], 3)
             if side > (third + slack) ** 2 or side <= max(third - slack, 0.0) ** 2:
                 continue
             anchor.base[2] = ring[k].number
-            anchor.work += 2
+            desk.work += 2
             anchor.misfit = misfit + self.misfit(anchor, sqrt(ring[k].square), second)
             anchor.misfit += self.misfit(anchor, sqrt(side), third)
             self.side(anchor, 1, other[0])
@@ -268,12 +310,32 @@ cdef class Probe:
                         pose.coefficients[1 + a][b] = scale * (
                             own[0][a] * other[0][b] + own[1][a] * other[1][b] + hand * own[2][a] * other[2][b]
                         )
-                self.judge(anchor, &pose)
+                self.submit(desk, &pose)
 
-    cdef void judge(self, Anchor* anchor, Pose* pose) noexcept nogil:
-        """Score a pose, and keep it if it is among the anchor's best."""
+    cdef void submit(self, Desk* desk, Pose* pose) noexcept nogil:
+        if not desk.anchor.is_screened:
+            self.keep(&desk.anchor, pose, self.score(&desk.anchor, pose, &desk.work))
+            return
+        desk.poses[desk.lanes.count], desk.anchors[desk.lanes.count] = pose[0], desk.anchor
+        self.screen.enter(&desk.lanes, pose, desk.anchor.base[0], desk.anchor.noise)
+        if desk.lanes.count == BATCH:
+            self.sift(desk)
+
+    cdef void sift(self, Desk* desk) noexcept nogil:
+        """Score the waiting poses that pass the screen. The others score 0."""
+        cdef Py_ssize_t p, repeated = 0, count = desk.lanes.count
+        cdef Test test = Test(self.terms.share, self.terms.stretch, (MAX_ROUGHNESS / self.terms.noise) ** 2, DROP)
+        cdef double score
+        if count:
+            desk.work += self.screen.run(&desk.lanes, self.offsets[self.terms.n_base:], test)
+        for p in range(count):
+            score = self.score(&desk.anchors[p], &desk.poses[p], &repeated) if desk.lanes.has_passed[p] else 0
+            self.keep(&desk.anchors[p], &desk.poses[p], score)
+
+    cdef void keep(self, const Anchor* anchor, const Pose* pose, double score) noexcept nogil:
+        """If it is among the anchor's best."""
         cdef Py_ssize_t kept, a, b, worst = 0, d = self.d
-        cdef double score = self.score(anchor, pose) - anchor.misfit
+        score -= anchor.misfit
         for kept in range(self.n_kept):
             if anchor.scores[kept] < anchor.scores[worst]:
                 worst = kept
@@ -283,7 +345,7 @@ cdef class Probe:
                 for b in range(d):
                     anchor.maps[(worst * (d + 1) + a) * d + b] = pose.coefficients[a][b]
 
-    cdef double score(self, Anchor* anchor, Pose* pose) noexcept nogil:
+    cdef double score(self, const Anchor* anchor, Pose* pose, Py_ssize_t* work) noexcept nogil:
         """The highest log odds that the pose reaches against targets that lie at random."""
         cdef index_t used[MAX_PROBE]
         cdef index_t hits[MAX_HITS + 1]
@@ -301,7 +363,7 @@ cdef class Probe:
             noise = self.terms.stretch ** 2 * squared_distance(centre, &self.target[anchor.base[0], 0], d)
             noise = anchor.noise + min(noise, anchor.noise * (MAX_ROUGHNESS / self.terms.noise) ** 2)
             variance += noise
-            anchor.work += d - 1
+            work[0] += d - 1
             n_hits = self.grid.within(centre, (d + GATE) * variance, MAX_HITS, hits, squares)
             if n_hits > MAX_HITS:
                 break

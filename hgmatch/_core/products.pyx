@@ -23,7 +23,7 @@ cdef class Entries:
 
     def __init__(self, block_start, rows, first, slots, values):
         self._block_start, self._rows, self._first, self._slots, self._values = block_start, rows, first, slots, values
-        self.n_variables, self.n_entries = self._block_start[len(self._block_start) - 1], len(self._values)
+        self.n_variables, self.n_entries = self._block_start[self._block_start.shape[0] - 1], self._values.shape[0]
         smallest = max(MIN_CHUNK_ENTRIES, MIN_CHUNK_ENTRIES_PER_VARIABLE * self.n_variables)
         self.n_chunks = 1
         while self.n_chunks < MAX_CHUNKS and 2 * self.n_chunks * smallest <= self.n_entries:

@@ -46,10 +46,12 @@ cdef class Iterate:
     cdef Py_ssize_t support
 
     def __init__(self, Entries entries, Py_ssize_t n_rows, Py_ssize_t n_columns):
-        self.x, self.support = padded(1, entries.n_variables)[0, :entries.n_variables], entries.n_variables
+        cdef double[:, ::1] row = padded(1, entries.n_variables)
+        cdef double[::1] excess = np.zeros(n_rows + n_columns)
+        self.x, self.support = row[0, :entries.n_variables], entries.n_variables
         self.x[:], self.largest = 1, 1
         self.pull = np.empty((entries.n_chunks, entries.n_variables))
-        self.row_excess, self.column_excess = np.zeros(n_rows), np.zeros(n_columns)
+        self.row_excess, self.column_excess = excess[:n_rows], excess[n_rows:]
 
     cdef void swap(self, Iterate other) noexcept nogil:
         self.x, other.x = other.x, self.x
@@ -92,10 +94,12 @@ cdef class PenaltyProblem:
         self.has_columns = column_floor is not None
         self.row_floor, self.column_floor = row_floor, column_floor if self.has_columns else np.empty(0)
         self.scale, self.upper, self.reach, self.n_threads = scale, upper, reach, n_threads
-        self.current = Iterate(entries, len(self.row_floor), len(self.column_floor))
-        self.trial = Iterate(entries, len(self.row_floor), len(self.column_floor))
-        vectors = [row[:entries.n_variables] for row in padded(5, entries.n_variables)]
-        self.gradient, self.direction, self.gaps, self.active, self.ones = vectors
+        self.current = Iterate(entries, self.row_floor.shape[0], self.column_floor.shape[0])
+        self.trial = Iterate(entries, self.row_floor.shape[0], self.column_floor.shape[0])
+        cdef double[:, ::1] rows = padded(5, entries.n_variables)
+        cdef Py_ssize_t n = entries.n_variables
+        self.gradient, self.direction, self.gaps = rows[0, :n], rows[1, :n], rows[2, :n]
+        self.active, self.ones = rows[3, :n], rows[4, :n]
         self.ones[:] = 1
         self.covered, self.n_covered = np.ones(entries.n_variables, np.uint8), entries.n_variables
         with nogil:

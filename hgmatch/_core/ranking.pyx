@@ -4,6 +4,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport sqrt
+from libc.stdint cimport int64_t, uint32_t
 
 KNOWN = 0.7  # a seed with this share of its matches in one hypothesis would only find that again
 KINDRED = 0.4  # hypotheses that share this much are versions of one answer
@@ -93,6 +94,34 @@ cdef class Ranking:
             targets += sqrt(self.claims[other.targets[f], 0] * self.claims[other.targets[f], 1])
             self.claims[other.targets[f], 0] = self.claims[other.targets[f], 1] = 0
         return max(sources, targets)
+
+
+def tabulate(list hypotheses):
+    """The sources and the targets of all their links, ascending, and the probability of each under each."""
+    cdef Hypothesis found
+    cdef Py_ssize_t number, r, e, place, count = 0, size = 0
+    for found in hypotheses:
+        size += found.targets.shape[0]
+    keys = np.empty(size, np.int64)
+    cdef int64_t[::1] pairs = keys
+    cdef Py_ssize_t[::1] columns = np.empty(size, np.intp)
+    for found in hypotheses:
+        for r in range(found.n):
+            for e in range(found.first[r], found.first[r + 1]):
+                pairs[count], count = <int64_t>found.sources[r] << 32 | found.targets[e], count + 1
+    cdef const Py_ssize_t[::1] order = keys.argsort(kind="stable")
+    ends, count = np.empty((2, size), np.intp), 0
+    cdef Py_ssize_t[:, ::1] distinct = ends
+    for place in range(size):
+        e = order[place]
+        count += place == 0 or pairs[e] != pairs[order[place - 1]]
+        columns[e], distinct[0, count - 1], distinct[1, count - 1] = count - 1, pairs[e] >> 32, <uint32_t>pairs[e]
+    table, place = np.zeros((len(hypotheses), count)), 0
+    cdef double[:, ::1] weights = table
+    for number, found in enumerate(hypotheses):
+        for e in range(found.targets.shape[0]):
+            weights[number, columns[place]], place = found.weights[e], place + 1
+    return ends[0, :count], ends[1, :count], table
 
 
 cdef bint holds(Hypothesis found, Matches group) noexcept nogil:

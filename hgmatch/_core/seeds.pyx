@@ -13,7 +13,8 @@ cdef float FAR = 1e15  # from a point without a partner to any other
 
 def agreeing_groups(
     const double[:, ::1] source, const double[:, ::1] target, const Py_ssize_t[::1] names,
-    const Py_ssize_t[::1] partners, const index_t[:, ::1] triangles, double tolerance, Py_ssize_t size, Py_ssize_t count,
+    const Py_ssize_t[::1] partners, const index_t[:, ::1] triangles, double tolerance,
+    Py_ssize_t size, Py_ssize_t count,
 ):
     """The ``names`` and the ``partners`` of up to ``count`` rows of up to ``size`` source points. A partner may be -1.
 
@@ -43,11 +44,13 @@ def agreeing_groups(
             rate(lengths, &triangles[best, 0], tolerance, &fits[0])
             for m in range(n):
                 gaps[m] = distance_from(lengths, &triangles[best, 0], m) if fits[m] > 0.5 else INFINITY
+            gaps[triangles[best, 0]] = gaps[triangles[best, 1]] = gaps[triangles[best, 2]] = 0
             for t in range(size):
                 m = take_nearest(gaps)
                 members[0, found, t], members[1, found, t] = names[max(m, 0)], partners[m] if m >= 0 else -1
             for t in range(n_triangles):
-                support[t] *= (gaps[triangles[t, 0]] < 0) + (gaps[triangles[t, 1]] < 0) + (gaps[triangles[t, 2]] < 0) < 2
+                m = (gaps[triangles[t, 0]] < 0) + (gaps[triangles[t, 1]] < 0) + (gaps[triangles[t, 2]] < 0)
+                support[t] *= m < 2
             found += 1
     return groups[0, :found], groups[1, :found]
 
@@ -65,7 +68,9 @@ cdef void measure(
             )
 
 
-cdef wide_void rate(const float[:, :, ::1] lengths, const index_t* corners, float tolerance, float* fits) noexcept nogil:
+cdef wide_void rate(
+    const float[:, :, ::1] lengths, const index_t* corners, float tolerance, float* fits
+) noexcept nogil:
     """How well each match fits the similarity of a triangle of matches, from 0 to 1."""
     cdef Py_ssize_t m, i = corners[0], j = corners[1], k = corners[2]
     cdef float a, b, c, size, tiny = 1e-30, shrink = lengths[0, i, j] + lengths[0, j, k] + lengths[0, k, i]
@@ -78,9 +83,9 @@ cdef wide_void rate(const float[:, :, ::1] lengths, const index_t* corners, floa
 
 
 cdef inline double distance_from(const float[:, :, ::1] lengths, const index_t* corners, Py_ssize_t m) noexcept nogil:
-    """A measure that rises with a point's distance from a triangle's centre, and is 0 for its corners."""
+    """A measure that rises with a point's distance from a triangle's centre."""
     cdef double a = lengths[0, corners[0], m], b = lengths[0, corners[1], m], c = lengths[0, corners[2], m]
-    return 0 if m == corners[0] or m == corners[1] or m == corners[2] else a * a + b * b + c * c
+    return a * a + b * b + c * c
 
 
 cdef Py_ssize_t take_nearest(double[::1] gaps) noexcept nogil:

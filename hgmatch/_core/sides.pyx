@@ -9,11 +9,11 @@ import numpy as np
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport int64_t, uint64_t
-from libc.string cimport memset
 
 from .common cimport index_t, offset_t
 
 cdef Py_ssize_t BATCH = 10000000  # entries between looks at Ctrl-C
+cdef int CACHED_BITS = 13
 cdef uint64_t GOLDEN = 0x9E3779B97F4A7C15ULL  # 2^64 over the golden ratio, which spreads keys evenly over a table
 
 
@@ -38,19 +38,21 @@ def count_sharers(const index_t[:, ::1] rows, const offset_t[::1] first, const i
 
     Side c joins the corners c and c + 1. A count stops at 255.
     """
-    ends = np.sort(np.stack([rows, np.roll(rows, -1, axis=1)], axis=2).reshape(-1, 2)).astype(np.int64)
-    keys = ends[:, 0] << 32 | ends[:, 1]
-    order = np.argsort(keys, kind="stable").astype(np.int64)
-    starts = np.r_[np.flatnonzero(np.diff(keys[order], prepend=-1)), len(order)].astype(np.int64)
-    loads = np.diff(np.r_[0, np.cumsum(np.diff(first)[order // 3])][starts]).astype(np.int64)
+    cdef Py_ssize_t r, batch, stop, n_runs = 0, heaviest = 1
+    cdef int64_t[:, ::1] runs = np.zeros((2, 3 * rows.shape[0] + 1), np.int64)
     # Run r of the sides, each numbered 3 t + c, is one side of the source, and has load[r] entries.
-    cdef const int64_t[::1] sides = order, start = starts, load = loads
-    cdef Py_ssize_t r, batch, stop, heaviest = loads.max(initial=1), per_batch = max(BATCH // heaviest, n_threads)
-    cdef uint64_t[:, ::1] tables = np.empty((n_threads, (sizeof(Tally) // 8) << table_bits(heaviest)), np.uint64)
+    cdef int64_t[::1] sides = by_ends(rows), start = runs[0], load = runs[1]
+    for r in range(sides.shape[0]):
+        n_runs += r == 0 or ends_of(rows, sides[r]) != ends_of(rows, sides[r - 1])
+        start[n_runs] = r + 1
+        load[n_runs - 1] += first[sides[r] // 3 + 1] - first[sides[r] // 3]
+        heaviest = max(heaviest, load[n_runs - 1])
+    cdef Py_ssize_t per_batch = max(BATCH // heaviest, n_threads)
+    cdef uint64_t[:, ::1] tables = np.zeros((n_threads, (sizeof(Tally) // 8) << table_bits(heaviest)), np.uint64)
     cdef int64_t[:, ::1] cells = np.empty((n_threads, heaviest), np.int64)
     cdef unsigned char[:, ::1] out = np.zeros((3, targets.shape[0]), np.uint8)
-    for batch in range(0, load.shape[0], per_batch):
-        stop = min(load.shape[0], batch + per_batch)
+    for batch in range(0, n_runs, per_batch):
+        stop = min(n_runs, batch + per_batch)
         for r in prange(batch, stop, nogil=True, num_threads=n_threads, schedule="dynamic"):
             if start[r + 1] - start[r] > 1:
                 count_run(
@@ -61,19 +63,32 @@ def count_sharers(const index_t[:, ::1] rows, const offset_t[::1] first, const i
     return np.asarray(out)
 
 
+cdef int64_t[::1] by_ends(const index_t[:, ::1] rows):
+    cdef Py_ssize_t side
+    keys = np.empty(3 * rows.shape[0], np.int64)
+    cdef int64_t[::1] ends = keys
+    for side in range(ends.shape[0]):
+        ends[side] = ends_of(rows, side)
+    return keys.argsort().astype(np.int64, copy=False)
+
+
+cdef inline int64_t ends_of(const index_t[:, ::1] rows, Py_ssize_t side) noexcept nogil:
+    cdef int64_t a = rows[side // 3, side % 3], b = rows[side // 3, (side + 1) % 3]
+    return min(a, b) << 32 | max(a, b)
+
+
 cdef void count_run(
     const index_t[:, ::1] rows,
     const offset_t[::1] first,
     const index_t[:, ::1] targets,
     const int64_t[::1] sides,
-    Tally* table,
+    Tally* table,  # empty, before and after
     int bits,
     int64_t* cells,  # room for each entry's place in the table
     unsigned char[:, ::1] out,  # OUT
 ) noexcept nogil:
     cdef Py_ssize_t turn, t, c, low, high, e, n = 0
     cdef Tally* tally
-    memset(table, 0, sizeof(Tally) << bits)
     for turn in range(sides.shape[0]):
         t, c = sides[turn] // 3, sides[turn] % 3
         low, high = (c, (c + 1) % 3) if rows[t, c] < rows[t, (c + 1) % 3] else ((c + 1) % 3, c)
@@ -88,14 +103,16 @@ cdef void count_run(
         for e in range(first[t], first[t + 1]):
             out[c, e] = min(table[cells[n]].count - 1, 255)
             n += 1
+    for e in range(n):
+        table[cells[e]].count = table[cells[e]].last = 0
 
 
 cdef inline int table_bits(int64_t load) noexcept nogil:
-    """For a table that stays at most half full."""
+    """For a table that stays at most half full, and emptier while it fits the cache, since collisions are slow."""
     cdef int bits = 1
     while load >> (bits - 1):
         bits += 1
-    return bits
+    return max(bits, min(bits + 3, CACHED_BITS))
 
 
 cdef inline Tally* find(Tally* table, int bits, uint64_t ends) noexcept nogil:

@@ -2,6 +2,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-def similarity_errors(
-    points: NDArray[Any], partners: NDArray[Any], draws: NDArray[Any], may_mirror: bool
-) -> tuple[NDArray[Any], NDArray[Any]]: ...
+def tightest(
+    source: NDArray[Any],
+    target: NDArray[Any],
+    sources: NDArray[Any],
+    targets: NDArray[Any],
+    count: int,
+    may_mirror: bool,
+) -> tuple[NDArray[Any], float]: ...

@@ -47,14 +47,15 @@ def local_triangles(const index_t[:, ::1] neighbours, int n_threads):
         for i in prange(start, stop, nogil=True, num_threads=n_threads, schedule="static"):
             choose_at(i, neighbours, partners, &first[i + 1])
         PyErr_CheckSignals()
-    first = np.cumsum(first)
-    out = np.empty((first[n] + 1, 3), np.int32)
+    for i in range(n):
+        first[i + 1] += first[i]
+    out = triangles = np.empty((first[n] + 1, 3), np.int32)
     for start in range(0, n, per_batch):
         stop = min(start + per_batch, n)
         for i in prange(start, stop, nogil=True, num_threads=n_threads, schedule="static"):
             write_at(i, neighbours, partners, &out[first[i], 0])
         PyErr_CheckSignals()
-    return np.asarray(out[:out.shape[0] - 1])
+    return triangles[:first[n]]
 
 
 cdef wide_void choose_at(

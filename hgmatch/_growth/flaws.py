@@ -8,14 +8,16 @@ from .._core.residuals import count_company, errors_around, trend
 from .._core.similarity import tightest
 from .._inputs.point_set import PointSet
 from .._inputs.scene import Scene
-from .._support.types import Ints
+from .._support.types import Ints, Mask
 from .hypothesis import Hypothesis, Seeds
 
 CORE = 0.5  # the share of its matches from which a hypothesis restarts
 SMALLEST_HALF = 6  # matches, as many as a seed has
+REGULAR = 0.25  # the spread of the distances to near neighbours, over their mean: half that of points at random
 SAMPLE = 100  # matches, among which the tightest are sought
 TIGHTER = 4.0  # a third of Gaussian errors never fit so many times more tightly than all
 UNEVEN = 1.9  # under noise alone, one neighbourhood in twenty fits 1.4 times worse than a third of them do
+LEAST_SLIP = 0.015  # spacings: a slip leaves larger mean errors, even along an evenly sampled outline
 TREND = 1.5  # standard errors, and more in a large set, where a needless growth is costly
 
 
@@ -29,7 +31,8 @@ def is_uneven(scene: Scene, found: Hypothesis) -> bool:
     """Whether some neighbourhoods fit so much worse than most that they may have slipped."""
     errors = errors_around(scene.geometry, found)
     errors.sort()
-    return len(errors) > 0 and bool(errors[len(errors) * 19 // 20] > UNEVEN * errors[len(errors) // 3])
+    least = LEAST_SLIP * (1 + scene.source.neighbours.shape[1]) * found.noise / found.relative_noise
+    return len(errors) > 0 and bool(errors[len(errors) * 19 // 20] > max(UNEVEN * errors[len(errors) // 3], least))
 
 
 def tight_matches(scene: Scene, found: Hypothesis) -> tuple[Ints, Ints]:
@@ -60,14 +63,20 @@ def has_blanks(scene: Scene, found: Hypothesis) -> bool:
     """Whether it leaves more whole neighbourhoods without a match than its share of matches explains."""
     n_left = len(found.points) - found.n_sure
     expected = n_left * (n_left / len(found.points)) ** scene.source.neighbours.shape[1]
-    return np.count_nonzero(are_alone(scene.source, found.sure.sources)[found.points]) > 2 * expected + SMALLEST_HALF
+    return int(are_alone(scene.source, found.sure.sources)[found.points].sum()) > 2 * expected + SMALLEST_HALF
 
 
-def are_alone(points: PointSet, matched: Ints) -> Ints:
+def are_alone(points: PointSet, matched: Ints) -> Mask:
     """Which points are neither matched nor have a neighbour that is."""
     is_alone = count_company(points.cloud, matched) == 0
     is_alone[matched] = False
     return is_alone
+
+
+def is_regular(points: PointSet) -> bool:
+    """Whether all are about equally far from their three nearest neighbours, as in a grid."""
+    nearest = points.distances[:, :3].ravel()
+    return bool(nearest.sum() ** 2 * (1 + REGULAR**2) > len(nearest) * (nearest @ nearest))
 
 
 def company(points: PointSet, chosen: Ints) -> float:

@@ -27,6 +27,8 @@ class Grower:
     def __init__(self, scene: Scene, by_chance: Callable[[Hypothesis], float]) -> None:
         self.scene, self._by_chance = scene, by_chance
         self.is_small = len(scene.source) <= WHOLE_UP_TO
+        # A region has too few listed matches to fix one map of the whole.
+        self.is_regional = not self.is_small and not scene.odds.is_listed
 
     @cached_property
     def whole(self) -> OneMap:
@@ -34,7 +36,7 @@ class Grower:
 
     @cached_property
     def _first(self) -> OneMap:
-        return self.whole if self.is_small else OneMap(self.scene, REGION, bends=True)
+        return OneMap(self.scene, REGION, bends=True) if self.is_regional else self.whole
 
     def on(self, points: Ints, *, bends: bool) -> OneMap:
         """On these points, or on all of a small source."""
@@ -42,19 +44,23 @@ class Grower:
 
     def grow_until(self, queue: Queue, ranking: Ranking, bar: float) -> Hypothesis | None:
         """As `OneMap.grow_until`: on a region, and from there on the whole."""
-        found = self._first.grow_until(queue, ranking, bar if self.is_small else min(bar, -THRIVING))
+        found = self._first.grow_until(queue, ranking, min(bar, -THRIVING) if self.is_regional else bar)
         return self.extend_if_thriving(found)
 
     def grow(self, seed: Seed) -> Hypothesis | None:
-        if len(seed.points) > REGION and not self.is_small:
+        if len(seed.points) > REGION and self.is_regional:
             xy = self.scene.source.xy[seed.points]
             near = np.sort(np.argsort(np.square(xy - xy[len(xy) // 2]).sum(axis=1))[: REGION // 2])
             seed = Seed(seed.points[near], seed.goals[near], seed.start)
         return self.extend_if_thriving(self._first.grow(seed))
 
     def extend_if_thriving(self, found: Hypothesis | None) -> Hypothesis | None:
-        is_partial = found and len(found.points) < len(self.scene.source) and not self.is_small
-        if found and is_partial and found.evidence > (THRIVING if found.flex else -THRIVING):
+        if (
+            found
+            and not self.is_small
+            and len(found.points) < len(self.scene.source)
+            and found.evidence > (THRIVING if found.flex else -THRIVING)
+        ):
             is_telling = found.evidence > self._by_chance(found) or (not found.flex and found.relative_noise < TIGHT)
             return self.extend(found) if is_telling else found
         return found

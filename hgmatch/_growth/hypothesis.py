@@ -21,6 +21,7 @@ class Start(NamedTuple):
     horizon: float = 0.6  # a point whose prediction is vaguer waits for the matches to come nearer
     caution: float = 0.05  # the least share of its weight that a point torn between candidates keeps
     closed: bool = False  # whether every point is expected to have a partner
+    most_noise: float = inf  # that it may learn. With such a limit, the errors have no long tail either
     max_misfit: float = inf  # it is only for seeds that a similarity fits so well
     per_misfit: float = 0.0  # unless this is 0, the noise is at most so many times that misfit
 

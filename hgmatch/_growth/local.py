@@ -1,7 +1,5 @@
 """Growth under a warp that is smooth from point to point, however it bends across the whole."""
 
-from math import lgamma, log
-
 import numpy as np
 
 from .._core.association import Association
@@ -11,6 +9,7 @@ from .._core.rules import admitted
 from .._inputs.scene import Scene
 from .._support.procrustes import fit_similarity
 from .._support.types import Floats, Ints, Mask
+from .fixed import fixed_at
 from .flaws import company
 from .hypothesis import Hypothesis, Seed
 
@@ -19,7 +18,6 @@ FIRST_BEND = 3.0  # times the noise, across a neighbourhood: the seed's noise ma
 NEIGHBOURHOOD = 4.0  # its radius, in spacings
 STIFFNESS = 1e-3  # of the seed's extent: keeps its linear map a similarity where its points lie on a line
 SHARES = 0.1, 0.9  # the least and most that growth assumes to have a partner
-TAIL_WIDTH, ROUNDS = 6.0, 20  # of the last association, over all points
 LAST_HORIZON = 1.5  # in spacings: a vaguer prediction says nothing
 # Where the front has lost its way, its matches are dropped, and it starts again from all sides with a suppler warp.
 MAX_REPAIRS, WORTH_REPAIRING = 4, 0.01  # the share of the matches that are in such places
@@ -74,21 +72,11 @@ class Local:
         points = points[lands_on_target(scene, centre[points])]
         if len(points) < 3:
             return None
-        association = Association.at(scene.geometry, points, centre[points], spread[points])
-        spacing, noise = scale * float(source.spacings[points].mean()), front.noise**0.5
-        tail_width = min(TAIL_WIDTH, 1 + spacing**2 / (2 * front.noise))
-        n, m, count = len(points), len(scene.target), float(np.count_nonzero(np.asarray(front.is_anchor)[points]))
-        for again in False, True:
-            odds = (count + 4) / (max(n - count, 0) + 0.5) * m / (max(m - count, 0) + 0.7)
-            evidence = association.run(front.noise, tail_width, odds, ROUNDS, again=again)
-            evidence -= association.expected * log(odds)
-            count = min(association.expected, n, m)
-        found = Hypothesis.of(association, points, turn, noise, noise / spacing, max(seed.start.bend, FINEST), True)
-        # The prior on how many points have partners, and which; and on the pose, which is one of about n m.
-        evidence += lgamma(count + 1) + lgamma(n - count + 1) - lgamma(n + 2)
-        evidence += lgamma(m - count + 1) - lgamma(m + 1) + count * log(m) - 2 * log(n * m)
+        spacing, count = scale * float(source.spacings[points].mean()), int(front.is_anchor[points].sum())
+        found = fixed_at(scene, points, centre[points], spread[points], front.noise**0.5, spacing, count)
+        found.turn[:], found.flex, found.is_local = turn, max(seed.start.bend, FINEST), True
         wider = (front.noise + IN_TURN * spread) / (front.noise + np.where(np.isfinite(spread), spread, 0))
-        found.evidence = evidence - scene.dims / 2 * float(found.links.weights @ np.log(wider[found.links.sources]))
+        found.evidence -= scene.dims / 2 * float(found.links.weights @ np.log(wider[found.links.sources]))
         return found
 
 

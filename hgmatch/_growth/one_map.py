@@ -12,9 +12,11 @@ from .._inputs.point_set import standardise
 from .._inputs.scene import Scene
 from .._models.model import Matches
 from .._support.types import Floats, Ints
+from .fixed import fixed_at
 from .hypothesis import Hypothesis, Seed, Seeds, Start
 
-REFITS = 3  # of a model with a fit of its own, while they gain matches
+REFITS, GAIN = 20, 0.01  # of a model with a fit of its own, while each gains this share of matches
+FITTED, FEWEST_FITTED = 3.0, 12  # noise levels within which a match shapes that fit; but at least so many do
 IN_VIEW = 10.0  # radii of the target: a point that such a fit sends further is left out
 
 
@@ -39,23 +41,35 @@ class OneMap:
 
 def hold_to_model(scene: Scene, found: Hypothesis, points: Ints) -> Hypothesis | None:
     """Move the points by the model's own fit to a hypothesis' matches, and match them there."""
-    model, held = scene.settings.model, None
+    model, latest, before, spacing = scene.settings.model, found, 0, found.noise / found.relative_noise
     for _ in range(REFITS):
-        sources, targets, _ = (held or found).sure
-        if len(sources) <= model.min_matches(scene.source.xy.shape[1]):
-            break
+        if latest.n_sure <= model.min_matches(scene.source.xy.shape[1]):
+            return None
+        sources, targets = _closest(scene, latest)
         moved = _moved(scene, sources, targets, points)
         seen = points[(np.abs(moved[points]) < IN_VIEW).all(axis=1) | np.isin(points, sources)]
-        seed = Seed(sources, scene.target.xy[targets], Start((held or found).relative_noise, 0, 0))
-        if (again := Region(scene.geometry, seen, False, moved).grow(_queue(seed), None, -inf)) is None:
+        if len(sources) <= (1 + GAIN) * before and latest is not found:
             break
+        latest, before = fixed_at(scene, seen, moved[seen], 0, found.noise, spacing, latest.n_sure), len(sources)
+    # A list has near misses at any distance, which would raise the noise for ever.
+    start = Start(found.relative_noise, 0, 0, most_noise=found.relative_noise if scene.odds.is_listed else inf)
+    held = Region(scene.geometry, seen, False, moved).grow(
+        _queue(Seed(sources, scene.target.xy[targets], start)), None, -inf
+    )
+    if held:
         # Each of the model's own parameters was fitted to within the noise, from anywhere in its range.
-        precision = again.relative_noise * scene.source.relative_spacing(points) / np.sqrt(len(sources))
-        again.evidence -= model.own_parameters * np.log1p(TYPICAL_BEND / precision)
-        again.turn[:], again.flex, held = found.turn, found.flex, again
-        if held.n_sure <= len(sources):
-            break
+        precision = held.relative_noise * scene.source.relative_spacing(points) / np.sqrt(len(sources))
+        held.evidence -= model.own_parameters * np.log1p(TYPICAL_BEND / precision)
+        held.turn[:], held.flex = found.turn, found.flex
     return admitted(scene.geometry, held)
+
+
+def _closest(scene: Scene, found: Hypothesis) -> tuple[Ints, Ints]:
+    """Its sure matches but for those in the tails, which would draw a least-squares fit towards another motion."""
+    sources, targets, _ = found.sure
+    squares = np.square(found.expected_of(sources) - scene.target.xy[targets]).sum(axis=1)
+    kept = squares <= max((FITTED * found.noise) ** 2, np.sort(squares)[min(FEWEST_FITTED, len(squares)) - 1])
+    return sources[kept], targets[kept]
 
 
 def _moved(scene: Scene, sources: Ints, targets: Ints, points: Ints) -> Floats:

@@ -12,9 +12,16 @@ TOLERANCE = 0.25  # the change of proportions within which a match supports a tr
 SUPPORTERS = 3  # beside the d + 1 matches that fix an affine map; farther ones agree by chance too often
 MAX_SEEDS = 60  # later ones are mostly pieces of earlier ones
 FROM_SOLVER = Start(noise=0.3, affine=0.3, bend=0.25)
+# A seed does not tell its noise. A loose start loses an exact seed among crowded targets, so it is also tried tightly.
+TIGHT, TIGHTER = (FROM_SOLVER._replace(noise=FROM_SOLVER.noise / factor) for factor in (3, 10))
+FROM_POSE = Start(noise=0.1, affine=0.3, bend=0.05)  # a probe has shown that the warp is nearly straight
+EXACT = 0.03  # in spacings: a seed that fits a similarity so well is first grown as one
+LOOSEN = 1.5  # the factor on the noise that some matches show, for a new start
+STRAIGHT = Start(np.inf, 0, 0, max_misfit=EXACT, per_misfit=LOOSEN)
+GROUP_STARTS = STRAIGHT, FROM_SOLVER, TIGHT, TIGHTER
+POSE_STARTS = STRAIGHT._replace(max_misfit=FROM_SOLVER.noise), FROM_POSE._replace(per_misfit=LOOSEN)
 
 N_TURNS = 12  # a hypothesis recovers from half the angle between two of them
-FROM_OUTLINE = Start(noise=0.15, affine=0.45, bend=0.25, horizon=np.inf, caution=0.2)  # this noise is in radii
 
 
 def from_answer(tensor: Tensor, indices: Ints, patch: Ints, seen_at: Floats, target: Floats) -> Seeds:

@@ -11,7 +11,6 @@ from .._support.types import Floats, Ints
 from .point_set import standardise
 
 CROWD = 10  # places around a keypoint that measure the density there
-SPACING_SAMPLE = 600  # places; they fix the median spacing within two percent
 UNIT_BALL = {2: np.pi, 3: 4 * np.pi / 3}
 APART = 0.25  # of the spacing: keypoints nearer than this are one feature, found twice
 BLOCK, FEWEST_BLOCKS = 4.0, 50  # spacings; a smaller set has smaller blocks and cells
@@ -35,18 +34,13 @@ class Layout:
     angles: Floats | None
     rows: Ints  # the user's row of each
     places: Ints  # the same for keypoints at one position
+    density: Floats  # of places, around each keypoint
     n_threads: int
     origin: Floats  # in the user's coordinates
     unit: float  # the user's length of our 1
 
     def __len__(self) -> int:
         return len(self.xy)
-
-    @cached_property
-    def density(self) -> Floats:
-        """Of places, around each keypoint."""
-        distinct = self.xy[np.diff(self.places, prepend=-1) > 0]
-        return _density(distinct, distinct, self.n_threads)[self.places]
 
     @cached_property
     def cells(self) -> Ints:
@@ -74,14 +68,15 @@ def lay_out(keypoints: Keypoints, tie_break: Floats | None, n_threads: int) -> L
     xy, centre, unit = standardise(xy[rows])
     xy -= (middle := np.median(xy, axis=0))  # single precision then serves most points, however far a few lie
     is_new = np.r_[True, np.diff(xy, axis=0).any(axis=1)]
-    distinct = xy[is_new]
-    sample = distinct[:: len(distinct) // SPACING_SAMPLE + 1]
-    zoom = np.median(_density(distinct, sample, n_threads)) ** (1 / xy.shape[1])
+    density, places = _density(xy[is_new], n_threads), np.cumsum(is_new) - 1
+    zoom = (typical := np.median(density)) ** (1 / xy.shape[1])
     # Detectors without sizes or angles fill in a constant.
     sizes, angles = (None if cue is None or cue.min() == cue.max() else cue[rows] for cue in (sizes, angles))
     log_sizes = np.log(sizes) + np.log(zoom) - np.log(unit) if sizes is not None and sizes.min() > 0 else None
     frame = centre + unit * middle, unit / zoom
-    return Layout(np.ascontiguousarray(xy * zoom), log_sizes, angles, rows, np.cumsum(is_new) - 1, n_threads, *frame)
+    return Layout(
+        np.ascontiguousarray(xy * zoom), log_sizes, angles, rows, places, density[places] / typical, n_threads, *frame
+    )
 
 
 def _number_cells(xy: Floats) -> Ints:
@@ -92,10 +87,9 @@ def _number_cells(xy: Floats) -> Ints:
     return numbers
 
 
-def _density(places: Floats, queries: Floats, n_threads: int) -> Floats:
-    """At some of the places."""
+def _density(places: Floats, n_threads: int) -> Floats:
     d, crowd = places.shape[1], min(CROWD, len(places) - 1)
-    radius = np.maximum(PointTree(places).query(queries, crowd + 1, n_threads)[0][:, -1], FINEST)
+    radius = np.maximum(PointTree(places).neighbours(crowd + 1, n_threads)[0][:, -1], FINEST)
     return max(crowd, 1) / (UNIT_BALL[d] * radius**d)
 
 

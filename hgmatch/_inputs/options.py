@@ -1,6 +1,9 @@
 """The options of the solvers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 from .checks import check_choice, check_flag, check_integer, check_number
 
@@ -25,15 +28,21 @@ class Options:
     n_threads: int = 1
 
 
+SOLVER_CHECKS: dict[str, Callable[[Any, str], None]] = {
+    "solver": partial(check_choice, choices=SOLVER_NAMES),
+    "one_to_one": check_flag,
+    "rescale": check_flag,
+    "max_pooling": check_flag,
+    "sigma0": partial(check_number, low=0, high=LARGEST_CONSTANT, open_low=True),
+    "M": partial(check_number, low=1, high=LARGEST_CONSTANT),
+    "tol": partial(check_number, low=0),
+    "max_steps": partial(check_integer, low=1),
+    "inner_steps": partial(check_integer, low=1),
+}
+
+
 def check_options(options: Options) -> None:
-    check_choice(options.solver, "solver", SOLVER_NAMES)
-    check_flag(options.one_to_one, "one_to_one")
-    check_flag(options.rescale, "rescale")
-    check_flag(options.max_pooling, "max_pooling")
+    for name, check in SOLVER_CHECKS.items():
+        check(getattr(options, name), name)
     if options.max_pooling and options.solver != "bcagm":
         raise ValueError(f"max_pooling is an option of solver='bcagm', not of {options.solver!r}.")
-    check_number(options.sigma0, "sigma0", 0, LARGEST_CONSTANT, open_low=True)
-    check_number(options.M, "M", 1, LARGEST_CONSTANT)
-    check_number(options.tol, "tol", 0)
-    check_integer(options.max_steps, "max_steps", 1)
-    check_integer(options.inner_steps, "inner_steps", 1)

@@ -14,6 +14,7 @@ from .settings import Settings
 from .sky import Plane, chord, to_vectors
 
 ANY = -1  # the kind of a point that may match every kind
+NONE_KNOWN = np.empty((0, 2), np.intp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +103,7 @@ def pair_up(source: Side, target: Side, settings: Settings, known: Any = None) -
         if settings.max_shift is not None and settings.initial is None:
             raise ValueError("max_shift needs initial if only one set is on the sky, since the frames then differ.")
         settings = replace(settings, allow_reflection=True)
-    rows = check_known(known, len(first), len(second), settings.one_to_one)
+    rows = NONE_KNOWN if known is None else check_known(known, len(first), len(second), settings.one_to_one)
     return Pair(source, target, settings, rows, settings.guess(first.coordinates[:, :d]), _kinds(first, second))
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import gamma
+from math import gamma, pi
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,10 @@ from .._support.types import Floats, Ints
 
 GRAIN = 2.0**-44  # of the radius: points closer than this differ by rounding alone
 DENSITY_NEIGHBOURS = 8  # enough for a density within a third, few enough to follow a cluster
-DENSITY_DOUBT = 0.3  # so this share of its departure from the mean, up to a factor of e, is taken for chance
 FAR = 1e12  # radii
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class PointSet:
     """The distinct points, centred, of mean square radius 1, on their principal axes, and sorted along the first."""
 
@@ -34,16 +33,13 @@ class PointSet:
     tree: PointTree
     neighbours: Ints  # the nearest others of each point, nearest first
     distances: Floats  # to them
+    cloud: Cloud  # all this, for the kernels
+    spacing: float  # the mean of `spacings`
     widths: Floats  # the standard deviation along each axis
     derived: dict[object, Any] = field(default_factory=dict)  # what later stages have built from this set alone
 
     def __len__(self) -> int:
         return len(self.xy)
-
-    @cached_property
-    def cloud(self) -> Cloud:
-        """For the kernels."""
-        return Cloud(self.xy, self.axes, self.tree, self.neighbours, self.distances)
 
     @cached_property
     def grid(self) -> PointGrid:
@@ -54,10 +50,6 @@ class PointSet:
         """Each point's mean distance to its two nearest neighbours."""
         return (self.distances[:, 0] + self.distances[:, min(len(self) - 2, 1)]) / 2
 
-    @cached_property
-    def spacing(self) -> float:
-        return float(self.spacings.mean())
-
     def relative_spacing(self, points: Ints) -> float:
         """That of some points, in their own root mean square radius."""
         return float(self.spacings[points].mean() / np.sqrt(self.xy[points].var(axis=0).sum()))
@@ -67,12 +59,13 @@ class PointSet:
         with np.errstate(over="ignore"):
             return np.clip((positions - self.centre) / self.unit, -FAR, FAR) @ self.axes
 
+    def to_user(self, xy: Floats) -> Floats:
+        return xy @ self.axes.T * self.unit + self.centre
+
     def density(self, dims: int) -> Floats:
         """Points per unit volume of so many dimensions, around each."""
         if (key := ("density", dims)) not in self.derived:
-            reach = np.maximum(self.distances[:, -1], 1e-12)
-            logs = np.log((self.distances.shape[1] - 0.5) / unit_ball(dims)) - dims * np.log(reach)
-            self.derived[key] = np.exp(logs - DENSITY_DOUBT * np.clip(logs - logs.mean(), -1, 1))
+            self.derived[key] = self.cloud.density(dims, unit_ball(dims))
         return self.derived[key]
 
     def around(self, centre: Floats, count: int) -> Ints:
@@ -91,18 +84,18 @@ class PointSet:
 
 
 def unit_ball(dims: int) -> float:
-    return float(np.pi ** (dims / 2) / gamma(dims / 2 + 1))
+    return pi ** (dims / 2) / gamma(dims / 2 + 1)
 
 
 def point_set(points: Floats, n_threads: int = 1) -> PointSet:
     n, d = points.shape
     require_memory(n * (32 * d + 24 * DENSITY_NEIGHBOURS), f"A set of {n:,} points", "Use fewer points.")
     xy, centre, unit = standardise(points)
-    axes = np.linalg.eigh(frame.scatter(xy))[1][:, ::-1].copy()  # widest first
-    xy = frame.turn(xy, axes, np.linalg.det(axes) < 0, GRAIN)
+    xy, axes = frame.on_principal_axes(xy, GRAIN)
     # The first coordinate alone is much quicker to sort by, and nearly always enough.
     xy, rows, point_of_row = frame.distinct(xy, xy[:, 0].argsort()) or frame.distinct(xy, np.lexsort(xy.T[::-1]))
     tree = PointTree(xy, n_threads)
     distances, neighbours = tree.neighbours(min(DENSITY_NEIGHBOURS + 1, len(xy)), n_threads)
-    widths = np.sqrt(frame.scatter(xy).diagonal() / len(xy))
-    return PointSet(xy, rows, point_of_row, centre, unit, axes, tree, neighbours[:, 1:], distances[:, 1:], widths)
+    others = neighbours[:, 1:], distances[:, 1:]
+    cloud = Cloud(xy, axes, tree, *others)
+    return PointSet(xy, rows, point_of_row, centre, unit, axes, tree, *others, cloud, *cloud.measure())

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import radians
 
-import numpy as np
-
 from .._core.geometry import Geometry
 from .._core.pair_odds import PairOdds
 from .._core.rules import allows
@@ -37,7 +35,10 @@ class Scene:
     @cached_property
     def dims(self) -> int:
         """The dimensions that the points fill: 2 for a plane in space."""
-        filled = (np.count_nonzero(points.widths > THIN * points.spacing) for points in (self.source, self.target))
+        filled = (
+            sum(width > THIN * points.spacing for width in points.widths.tolist())
+            for points in (self.source, self.target)
+        )
         return min(max(*filled, 1), MAX_DIMS)
 
     @property
@@ -50,7 +51,7 @@ class Scene:
         """The scale between our frames at which the user's lengths are kept, if they must be."""
         return self.source.unit / self.target.unit if not self.settings.model.scales else None
 
-    @property
+    @cached_property
     def upright(self) -> Floats:
         """The turn of row vectors between our frames that is no turn in the user's."""
         return self.source.axes.T @ self.target.axes

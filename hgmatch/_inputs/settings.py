@@ -1,8 +1,9 @@
 """The parameters of every entry, validated, as the stages read them."""
 
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from .._models.model import MatrixMap, Model
 from .._support.resources import thread_count
 from .._support.types import Floats
 from .checks import check_choice, check_flag, check_integer, check_n_jobs, check_number, check_values
-from .options import Options, check_options
+from .options import SOLVER_CHECKS, Options
 
 SINGULAR = 1e-12  # the ratio of a matrix's singular values at which it flattens space
 
@@ -47,35 +48,10 @@ class Settings:
     verbose: int = 0
 
     def __post_init__(self) -> None:
-        check_integer(self.s, "s", 1)
-        check_choice(self.triangles, "triangles", ("local", "random"))
-        check_choice(self.features, "features", ("shape", "sines"))
-        check_flag(self.refine, "refine")
-        check_choice(self.deformation, "deformation", MODELS)
-        check_flag(self.allow_reflection, "allow_reflection")
-        if self.max_rotation is not None:
-            check_number(self.max_rotation, "max_rotation", 0, 180)
-        if self.initial is not None and not hasattr(self.initial, "inverse"):
-            _check_matrix(self.initial)
-        if self.max_shift is not None:
-            check_number(self.max_shift, "max_shift", 0)
-        if self.noise is not None:
-            check_number(self.noise, "noise", 0, open_low=True)
-        if isinstance(self.max_parts, str) and self.max_parts != "auto":
-            raise ValueError(f"max_parts must be 'auto', None or an integer of at least 1, not {self.max_parts!r}.")
-        if not isinstance(self.max_parts, str | None):
-            check_integer(self.max_parts, "max_parts", 1)
-        check_number(self.min_confidence, "min_confidence", 0, 1)
-        if self.n_coords is not None:
-            check_integer(self.n_coords, "n_coords", 2)
-        check_choice(self.metric, "metric", ("auto", "euclidean", "cosine", "hamming", "hamming2"))
-        check_integer(self.n_candidates, "n_candidates", 1)
-        check_n_jobs(self.n_jobs)
-        if not isinstance(self.verbose, bool):
-            check_integer(self.verbose, "verbose", 0)
-        if not isinstance(self.random_state, np.random.RandomState | np.random.Generator | None):
-            check_integer(self.random_state, "random_state", 0)
-        check_options(self.options)
+        given = vars(self)
+        for name, default, check in _CHECKS:
+            if given[name] is not default:
+                check(given[name], name)
 
     @property
     def published(self) -> bool:
@@ -144,17 +120,37 @@ class Settings:
         return np.asarray((self.initial if is_warp else MatrixMap(_check_matrix(self.initial)))(coordinates))
 
 
-PARAMETERS = frozenset(field.name for field in fields(Settings))
-
-
-def settings_from(params: dict[str, Any], allowed: frozenset[str] = PARAMETERS) -> Settings:
+def settings_from(params: dict[str, Any], allowed: frozenset[str] | None = None) -> Settings:
     """From a user's keyword arguments."""
-    if unknown := sorted(params.keys() - allowed):
-        raise TypeError(f"{unknown[0]!r} is not a parameter of this function.")
+    if unknown := params.keys() - (allowed or PARAMETERS):
+        raise TypeError(f"{min(unknown)!r} is not a parameter of this function.")
+    changed = {name: value for name, value in params.items() if value is not DEFAULTS[name]}
     # A small NumPy integer would overflow in a product.
     return Settings(
-        **{name: value.item() if isinstance(value, np.generic) else value for name, value in params.items()}
+        **{name: value.item() if isinstance(value, np.generic) else value for name, value in changed.items()}
     )
+
+
+def _check_initial(initial: Any, _: str) -> None:
+    if not hasattr(initial, "inverse"):
+        _check_matrix(initial)
+
+
+def _check_max_parts(value: Any, name: str) -> None:
+    if isinstance(value, str) and value != "auto":
+        raise ValueError(f"max_parts must be 'auto', None or an integer of at least 1, not {value!r}.")
+    if not isinstance(value, str | None):
+        check_integer(value, name, 1)
+
+
+def _check_verbose(value: Any, name: str) -> None:
+    if not isinstance(value, bool):
+        check_integer(value, name, 0)
+
+
+def _check_random_state(value: Any, name: str) -> None:
+    if not isinstance(value, np.random.RandomState | np.random.Generator | None):
+        check_integer(value, name, 0)
 
 
 def _check_matrix(initial: Any) -> Floats:
@@ -169,3 +165,28 @@ def _check_matrix(initial: Any) -> Floats:
     if strengths[-1] <= SINGULAR * strengths[0] or not matrix[-1].any():
         raise ValueError("initial is singular: it would put all points on one line or plane.")
     return matrix
+
+
+DEFAULTS = {field.name: field.default for field in fields(Settings)}
+PARAMETERS = frozenset(DEFAULTS)
+_CHECK_OF: dict[str, Callable[[Any, str], None]] = SOLVER_CHECKS | {
+    "s": partial(check_integer, low=1),
+    "triangles": partial(check_choice, choices=("local", "random")),
+    "features": partial(check_choice, choices=("shape", "sines")),
+    "refine": check_flag,
+    "deformation": partial(check_choice, choices=MODELS),
+    "allow_reflection": check_flag,
+    "max_rotation": partial(check_number, low=0, high=180),
+    "initial": _check_initial,
+    "max_shift": partial(check_number, low=0),
+    "noise": partial(check_number, low=0, open_low=True),
+    "max_parts": _check_max_parts,
+    "min_confidence": partial(check_number, low=0, high=1),
+    "n_coords": partial(check_integer, low=2),
+    "metric": partial(check_choice, choices=("auto", "euclidean", "cosine", "hamming", "hamming2")),
+    "n_candidates": partial(check_integer, low=1),
+    "n_jobs": lambda value, _: check_n_jobs(value),
+    "random_state": _check_random_state,
+    "verbose": _check_verbose,
+}
+_CHECKS = [(name, default, _CHECK_OF[name]) for name, default in DEFAULTS.items()]  # a default needs none

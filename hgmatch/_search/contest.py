@@ -1,21 +1,32 @@
 """The hypotheses that have been grown, the best first, and how sure the best is."""
 
+from collections.abc import Callable
+from functools import partial
 from math import inf
 
+from .._candidates.listing import Listing
+from .._core.alignment import TYPICAL_BEND
+from .._core.growing import Queue
 from .._core.ranking import DECISIVE, KNOWN, Ranking
 from .._growth.flaws import is_uneven
-from .._growth.grower import NEARLY_ALL, STIFF
-from .._growth.hypothesis import Hypothesis, Seeds
+from .._growth.grower import NEARLY_ALL, STIFF, Grower
+from .._growth.hypothesis import Hypothesis, Seed, Seeds, Start
 from .._inputs.scene import Scene
+from .._support.types import Ints
 from .._verdict.chance import by_chance
+from .._verdict.herds import Herds
 from .._verdict.knowledge import contradicts, has_knowledge, prior_of
-from .._verdict.weighing import Verdict, best_rival, lead, weigh
+from .._verdict.weighing import LISTED_BENEFIT, Verdict, best_rival, lead, weigh
+
+ENOUGH = 25.0  # the lead over chance and every other answer at which the search ends
 
 
 class Contest:
     def __init__(self, scene: Scene) -> None:
-        self.scene, self.ranking, self._has_knowledge = scene, Ranking(len(scene.target)), has_knowledge(scene)
+        self.scene, self.grower = scene, Grower(scene, partial(by_chance, scene))
+        self.ranking, self.has_knowledge = Ranking(len(scene.target)), has_knowledge(scene)
         self.hypotheses = self.ranking.hypotheses
+        self.herds = Herds(scene) if isinstance(scene, Listing) else None
         self._by_chance: dict[Hypothesis, float] = {}
         self._is_final: dict[Hypothesis, bool] = {}
 
@@ -26,16 +37,27 @@ class Contest:
     def leader(self) -> Hypothesis:
         return self.hypotheses[0]
 
-    @property
-    def bar(self) -> float:
-        """A hypothesis with no more evidence needs no prior and changes no decision, so it may go straight in."""
-        return self.leader.evidence if self.hypotheses and not self._has_knowledge else -inf
-
     def add(self, found: Hypothesis | None) -> Hypothesis | None:
+        """Enter it, with what its candidates and the user say about it."""
+        if found is not None and self.herds:
+            found = self.herds.assess(found)
         if found is not None:
-            found.prior = prior_of(self.scene, found) if self._has_knowledge else 0
+            found.prior = prior_of(self.scene, found) if self.has_knowledge else 0
             self.ranking.add(found)
         return found
+
+    def grow(self, sources: Ints, targets: Ints, start: Start) -> Hypothesis | None:
+        return self.add(self.grower.grow(Seed(sources, self.scene.target.xy[targets], start)))
+
+    def grow_all(self, queue: Queue, is_done: Callable[[], bool] = bool) -> None:
+        """The kernel enters most hypotheses itself. Only a new leader can be reason to stop."""
+        while True:
+            bar = self.leader.evidence if self and not (self.has_knowledge or self.herds) else -inf
+            if (found := self.grower.grow_until(queue, self.ranking, bar)) is None:
+                return
+            self.add(found)
+            if is_done():
+                return
 
     def beats_chance_by(self, margin: float) -> bool:
         standing = self.hypotheses[0].standing if self.hypotheses else -inf
@@ -45,9 +67,19 @@ class Contest:
         """Chance and every other answer."""
         return self.beats_chance_by(margin) and lead(self.ranking) > margin
 
+    @property
+    def enough(self) -> float:
+        """The more the leader bends, the more other bends there are that might fit better."""
+        return ENOUGH * max(self.leader.flex / TYPICAL_BEND if self else 1, 1) ** 2
+
     def share_matched(self) -> float:
         """By the leader, of the smaller set."""
         return self.leader.n_sure / min(len(self.scene.source), len(self.scene.target))
+
+    @property
+    def is_strong(self) -> bool:
+        """Whether further seeds of the same kind are of no use."""
+        return self.is_final if self.grower.is_small or self.herds else self.beats_chance_by(DECISIVE)
 
     @property
     def is_final(self) -> bool:
@@ -76,9 +108,13 @@ class Contest:
             if holding and holding[0].is_precise and holding[0].evidence > DECISIVE:
                 self.ranking = Ranking(len(self.scene.target), holding)
                 self.hypotheses = self.ranking.hypotheses
-        return weigh(self.ranking, self._chance()) if self else None
+        if not self:
+            return None
+        if self.herds:
+            return self.herds.doubt(weigh(self.ranking, self._chance(), LISTED_BENEFIT), self.next_best())
+        return weigh(self.ranking, self._chance())
 
     def _chance(self) -> float:
         if (leader := self.hypotheses[0]) not in self._by_chance:
-            self._by_chance[leader] = by_chance(self.scene, leader)
+            self._by_chance[leader] = self.herds.by_chance(leader) if self.herds else by_chance(self.scene, leader)
         return self._by_chance[leader]

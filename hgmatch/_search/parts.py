@@ -17,7 +17,7 @@ from .pieces import Piece, find_piece
 BELIEVED = 0.5  # the confidence from which a match belongs to a piece
 SURE = 0.95  # and from which it does so whatever its neighbours
 MAX_PIECES = 100
-GLANCE, LOOK = 2, 8  # ideas spent on the points that are left, unless and if the user has asked for more parts
+GLANCE, LOOK = 3, 9  # ideas spent on the points that are left, unless and if the user has asked for more parts
 ISLAND = 20  # points without a match near them, from which a smooth map may have stopped at a gap
 FEW_TAKEN = 0.1  # a large set that has lost fewer of its points keeps them, and with them its index
 # A smooth map reaches another piece if it misses that by less than this many of the source's radii. Where no further
@@ -70,10 +70,10 @@ def _all_pieces(pair: Pair, first: Piece) -> tuple[list[_Found], int]:
     """The first piece and those among the points that it leaves, and the solver's steps for all."""
     rows = _believed(first)
     found = [_Found(rows, first.answer.indices[rows], first.answer.confidence[rows], first.holds_known)]
-    n_iter = sum(proposal.n_iter for proposal in first.proposals)
+    n_iter = sum(solved.n_iter for solved in first.solves)
     while first.is_solid and len(rows) >= 3 and len(found) < MAX_PIECES and (rest := _rest(pair, first, found)):
         piece = find_piece(pair.restricted(*rest), LOOK if pair.settings.n_parts > 1 else GLANCE)
-        n_iter += sum(proposal.n_iter for proposal in piece.proposals)
+        n_iter += sum(solved.n_iter for solved in piece.solves)
         if (new := _new_matches(pair, piece, rest, found)) is None:
             break
         found.append(new)
@@ -93,12 +93,12 @@ def _believed(piece: Piece) -> Ints:
     """Its matched rows, less the doubtful ones among unmatched neighbours, which another piece may explain."""
     confidence, points = piece.answer.confidence, piece.scene.target if piece.scene.swapped else piece.scene.source
     is_matched = confidence >= BELIEVED
-    doubtful = np.flatnonzero(is_matched & (confidence < SURE))
-    if len(doubtful) < np.count_nonzero(is_matched) / 4:
+    doubtful = (is_matched & (confidence < SURE)).nonzero()[0]
+    if 0 < len(doubtful) < np.count_nonzero(is_matched) / 4:
         is_matched[doubtful] = (
             is_matched[points.rows[points.neighbours[points.point_of_row[doubtful]]]].mean(axis=1) > 0.5
         )
-    return np.flatnonzero(is_matched)
+    return is_matched.nonzero()[0]
 
 
 def _assign(answer: Answer, rows: Ints, columns: Ints, confidence: Floats, one_to_one: bool) -> None:
@@ -121,6 +121,8 @@ def _taken(pair: Pair, found: list[_Found]) -> tuple[Mask, Mask]:
 
 def _rest(pair: Pair, first: Piece, found: list[_Found]) -> tuple[Ints, Ints] | None:
     """The rows of each set to search next, if they could change the result."""
+    if min(len(pair.source.xy), len(pair.target.xy)) - _size(found) < 3 and pair.settings.one_to_one:
+        return None
     settings, taken = pair.settings, _taken(pair, found)
     sets = (first.scene.source, first.scene.target)[:: -1 if first.scene.swapped else 1]
     n_left = min(np.count_nonzero(~side[points.rows]) for side, points in zip(taken, sets, strict=True))
@@ -140,7 +142,7 @@ def _rest(pair: Pair, first: Piece, found: list[_Found]) -> tuple[Ints, Ints] | 
 
 
 def _count_alone(taken: Mask, points: PointSet) -> int:
-    return np.count_nonzero(are_alone(points, np.flatnonzero(taken[points.rows])))
+    return int(are_alone(points, np.flatnonzero(taken[points.rows])).sum())
 
 
 def _new_matches(pair: Pair, piece: Piece, rest: tuple[Ints, Ints], found: list[_Found]) -> _Found | None:

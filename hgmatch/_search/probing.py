@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from itertools import chain, islice, product
+from math import log
 from typing import NamedTuple
 
 import numpy as np
 
-from .._candidates.poses import Limits, Poses, Terms, choose_probe, lay, partners_under, rank_of_side
+from .._candidates.poses import Limits, Poses, Terms, lay, partners_under, rank_of_side
 from .._candidates.triangles import TriangleIndex
+from .._core.probes import choose_probe
 from .._inputs.scene import Scene
 from .._support.types import Floats, Ints
 from .proposals import Ballot
@@ -22,7 +24,7 @@ CLOSE = 0.45  # spacings: a shorter side is cheaper to lay, since it spans few t
 SHORT_PROBE, LONG_PROBE = 16, 64  # points: enough where each says much, and where each says little
 MAX_PROBES, CENTRAL_PROBES = 300, 20
 PASSES = 3  # over the points that begin probes, each time with the next neighbour
-INDEXED_PROBES, GROWING = 12, 1.25  # each looks at so many times more triangles than the last
+INDEXED_PROBES, GROWING = 18, 1.25  # each looks at so many times more triangles, and all cost as much as one tensor
 INDEXED_SHARE = 5e-7  # of the index, for each unit of s: at the default, it holds a triangle with noise of 1%
 
 # A kind of trouble may take so many look-ups: for each pair of points up to a limit, and for each target.
@@ -53,7 +55,7 @@ def shift_ballots(scene: Scene) -> Iterator[Ballot]:
     seen_at = scene.guess if scene.guess is not None else source.xy @ scene.upright * (scene.rigid_scale or 1)
     for turn, first in enumerate(islice(_firsts(scene, None), SHIFTS)):
         is_rough = scene.guess is not None and settings.max_shift is None
-        probe = choose_probe(scene, first, 1, LONG_PROBE, 1)
+        probe = choose_probe(scene.source.cloud, first, 1, LONG_PROBE, 1)
         anchors = scene.target.around(seen_at[first], NEAR if is_rough else len(scene.target))
         terms = Terms(1, PRECISE if turn % 2 else NOISY, 0.7, 0.03 * settings.model.turns)
         yield from _ballot(scene, probe, seen_at[probe], terms, lay(scene, probe, seen_at[probe], terms, anchors))
@@ -69,10 +71,12 @@ def indexed_ballots(scene: Scene, index: TriangleIndex, patch: Ints) -> Iterator
     if d > 3 or scene.dims < d or index.along_curve or len(patch) <= d + FEW_WITNESSES:
         return
     count = min(INDEXED_SHARE * scene.settings.s * len(index) * (1 if index.handed else 2), len(index))
-    for turn, first in enumerate(
-        patch[np.argsort(-source.distances[patch, min(3, len(source) - 2)], kind="stable")][:INDEXED_PROBES]
-    ):
-        probe = choose_probe(scene, first, d + 1, 2 * SHORT_PROBE, 3)
+    # Large triangles suffer least from noise. At the rim they are large for lack of points that the target has.
+    is_whole = len(patch) == len(source)
+    inner = source.around(np.zeros(d), max(len(patch) // 2, INDEXED_PROBES)) if is_whole else patch
+    firsts = inner[np.argsort(-source.distances[inner, min(3, len(source) - 2)], kind="stable")]
+    for turn, first in enumerate(firsts[:INDEXED_PROBES]):
+        probe = choose_probe(scene.source.cloud, first, d + 1, 2 * SHORT_PROBE, 3)
         corners = probe[None, :3].astype(np.int32)
         distances, alike = index.query(source.xy, corners, int(count * GROWING**turn) + 1)
         order = np.argmax(corners[0] == probe[:d, None], axis=1)  # the query has sorted the corners
@@ -90,34 +94,34 @@ def ballots(scene: Scene) -> Iterator[Ballot | None]:
     if d > 3 or scene.dims < 2 or n1 < d or not scene.settings.model.turns:
         return
     troubles, radii = _troubles(scene), np.linalg.norm(scene.target.xy, axis=1)
+    upright = scene.source.xy @ scene.upright
     budget = min(EFFORT_PER_PAIR * n1 * n2, MOST_EFFORT) + EFFORT_PER_TARGET * n2
-    spent, firsts, pause = (
-        np.zeros(len(troubles)),
-        [product(range(PASSES), _firsts(scene, trouble)) for trouble in troubles],
-        0.0,
-    )
-    while spent.min() < budget:
-        trouble = troubles[turn := int(np.argmin(spent))]
+    spent, pause = [0.0] * len(troubles), 0.0
+    firsts = [product(range(PASSES), _firsts(scene, trouble)) for trouble in troubles]
+    while min(spent) < budget:
+        trouble = troubles[turn := spent.index(min(spent))]
         further, first = next(firsts[turn], (0, None))
         if first is None:
             spent[turn] = np.inf
             continue
         n_base = trouble.terms.n_base
-        probe = choose_probe(scene, first, trouble.rank + further, trouble.size, n_base, is_tight=n_base > d)
-        rank, xy = rank_of_side(scene, probe), scene.source.xy[probe] @ scene.upright
+        probe = choose_probe(
+            scene.source.cloud, first, trouble.rank + further, trouble.size, n_base, is_tight=n_base > d
+        )
+        rank, xy = rank_of_side(scene, probe), upright.take(probe, axis=0)
         most = min(DENSER * trouble.ratio * rank + 1, MAX_RANK)
         terms = trouble.terms._replace(least_rank=rank / DENSER, most_rank=most, scale=scene.rigid_scale or 0)
         anchors = scene.target.around(np.zeros(d), NEAR) if trouble.is_central else np.arange(n2)
         if n2 > NEAR:  # if the sets show the same field, a partner is as far from the centre as its point
             anchors = anchors[np.argsort(np.abs(radii[anchors] - np.linalg.norm(xy[0])), kind="stable")]
-        limits = Limits(np.log(n2 * most) + BEYOND_DOUBT, trouble.effort * budget)
-        poses = lay(scene, probe, xy, terms, anchors, limits=limits)
+        limits = Limits(log(n2 * most) + BEYOND_DOUBT, trouble.effort * budget)
+        poses = lay(scene, probe, xy, terms, anchors, limits=limits, is_screened=True)
         spent[turn] += (PROBE_EFFORT + poses.work) / trouble.effort
         for ballot in _ballot(scene, probe, xy, terms, poses):
             spent[turn] += BALLOT_EFFORT / trouble.effort
             yield ballot
-        if spent.min() > pause + budget / SHIFTS:
-            pause = spent.min()
+        if min(spent) > pause + budget / SHIFTS:
+            pause = min(spent)
             yield None
 
 
@@ -165,13 +169,19 @@ def _firsts(scene: Scene, trouble: Trouble | None) -> Iterator[int]:
 
 def _ballot(scene: Scene, probe: Ints, xy: Floats, terms: Terms, poses: Poses) -> Iterator[Ballot]:
     """Nothing, unless some pose does better than the best of so many would by chance."""
-    chance, poses = np.log(1 + poses.work) - 1, poses.best(POSES_KEPT)
-    if len(probe) > terms.n_base + FEW_WITNESSES and len(poses.scores) == POSES_KEPT:
+    chance, is_judged = (
+        log(1 + poses.work) - 1,
+        len(probe) > terms.n_base + FEW_WITNESSES and len(poses.scores) >= POSES_KEPT,
+    )
+    if is_judged and poses.scores.max() <= chance:
+        return
+    poses = poses.best(POSES_KEPT)
+    if is_judged:
         enough = max(chance, min(poses.scores[-1] + AHEAD, chance + BEYOND_DOUBT))
         poses = poses.take(np.flatnonzero(poses.scores > enough))
     if len(poses.scores):
         targets = partners_under(scene, probe, xy, poses, terms.noise)
-        yield Ballot(np.broadcast_to(probe, targets.shape), targets, poses.scores)
+        yield Ballot(probe, targets, poses.scores)
 
 
 def _looseness(xy: Floats, firsts: Ints, neighbours: Ints) -> Floats:

@@ -6,17 +6,20 @@ In a repeated pattern they are the other answers. Elsewhere they show what chanc
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
+from math import log
 from typing import NamedTuple
 
 import numpy as np
 
-from .._candidates.poses import Poses, Terms, choose_probe, lay, partners_under, rank_of_side
+from .._candidates.poses import Poses, Terms, lay, partners_under, rank_of_side
 from .._candidates.triangles import TriangleIndex
 from .._core.frame import scatter
 from .._core.growing import Queue
 from .._core.pair_odds import PairOdds
+from .._core.probes import choose_probe
 from .._core.small_matrices import eigen
-from .._growth.flaws import company
+from .._growth.flaws import company, is_regular
+from .._growth.grower import WHOLE_UP_TO
 from .._growth.hypothesis import Hypothesis, Seeds, Start
 from .._growth.seeds import MAX_SEEDS
 from .._inputs.scene import Scene
@@ -35,6 +38,7 @@ BASE_IN_NOISE = 12.0  # the length of a base that fixes a direction within a ten
 STRETCH = 0.04  # that a slant or a bend adds between one place and the next
 COPY = 0.5  # the share of the best pose's score that makes a copy,
 NO_ACCIDENT = 20.0  # or a score that none of thousands of poses reaches among targets that lie at random
+ABOVE_CHANCE = 2.0  # in a small, irregular target, also so much more than the best pose would have among those
 TURNS = 24  # poses per anchor: those of a cube
 SAME_TURN = 0.25  # linear maps whose entries differ by less, relative to their size
 MAX_BASES, MISSED = 5, 0.02  # probes are repeated until the chance that each base has lacked a partner is so small
@@ -69,8 +73,7 @@ class Copies:
         sources, targets, _ = leader.sure
         if d > 3 or len(sources) < 3:
             return []
-        xy = scene.source.xy[sources]
-        middle = np.argmin(np.square(xy - xy.mean(axis=0)).sum(axis=1))
+        middle = scene.source.cloud.central(sources)
         noise = max(
             leader.noise * scene.target.density(d)[targets[middle]] ** (1 / d), NOISE_RANGE[0] if leader.flex else EXACT
         )
@@ -79,10 +82,12 @@ class Copies:
         share = min(max(company(scene.source, sources), SHARES[0]), SHARES[1])
         terms = Terms(d if scene.settings.model.turns else 1, noise, share, STRETCH * bool(leader.flex), scale=1)
         first = int(sources[middle])
-        rank = int(np.clip((BASE_IN_NOISE * leader.relative_noise) ** d * d / 2, 1, 4 * d))
+        rank = int(min(max((BASE_IN_NOISE * leader.relative_noise) ** d * d / 2, 1), 4 * d))
         if not self._far and not self._repeats(leader, first, rank, terms):
             return []
-        probe = choose_probe(scene, first, rank, PATTERN_PROBE, terms.n_base, self._nearest(leader.points, first))
+        probe = choose_probe(
+            scene.source.cloud, first, rank, PATTERN_PROBE, terms.n_base, self._nearest(leader.points, first)
+        )
         seen = leader.expected_of(probe)
         self._far = self._far or list(self._everywhere(leader, rank, terms))
         laid = [self._lay(probe, seen, terms, scene.target.around(seen[0], NEAR)), *self._far]
@@ -102,7 +107,9 @@ class Copies:
         scene, target = self.scene, self.scene.target
         if scene.pair.kinds:  # labels hide a pattern's copies from so few points
             scene = replace(scene, odds=PairOdds())
-        probe = choose_probe(scene, first, rank, FIRST_PROBE, terms.n_base, self._nearest(leader.sure.sources, first))
+        probe = choose_probe(
+            scene.source.cloud, first, rank, FIRST_PROBE, terms.n_base, self._nearest(leader.sure.sources, first)
+        )
         if len(probe) < FIRST_PROBE:
             probe = np.r_[probe, np.setdiff1d(self._nearest(leader.points, first), probe)][:FIRST_PROBE]
         seen, anchors = leader.expected_of(probe), np.arange(min(len(target), EVERYWHERE_UP_TO))
@@ -115,10 +122,12 @@ class Copies:
             anchors = np.unique(np.concatenate([target.around(seen[0], NEAR), *alike]))
         poses = lay(scene, probe, seen, terms, anchors, 2)
         enough = min(COPY * poses.scores.max(initial=0), NO_ACCIDENT)
-        poses = poses.take(np.flatnonzero(poses.scores >= enough)).best(LOOKALIKES)
-        if len(poses.scores) < 2:
+        if len(target) <= WHOLE_UP_TO and not is_regular(target):  # a noisy pattern scores no more than chance may
+            enough = max(enough, log(1 + poses.work) + ABOVE_CHANCE)
+        if len(fitting := (poses.scores >= enough).nonzero()[0]) < 2:
             return False
-        partners = partners_under(scene, probe, seen, poses, terms.noise + terms.stretch).astype(np.intp)
+        poses = poses.take(fitting).best(LOOKALIKES)
+        partners = partners_under(scene, probe, seen, poses, terms.noise + terms.stretch)
         return min(leader.shares(np.broadcast_to(probe, partners.shape), partners), default=1) < COPY
 
     def _everywhere(self, leader: Hypothesis, rank: int, terms: Terms) -> Iterator[_Laid]:
@@ -135,7 +144,7 @@ class Copies:
             tries += [(central, n_base, target.around(origin, NEAR)) for n_base in [terms.n_base, 3][: 1 + may_shear]]
             for first, n_base, anchors in tries:
                 own = terms._replace(n_base=n_base, scale=1 if scene.rigid_scale else 0)
-                probe = choose_probe(scene, first, rank, PATTERN_PROBE, own.n_base)
+                probe = choose_probe(scene.source.cloud, first, rank, PATTERN_PROBE, own.n_base)
                 own = own._replace(most_rank=4 * rank_of_side(scene, probe) + 4)
                 yield self._lay(probe, source.xy[probe] @ scene.upright * scale, own, anchors)
 

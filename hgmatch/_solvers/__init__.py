@@ -38,6 +38,6 @@ def relax(problem: Problem, options: Options, report: Report | None = None, *, r
 def round_to_indices(problem: Problem, x: Floats, pull: Floats, one_to_one: bool) -> Ints:
     """The correspondence nearest to x."""
     tensor = problem.tensor
-    x, pull = (values / (values.max(initial=0) or 1) for values in (x, pull))
+    weights = x / (x.max(initial=0) or 1) + pull * (TIE_BREAK / (pull.max(initial=0) or 1))
     choose = best_one_to_one if one_to_one else best_per_row
-    return choose(tensor.sources, tensor.candidates, x + TIE_BREAK * pull, tensor.shape)
+    return choose(tensor.sources, tensor.candidates, weights, tensor.shape)

@@ -5,7 +5,9 @@ import numpy as np
 from .._core.assignment import heaviest_matching
 from .._support.types import Floats, Ints
 
-DENSE_UP_TO = 250_000  # pairs; below this the dense assignment is the faster one
+# The dense assignment is the faster one on up to so many pairs, if this share are candidates. A small problem does not
+# repay its import.
+SMALL, DENSE_UP_TO, DENSE_SHARE = 2500, 250_000, 0.5
 RESOLUTION = 2.0**40  # whole numbers add up exactly, so rounding error cannot mislead the sparse assignment
 
 
@@ -24,18 +26,15 @@ def best_per_row(sources: Ints, targets: Ints, weights: Floats, shape: tuple[int
 def best_one_to_one(sources: Ints, targets: Ints, weights: Floats, shape: tuple[int, int]) -> Ints:
     """The heaviest choice of candidates that uses no point twice. Weights are non-negative."""
     n1, n2 = shape
-    indices = np.full(n1, -1, np.intp)
-    if not len(weights):
-        return indices
     # Any candidate is worth more than none.
-    worth = np.round(weights / (weights.max() or 1) * RESOLUTION) + 1
-    if n1 * n2 > DENSE_UP_TO:
-        order = np.argsort(sources, kind="stable")
-        first = np.searchsorted(sources[order], np.arange(n1 + 1)).astype(np.int64)
-        return heaviest_matching(first, targets[order].astype(np.int32), worth[order].astype(float), n2)
+    worth = np.rint(weights / (weights.max(initial=0) or 1) * RESOLUTION, dtype=float) + 1
+    if len(weights) < DENSE_SHARE * n1 * n2 or not SMALL <= n1 * n2 <= DENSE_UP_TO:
+        order = sources.argsort(kind="stable")
+        first = sources[order].searchsorted(np.arange(n1 + 1)).astype(np.int64, copy=False)
+        return heaviest_matching(first, targets[order].astype(np.int32, copy=False), worth[order], n2)
     from scipy.optimize import linear_sum_assignment  # slow to import
 
-    table = np.zeros(shape)
+    table, indices = np.zeros(shape), np.full(n1, -1, np.intp)
     table[sources, targets] = worth
     rows, columns = linear_sum_assignment(table, maximize=True)
     real = table[rows, columns] > 0

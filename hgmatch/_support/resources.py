@@ -42,9 +42,7 @@ def _configured_jobs() -> int | None:
     """The ``n_jobs`` of an enclosing ``joblib.parallel_config``. Whoever has one has imported joblib."""
     if sys.modules.get("joblib") is None:
         return None
-    from joblib.parallel import get_active_backend
-
-    backend, n_jobs = get_active_backend()
+    backend, n_jobs = sys.modules["joblib"].parallel.get_active_backend()
     return None if backend.nesting_level else n_jobs  # in a worker, those jobs are spent
 
 

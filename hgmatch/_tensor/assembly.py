@@ -38,8 +38,8 @@ def pair_triangles(xy: Floats, rows: Ints, index: TriangleIndex, s: int, n_threa
     require_entries(len(rows), min(s, len(index)))
     distances, targets = index.query(xy, rows, s, n_threads)
     values = distances.ravel()
-    if values.any():  # else gamma is undefined, and every value is exp(0)
-        values *= np.float32(-1 / values.mean(dtype=float))
+    if total := values.sum(dtype=float):  # else gamma is undefined, and every value is exp(0)
+        values *= np.float32(-len(values) / total)
     np.exp(values, out=values)
     return TrianglePairs(rows, np.arange(len(rows) + 1) * distances.shape[1], targets, values)
 
@@ -52,7 +52,4 @@ def assemble(
     if max_candidates < shape[1]:  # among so many targets, likeness alone names wrong pairs as often as right ones
         votes = add_sharers(*pairs, n_threads)
     slot_of = assembly.shortlist(*pairs[:3], votes, shape, max_candidates, n_threads)
-    sources, candidates = np.divmod(np.flatnonzero(slot_of >= 0), shape[1])
-    block_start = np.searchsorted(sources, np.arange(shape[0] + 1))
-    entries = assembly.pack(*pairs, slot_of, n_threads)
-    return Tensor(shape, block_start.astype(np.int32), candidates.astype(np.int32), pairs.rows, *entries)
+    return Tensor(shape, *assembly.list_candidates(slot_of), pairs.rows, *assembly.pack(*pairs, slot_of, n_threads))

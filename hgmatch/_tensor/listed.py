@@ -4,7 +4,8 @@ import numpy as np
 
 from .._candidates.listed import Candidates
 from .._core.candidate_triangles import TriangleSearch
-from .._inputs.layout import APART, nearest
+from .._core.point_tree import PointTree
+from .._inputs.layout import APART
 from .._inputs.settings import Settings
 from .._support.batches import map_batches
 from .._support.types import Floats, Ints
@@ -37,7 +38,7 @@ def find_triangles(candidates: Candidates, settings: Settings, is_thorough: bool
 def _search(candidates: Candidates, settings: Settings) -> tuple[Ints, Floats]:
     source, target = candidates.source, candidates.target
     count = _neighbour_count(candidates)
-    neighbours = nearest(source.xy, source.xy, count + 1, settings.n_threads)
+    neighbours = PointTree(source.xy).neighbours(min(count + 1, len(source)), settings.n_threads)[1]
     turns, zooms = candidates.turns, candidates.zooms
     search = TriangleSearch(
         source.xy,

@@ -35,7 +35,7 @@ class Tensor:
     @cached_property
     def sources(self) -> Ints:
         """The source point of each variable."""
-        return np.repeat(np.arange(self.shape[0]), np.diff(self.block_start))
+        return np.arange(self.shape[0]).repeat(self.block_start[1:] - self.block_start[:-1])
 
     @property
     def nnz(self) -> int:

@@ -57,18 +57,19 @@ def side_by_side(scene: Scene, leader: Hypothesis | None) -> tuple[Floats, Float
 def _choose(links: Links, confidence: Floats, shape: tuple[int, ...], one_to_one: bool) -> Answer:
     """The matches with the most expected to be right."""
     answer = Answer.empty(shape[0])
-    kept = np.flatnonzero(links.weights > PLAUSIBLE)
+    kept = (links.weights > PLAUSIBLE).nonzero()[0]
     sources, targets, weights = links.take(kept)
     # Nearly all pairs of a large set have no rival, and need no assignment problem.
-    contested = (np.bincount(sources)[sources] > 1) | (np.bincount(targets)[targets] > 1)
-    answer.indices[sources[~contested]] = targets[~contested]
-    if contested.any():
+    contested = np.bincount(sources)[sources] + np.bincount(targets)[targets] > 2
+    answer.indices[sources] = targets
+    if np.count_nonzero(contested):
+        answer.indices[sources[contested]] = -1
         order = np.flatnonzero(contested)[np.argsort(sources[contested], kind="stable")]
         (rows, row_of), (columns, column_of) = (np.unique(s[order], return_inverse=True) for s in (sources, targets))
         choose = best_one_to_one if one_to_one else best_per_row
         chosen = choose(row_of, column_of, weights[order], (len(rows), len(columns)))
         answer.indices[rows[chosen >= 0]] = columns[chosen[chosen >= 0]]
-    won = answer.indices[sources] == targets
-    answer.confidence[sources[won]] = np.minimum(confidence[kept[won]], 1)
-    answer.firm[sources[won]] = weights[won] > 0.5
+        won = answer.indices[sources] == targets
+        kept, sources, weights = kept[won], sources[won], weights[won]
+    answer.confidence[sources], answer.firm[sources] = np.minimum(confidence[kept], 1), weights > 0.5
     return answer

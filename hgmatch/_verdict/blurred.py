@@ -54,7 +54,12 @@ def _within_reach(scene: Scene, leader: Hypothesis) -> Ints:
     assert scene.guess is not None and scene.settings.max_shift is not None
     moved, d = scene.guess.copy(), scene.guess.shape[1]
     moved[leader.points] = leader.expected
-    alone = min(scene.settings.max_shift / scene.target.unit, CHOICES * leader.noise) ** 2
+    if leader.flex and leader.evidence < DECISIVE / 3:  # such a bend has followed the noise, and only its shift counts
+        moved = scene.guess + (moved - scene.guess)[leader.points].mean(axis=0)
+    alone = (
+        min(scene.settings.max_shift / scene.target.unit, CHOICES * max(leader.noise, BLURRED * scene.target.spacing))
+        ** 2
+    )
     (fitted, cost), (guessed, plain_cost) = (
         _assign(scene, leader, at, scene.target.tree.query(at, min(CHOICES, len(scene.target)))[1], alone)
         for at in (moved, scene.guess)

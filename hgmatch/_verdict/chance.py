@@ -9,6 +9,7 @@ from .._core.pattern import pattern_odds
 from .._growth.hypothesis import Hypothesis
 from .._inputs.point_set import unit_ball
 from .._inputs.scene import Scene
+from .pixels import most_evidence
 
 BLURRED = 0.3  # noise, in spacings, at which every point of any overlay finds some target
 SIGNIFICANT = 1.2  # standard errors by which an overlay must beat chance
@@ -24,8 +25,14 @@ def standard_error(found: Hypothesis) -> float:
     return sqrt(found.n_expected) * blur(found)
 
 
+def thinness(scene: Scene, found: Hypothesis) -> float:
+    """The evidence that each match owes to the target's lying along curves."""
+    return pattern_odds(scene.geometry, found, unit_ball(scene.dims))[2]
+
+
 def by_chance(scene: Scene, found: Hypothesis) -> float:
     apart, crowded, thin = pattern_odds(scene.geometry, found, unit_ball(scene.dims))
     # Only a blurred overlay predicts gaps and small clusters, but any one along a curve finds targets denser.
     per_match = max(sqrt(blur(found)) * max(apart, crowded), thin)
-    return per_match * found.n_sure + SIGNIFICANT * standard_error(found)
+    earned = per_match * found.n_sure + SIGNIFICANT * standard_error(found)
+    return max(earned, found.evidence - most_evidence(scene, found))

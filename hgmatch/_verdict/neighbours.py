@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._growth.hypothesis import Hypothesis, Links
 from .._growth.flaws import company
+from .._growth.hypothesis import Hypothesis, Links
 from .._inputs.point_set import unit_ball
 from .._inputs.scene import Scene
 from .._support.types import Floats
@@ -12,15 +12,17 @@ ENOUGH = 40  # matches, to know how many neighbours a match has
 INSIDE = np.linspace(0, 1, 9)  # the share of a neighbourhood that lies in the overlap
 BORDER, LEAST_OUTSIDE = 0.1, 0.02  # prior probabilities of any share between 0 and 1, and of 0
 REACH = 2.5  # noise levels within which a target is taken for a partner
-SLIPPING = 11.0  # per spacing of noise: with a quarter, and a third of the neighbours in doubt, log odds are halved
+SLIPPING = 13.0  # per spacing of noise: with a quarter, and a third of the neighbours in doubt, log odds are halved
 SUPPLE = 0.15  # the amplitude of a bend from which it can carry a patch onto the next points
 
 
 def allow_for_slips(scene: Scene, leader: Hypothesis, links: Links, confidence: Floats) -> Floats:
     """Under noise, a supple warp can slip a whole patch by a point. Its matches then agree, but its border does not."""
-    best = np.zeros(len(scene.source))
+    if not leader.flex:
+        return np.minimum(confidence, 1)
+    best, neighbours = np.zeros(len(scene.source)), scene.source.neighbours
     np.maximum.at(best, links.sources, confidence)
-    doubt = (1 - best[scene.source.neighbours].mean(axis=1))[links.sources]
+    doubt = (1 - best.take(neighbours).sum(axis=1) / neighbours.shape[1])[links.sources]
     power = 1 / (1 + SLIPPING * leader.relative_noise * min(leader.flex / SUPPLE, 1) * doubt)
     confidence = np.minimum(confidence, 1)
     return np.minimum(confidence, confidence**power / (confidence**power + (1 - confidence) ** power))
@@ -32,7 +34,7 @@ def in_overlap(scene: Scene, leader: Hypothesis, links: Links) -> Floats:
     Beyond a tear, or on another object, a warp still lays a few points on targets by chance, and each fits well.
     """
     source, sure = scene.source, leader.sure
-    if len(sure.sources) < ENOUGH or not leader.is_precise:
+    if not ENOUGH <= leader.n_sure < len(source) or not leader.is_precise:
         return np.ones(len(links.weights))
     inside, overall = min(company(source, sure.sources), 0.95), min(len(sure.sources) / len(leader.points), 0.95)
     chance = unit_ball(scene.dims) * (REACH * leader.noise) ** scene.dims * np.median(scene.density[sure.targets])

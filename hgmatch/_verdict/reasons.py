@@ -1,5 +1,8 @@
 """Why there are no matches."""
 
+from .._core import ranking
+from .weighing import Verdict
+
 NO_FIT = "No map fits better than chance; if the sets are related, initial, known or a stiffer deformation may help."
 TOO_FEW = "A set has fewer than three different points."
 NO_KIND = "The sets have fewer than three points with a label in common; check the labels."
@@ -11,3 +14,11 @@ TURNED = 'Only a turned copy fits; pass deformation="rigid" if the sets may be t
 TURNED_FURTHER = "Only a larger turn fits; raise max_rotation."
 SHIFTED = "The only fit moves points further than max_shift allows; raise it, or correct initial."
 NOT_AS_KNOWN = "No map that fits the data holds all the known pairs; check known."
+
+
+def of(verdict: Verdict) -> str:
+    """To give if no match is likely enough."""
+    if verdict.share > 0.5:
+        return DOUBTFUL
+    is_tied = verdict.related > 0.5 and verdict.leader.is_precise and verdict.leader.evidence > ranking.DECISIVE / 3
+    return TIED if is_tied else NO_FIT

@@ -4,25 +4,29 @@ Evidence takes the targets to lie at random. Real ones keep their distance, clus
 then a wrong overlay earns evidence too. But so does every other wrong overlay, so the leader's rivals measure that.
 """
 
-from math import sqrt
+from math import log, sqrt, tanh
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from .._core.ranking import DECISIVE, KINDRED, Ranking
+from .._core.ranking import DECISIVE, KINDRED, Ranking, tabulate
 from .._growth.hypothesis import Hypothesis, Links
-from .._support.types import Floats, Ints
+from .._support.types import Floats
 from .chance import standard_error
 
 TEMPERATURE = 2.0  # real shapes fit the model only roughly, so differences in evidence count for less than they say
 VERSIONS_TEMPERATURE = 6.0  # and less still between versions of one answer, where a tight part can outweigh the rest
+CHOICE_TEMPERATURE = 2.5  # between near ties, the answer that shares most with the others is the safer choice
+SAME_ANSWER = 6  # the power of their likeness to which two hypotheses count as one: by half at a likeness of 0.9
 MAX_WEIGHED = 50  # hypotheses
 ERRORS_PER_NAT = 1.5  # and between blurred versions, so many standard errors count as one
 RELATED_TEMPERATURE = 1.5  # the same against chance, whose share has been taken off
 N_LEVELLING, USUAL_RIVAL = 3, -7.5  # wrong answers, and their mean evidence among twenty points at random
-DOUBTING_TEMPERATURE = 16.0  # evidence against a match counts for less still, since every flaw of the model adds to it
+UNRELATED_TEMPERATURE = 16.0  # evidence against a match counts for less still, since every flaw of the model adds to it
 NEGLIGIBLE = 8.0  # tempered log odds behind the best
 BENEFIT = 5.0  # log odds for a full match before any evidence: people match sets that they believe related
+LISTED_BENEFIT = -2.0  # but they list candidates between any two images, to find out whether they are related
 FEW = 10  # points. More have the evidence to speak for themselves, and get less of that benefit
 REFUSED = 0.49  # a confidence just short of the default threshold
 UNSEEN = 0.1  # the share of copies that a search which found two may have missed
@@ -36,6 +40,23 @@ class Verdict(NamedTuple):
     confidence: Floats  # of each of those pairs, all things considered
     share: float  # the probability that the leader is broadly right
     related: float  # and that any hypothesis is
+
+
+class _Entry(NamedTuple):
+    found: Hypothesis
+    sharp: float  # its tempered log odds against the best, as another answer,
+    broad: float  # and as a version of the same
+    is_raised: bool  # whether they allow for the part of the best one's lead that may be chance
+
+
+class _Vote(NamedTuple):
+    """Among the hypotheses, if the sets are related."""
+
+    leader: Hypothesis
+    links: Links
+    given: Floats  # the probability of each of those, under all answers
+    share: float
+    log_total: float  # of the odds of all distinct answers, against the best
 
 
 def best_rival(ranking: Ranking) -> Hypothesis | None:
@@ -52,49 +73,65 @@ def lead(ranking: Ranking) -> float:
     return best.evidence - _levelled(ranking, best, rival) + TEMPERATURE * (best.prior - rival.prior)
 
 
-def weigh(ranking: Ranking, by_chance: float = 0.0) -> Verdict:
+def weigh(ranking: Ranking, by_chance: float = 0.0, benefit: float = BENEFIT) -> Verdict:
     """``by_chance`` is the evidence that the best would have if the sets were unrelated."""
-    hypotheses = ranking.hypotheses
-    best = max(hypotheses, key=lambda found: found.evidence)
-    raised = {found for found in hypotheses if found is not best and found.evidence > 0 and ranking.is_rival(best, found)}
-    behind = np.array([best.evidence - (_levelled(ranking, best, one) if one in raised else one.evidence) for one in hypotheses])
-    priors, error = np.array([found.prior for found in hypotheses]), ERRORS_PER_NAT * standard_error(best)
-    sharp, broad = priors - behind / TEMPERATURE, (priors - behind) / max(VERSIONS_TEMPERATURE, error)
-    kept = np.argsort(-sharp, kind="stable")[:MAX_WEIGHED]
-    kept = kept[(sharp[kept] > sharp.max() - NEGLIGIBLE) | (broad[kept] > broad.max() - NEGLIGIBLE / 2)]
-    weighed, sharp, broad = [hypotheses[number] for number in kept], sharp[kept], broad[kept]
-    pairs, table = _tabulate(weighed)
-    overlap, counts = table @ table.T, table.sum(axis=1)
-    norms = np.sqrt(np.diag(overlap)) + 1e-100
+    best = max(ranking.hypotheses, key=attrgetter("evidence"))
+    entries = _entries(ranking, best)
+    first = entries[0].found
+    vote = (
+        _vote(entries, best)
+        if len(entries) > 1
+        else _Vote(first, first.links, first.links.weights, 1, entries[0].sharp)
+    )
+    # A few points can fit by chance in many ways, so a small overlap is less credible.
+    prior = benefit * min(FEW / len(first.points), 1) ** 3 + log(max(first.n_expected, 1) / len(first.points))
+    level = _level(ranking, best)
+    beyond_chance = best.evidence + first.prior - max(by_chance + min(level, 0), level)
+    log_odds = vote.log_total - first.prior + beyond_chance / RELATED_TEMPERATURE + prior
+    related = (
+        1.0
+        if vote.leader.jumps
+        else (1 + tanh((log_odds if log_odds > 0 else log_odds / UNRELATED_TEMPERATURE) / 2)) / 2
+    )
+    # A pair that is refused anyway keeps its own probability, since people mostly match sets that are related.
+    confidence = np.maximum(related * vote.given, np.minimum(vote.given, min(related, REFUSED)))
+    return Verdict(vote.leader, vote.links, confidence, related * vote.share, related)
+
+
+def _entries(ranking: Ranking, best: Hypothesis) -> list[_Entry]:
+    """The hypotheses that are not negligible, the likeliest first."""
+    entries, temperature = [], max(VERSIONS_TEMPERATURE, ERRORS_PER_NAT * standard_error(best))
+    for found in ranking.hypotheses:
+        is_raised = found is not best and found.evidence > 0 and ranking.is_rival(best, found)
+        behind = best.evidence - (_levelled(ranking, best, found) if is_raised else found.evidence)
+        entries.append(
+            _Entry(found, found.prior - behind / TEMPERATURE, (found.prior - behind) / temperature, is_raised)
+        )
+    entries.sort(key=attrgetter("sharp"), reverse=True)
+    least = entries[0].sharp - NEGLIGIBLE, max(entry.broad for entry in entries) - NEGLIGIBLE / 2
+    return [entry for entry in entries[:MAX_WEIGHED] if entry.sharp > least[0] or entry.broad > least[1]]
+
+
+def _vote(entries: list[_Entry], best: Hypothesis) -> _Vote:
+    weighed = [entry.found for entry in entries]
+    sharp, broad = np.array([entry[1:3] for entry in entries]).T
+    sources, targets, table = tabulate(weighed)
+    overlap = table @ table.T
+    norms = np.sqrt(overlap.diagonal()) + 1e-100
     likeness = overlap / norms / norms[:, None]
-    np.fill_diagonal(likeness, 1)
+    likeness.flat[:: len(weighed) + 1] = 1
 
     weights, log_total = _distinct(sharp, likeness)
-    if ((sharp - sharp[0] > np.log(1 - UNSEEN)) & (likeness[0] < KINDRED)).any():
+    if ((sharp - sharp[0] > log(1 - UNSEEN)) & (likeness[0] < KINDRED)).any():
         weights *= 1 - UNSEEN
-    # A few points can fit by chance in many ways, so a small overlap is less credible.
-    n_points = len(weighed[0].points)
-    prior = BENEFIT * min(FEW / n_points, 1) ** 3 + np.log(max(counts[0], 1) / n_points)
-    level = _level(ranking, best)
-    log_odds = (
-        log_total
-        - weighed[0].prior
-        + (best.evidence + weighed[0].prior - max(by_chance + min(level, 0), level)) / RELATED_TEMPERATURE
-        + prior
-    )
-    related = float(1 + np.tanh((log_odds if log_odds > 0 else log_odds / DOUBTING_TEMPERATURE) / 2)) / 2
-
     # A rival that only chance may have put behind takes its share of the confidence, but not the lead.
-    may_lead = np.array([found not in raised or found.prior > best.prior + 1 for found in weighed])
-    votes = _distinct(broad, likeness)[0]
-    leader = int(np.argmax(overlap @ (weights * may_lead) if may_lead.any() else weights))
+    may_lead = [not entry.is_raised or entry.found.prior > best.prior + 1 for entry in entries]
+    votes = _distinct(sharp * TEMPERATURE / CHOICE_TEMPERATURE, likeness)[0]
+    leader = (overlap @ (votes * may_lead) if any(may_lead) else weights).argmax()
     is_version = likeness[leader] > KINDRED
-    share, versions = float(weights[is_version].sum()), votes * is_version + 1e-300 * is_version
-    links = Links(*pairs, versions @ table / versions.sum())
-    given = share * links.weights + (weights * ~is_version) @ table
-    # A pair that is refused anyway keeps its own probability, since people mostly match sets that are related.
-    confidence = np.maximum(related * given, np.minimum(given, min(related, REFUSED)))
-    return Verdict(weighed[leader], links, confidence, related * share, related)
+    share, versions = float(weights @ is_version), (_distinct(broad, likeness)[0] + 1e-300) * is_version
+    links = Links(sources, targets, versions @ table / versions.sum())
+    return _Vote(weighed[leader], links, share * links.weights + (weights * ~is_version) @ table, share, log_total)
 
 
 def _level(ranking: Ranking, best: Hypothesis) -> float:
@@ -103,26 +140,15 @@ def _level(ranking: Ranking, best: Hypothesis) -> float:
     for found in ranking.hypotheses[:MAX_WEIGHED] if best.evidence < 2 * DECISIVE else ():
         if len(answers) <= N_LEVELLING and all(ranking.is_rival(other, found) for other in answers):
             answers.append(found)
-    excess = [found.evidence - USUAL_RIVAL for found in answers[1:]]
-    return float(np.clip(np.sum(excess) / N_LEVELLING, USUAL_RIVAL, -USUAL_RIVAL))
-
-
-def _tabulate(hypotheses: list[Hypothesis]) -> tuple[tuple[Ints, Ints], Floats]:
-    """All their pairs, and the probability of each under each."""
-    stride = max(int(found.links.targets.max(initial=0)) for found in hypotheses) + 1
-    keys = [found.links.sources * stride + found.links.targets for found in hypotheses]
-    pairs, places = np.unique(np.concatenate(keys), return_inverse=True)
-    table = np.zeros((len(hypotheses), len(pairs)))
-    rows = np.repeat(np.arange(len(keys)), list(map(len, keys)))
-    table[rows, places] = np.concatenate([found.links.weights for found in hypotheses])
-    return np.divmod(pairs, stride), table
+    excess = sum(found.evidence - USUAL_RIVAL for found in answers[1:]) / N_LEVELLING
+    return min(max(excess, USUAL_RIVAL), -USUAL_RIVAL)
 
 
 def _distinct(log_odds: Floats, likeness: Floats) -> tuple[Floats, float]:
     """Probabilities, and the log of the total odds. An answer that was reached from several starts counts once."""
-    odds = np.exp(log_odds - log_odds.max()) + 1e-100
-    weights = odds * odds / (likeness**4 @ odds)
-    return weights / weights.sum(), float(log_odds.max() + np.log(weights.sum()))
+    odds = np.exp(log_odds - (top := log_odds.max())) + 1e-100
+    weights = odds * odds / (likeness**SAME_ANSWER @ odds)
+    return weights / (total := weights.sum()), float(top) + log(total)
 
 
 def _levelled(ranking: Ranking, best: Hypothesis, rival: Hypothesis) -> float:

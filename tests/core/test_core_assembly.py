@@ -52,7 +52,10 @@ def test_shortlist_numbers_the_pairs_with_the_most_votes(groups, length, n_threa
     np.add.at(votes, (sources_of(groups), groups[2]), groups[3][:, None])
     chosen = (np.argsort(np.argsort(-votes)) < length) & (votes > 0)
     expected = np.where(chosen, chosen.cumsum(axis=1) - 1, -1)
-    assert_array_equal(assembly.shortlist(*groups, (N1, N2), length, n_threads), expected)
+    assert_array_equal(slot_of := assembly.shortlist(*groups, (N1, N2), length, n_threads), expected)
+    block_start, candidates = assembly.list_candidates(slot_of)
+    assert_array_equal(block_start, np.r_[0, chosen.sum(axis=1).cumsum()])
+    assert_array_equal(candidates, np.nonzero(chosen)[1])
 
 
 @pytest.mark.parametrize("n_threads", [1, 3])

@@ -7,8 +7,7 @@ from scipy.spatial.distance import cdist
 
 from hgmatch._core.association import Association
 from hgmatch._core.pair_odds import PairOdds
-from hgmatch._core.point_grid import PointGrid
-from hgmatch._core.point_tree import PointTree
+from kernel_scenes import geometry_of
 
 # Copies of the constants in association.pyx.
 MAX_CANDIDATES, CORE_GATE, TAIL_GATE, TAIL, TAIL_SPREAD = 64, 4, 3, 0.1, 4
@@ -16,18 +15,11 @@ MAX_CANDIDATES, CORE_GATE, TAIL_GATE, TAIL, TAIL_SPREAD = 64, 4, 3, 0.1, 4
 NOISE, TAIL_WIDTH, ODDS = 0.02, 5.0, 3.0
 
 
-def associate(centres, target, spread=0.01, density=1.0, dims=None, rounds=200):
+def associate(centres, target, spread=0.01, density=1.0, dims=None, rounds=200, odds=None):
     """The likelihood and the probability of each pair as dense tables, and the log of the partition function."""
     centres, target = np.array(centres, float), np.array(target, float)
-    association = Association(
-        range(len(centres)),
-        PointGrid(PointTree(target), target),
-        target,
-        np.full(len(target), density),
-        PairOdds(),
-        dims or target.shape[1],
-    )
-    np.asarray(association.centre)[:], np.asarray(association.spread)[:] = centres.T, spread
+    geometry = geometry_of(centres, target, density, dims, odds)
+    association = Association.at(geometry, np.arange(len(centres)), centres, spread)
     log_partition = association.run(NOISE, TAIL_WIDTH, ODDS, rounds)
     first = np.asarray(association.first)
     pairs = np.repeat(np.arange(len(centres)), np.diff(first)), np.asarray(association.candidate)[: first[-1]]
@@ -111,8 +103,7 @@ def test_each_round_renews_the_points_claims_in_turn(rng, rounds):
 
 def test_running_again_with_other_odds_equals_a_fresh_run(rng):
     target = 3 * rng.random((25, 2))
-    association = Association(range(20), PointGrid(PointTree(target), target), target, np.ones(25), PairOdds(), 2)
-    np.asarray(association.centre)[:] = 3 * rng.random((2, 20))
+    association = Association.at(geometry_of(target, target), np.arange(20), 3 * rng.random((20, 2)), 0)
     expected = association.run(NOISE, TAIL_WIDTH, ODDS, 9), association.expected
     assert association.run(NOISE, TAIL_WIDTH, ODDS / 7, 9) < expected[0]
     assert (association.run(NOISE, TAIL_WIDTH, ODDS, 9, again=True), association.expected) == pytest.approx(expected)
@@ -130,3 +121,10 @@ def test_a_point_with_too_many_candidates_gets_none(rng, crowd, kept):
     target = np.r_[swept(0.1 * rng.random((crowd, 2))), [[9, 0]]]
     likelihood = associate([[0, 0], [9, 0], [0, 0]], target)[0]
     assert_array_equal(np.count_nonzero(likelihood, axis=1), [kept, 1, kept])
+
+
+def test_a_list_gives_the_likelihoods_of_its_own_pairs_times_their_odds(rng):
+    centres, target = rng.random((2, 20, 2))
+    table = rng.uniform(1, 5, (20, 20)) * (rng.random((20, 20)) < 0.3)
+    listed = np.r_[0, np.count_nonzero(table, axis=1).cumsum()], np.nonzero(table)[1].astype(np.int32), table[table > 0]
+    assert_allclose(associate(centres, target, odds=PairOdds(listed=listed))[0], table * associate(centres, target)[0])

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.stats import ortho_group
 
-from hgmatch._core.frame import distinct, scatter, standardise, turn
+from hgmatch._core.frame import distinct, on_principal_axes, scatter, standardise
 
 
 @pytest.mark.parametrize("unit", [1e-300, 1, 1e300])
@@ -28,12 +27,14 @@ def test_scatter_is_the_product_with_itself(rng):
 
 @pytest.mark.parametrize("d", [2, 3, 5])
 @pytest.mark.parametrize("seed", range(4))
-def test_axes_point_to_the_longer_tails_and_make_a_rotation(rng, d, seed):
-    xy, axes = rng.normal(size=(30, d)), ortho_group.rvs(d, random_state=seed)
+def test_axes_point_to_the_longer_tails_and_make_a_rotation(d, seed):
+    xy = np.random.default_rng(seed).normal(size=(30, d))
+    axes = np.linalg.eigh(xy.T @ xy)[1][:, ::-1]
     expected = axes * np.sign(((xy @ axes) ** 3).sum(axis=0))
     expected[:, -1] *= np.sign(np.linalg.det(expected))
-    assert_array_equal(turn(xy, axes, np.linalg.det(axes) < 0, 2.0**-10), np.round(xy @ expected * 1024) / 1024)
-    assert_array_equal(axes, expected)
+    turned, axes = on_principal_axes(xy, 2.0**-10)
+    assert_array_equal(turned, np.round(xy @ expected * 1024) / 1024)
+    assert_allclose(axes, expected, atol=1e-12)
 
 
 def test_distinct_points_are_those_of_numpy(rng):

@@ -5,9 +5,8 @@ from scipy.spatial.distance import cdist
 
 from hgmatch._core.association import Association
 from hgmatch._core.front import Front
-from hgmatch._core.pair_odds import PairOdds
-from hgmatch._core.point_grid import PointGrid
 from hgmatch._core.point_tree import LEAF_SIZE, PointTree
+from kernel_scenes import geometry_of
 
 NOISE = 0.03  # in spacings
 
@@ -24,8 +23,7 @@ def bent(points):
 def spread_over(source, target, goals, n_threads=1, noise=0.1, curvature=1e-4, finest=1e-6):
     """From the 30 points in the middle, at their ``goals``."""
     (n, d), tree = source.shape, PointTree(source)
-    grid, density = PointGrid(PointTree(target), target), np.ones(len(target))
-    associations = [Association([0] * LEAF_SIZE, grid, target, density, PairOdds(), d) for _ in range(n_threads)]
+    associations = [Association(geometry_of(source, target), LEAF_SIZE) for _ in range(n_threads)]
     front = Front(tree, source, tree.neighbours(9)[1][:, 1:], np.ones(n), np.eye(d), 0.8, associations)
     seed = np.argsort(np.square(source).sum(axis=1))[:30].astype(np.int32)
     front.run(seed, goals[seed], noise**2, curvature, finest)

@@ -7,14 +7,18 @@ from scipy.spatial.distance import cdist
 from hgmatch._core.pair_odds import PairOdds
 
 N1, N2 = 9, 12
-NAMES = "kinds", "gate", "known", "traits"
+NAMES = "listed", "kinds", "gate", "known", "traits"
 MIXTURES = [names for count in range(len(NAMES) + 1) for names in combinations(NAMES, count)]
 
 
 def draw(rng, names):
     partners, taken = np.full(N1, -1, np.int32), np.zeros(N2, np.uint8)
     partners[[1, 4]], taken[[7, 2]] = [7, 2], 1
+    table = rng.uniform(1, 5, (N1, N2)) * (rng.random((N1, N2)) < 0.7)
+    table[[1, 4], [7, 2]] = 3  # the known pairs
+    first = np.r_[0, np.count_nonzero(table, axis=1).cumsum()]
     factors = {
+        "listed": (first, np.nonzero(table)[1].astype(np.int32), table[table > 0]),
         "kinds": (*(rng.integers(-1, 2, n, np.int32) for n in (N1, N2)), np.array([1.5, 40])),
         "gate": (rng.random((N1, 3)), rng.random((N2, 3)), 0.9),
         "known": (partners, taken),
@@ -23,8 +27,10 @@ def draw(rng, names):
     return {name: factors[name] for name in names}
 
 
-def naive_odds(kinds=None, gate=None, known=None, traits=None):
-    odds = np.ones((N1, N2))
+def naive_odds(listed=None, kinds=None, gate=None, known=None, traits=None):
+    odds = np.full((N1, N2), float(listed is None))
+    if listed:
+        odds[np.repeat(np.arange(N1), np.diff(listed[0])), listed[1]] = listed[2]
     if kinds:
         first, second, rarity = kinds[0][:, None], *kinds[1:]
         odds *= np.where((first < 0) | (second < 0), 1, (first == second) * rarity[second])

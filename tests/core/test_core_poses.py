@@ -1,16 +1,19 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
 from hgmatch._core.pair_odds import PairOdds
-from hgmatch._core.point_grid import PointGrid
-from hgmatch._core.point_tree import PointTree
 from hgmatch._core.poses import Probe
+from hgmatch._core.screen import Screen
+from kernel_scenes import geometry_of
 from situations import any_turn
 
 N, SIZE = 60, 14  # targets, at one per unit volume, and points in a probe
 TERMS = {"least_rank": 0.2, "most_rank": 12, "scale": 0, "noise": 0.04, "stretch": 0.01, "share": 0.8}
 TERMS |= {"min_cosine": -1, "mirror": False}
+ORDER = "n_base", "noise", "share", "stretch", "least_rank", "most_rank", "scale", "min_cosine", "mirror"
 
 
 def problem(rng, d, linear):
@@ -23,10 +26,14 @@ def problem(rng, d, linear):
     return seen @ np.linalg.inv(linear), target, near
 
 
-def lay(xy, target, terms, odds=None, n_kept=1, enough=np.inf, max_work=np.inf, n_threads=1):
-    grid, points = PointGrid(PointTree(target, 1), target), np.arange(len(xy), dtype=np.int32)
-    probe = Probe(xy, points, grid, target, np.ones(N), odds or PairOdds(), TERMS | terms)
-    return probe.lay(np.arange(N, dtype=np.int32), n_kept, enough, max_work, n_threads)
+def probe_of(xy, target, terms, odds=None, density=1.0, screen=None):
+    geometry, terms = geometry_of(xy, target, density, odds=odds), tuple((TERMS | terms)[name] for name in ORDER)
+    return Probe(geometry, np.full(len(target), density), xy, np.arange(len(xy)), terms, screen)
+
+
+def lay(xy, target, terms, odds=None, n_kept=1, enough=np.inf, max_work=np.inf, n_threads=1, screen=None):
+    anchors = np.arange(len(target), dtype=np.int32)
+    return probe_of(xy, target, terms, odds, screen=screen).lay(anchors, n_kept, enough, max_work, n_threads)
 
 
 def naive_score(offsets, target, base, slopes, slope_variance, odds, terms):
@@ -34,7 +41,10 @@ def naive_score(offsets, target, base, slopes, slope_variance, odds, terms):
     d, share, used = target.shape[1], terms["share"], list(base)
     if not odds[np.arange(len(base)), used].all():
         return -np.inf
-    precision = np.diag([terms["noise"] ** -2, *[1 / slope_variance] * d])
+    corners = np.c_[np.ones(len(base)), offsets[: len(base)]]
+    precision = corners.T @ corners / terms["noise"] ** 2  # without a variance, the base alone fixes the slopes
+    if slope_variance is not None:
+        precision = np.diag([terms["noise"] ** -2, *[1 / slope_variance] * d])
     moments, totals = precision @ np.vstack([target[base[0]], slopes]), [0.0]
     for i in range(len(base), len(offsets)):
         row = np.r_[1, offsets[i]]
@@ -73,7 +83,7 @@ def naive_turns(offsets, target, anchor, odds, terms):
 @pytest.mark.parametrize("d", [2, 3])
 def test_shifts(rng, d):
     xy, target, near = problem(rng, d, np.eye(d))
-    scores = lay(xy, target, {"n_base": 1})[0][:, 0]
+    scores = lay(xy, target, {"n_base": 1})[0]
     even, variance = np.ones((SIZE, N)), TERMS["stretch"] ** 2
     expected = [naive_score(xy - xy[0], target, [anchor], np.eye(d), variance, even, TERMS) for anchor in range(N)]
     np.testing.assert_allclose(scores, expected, atol=1e-8)
@@ -87,9 +97,9 @@ def test_similarities_of_the_plane(rng, terms, n_kinds):
     kinds = rng.integers(n_kinds, size=N, dtype=np.int32)
     odds = PairOdds(kinds=(kinds[near], kinds, np.full(n_kinds, float(n_kinds))))
     scores, table = lay(xy, target, terms | {"n_base": 2}, odds, n_kept=2)[0], n_kinds * (kinds[near, None] == kinds)
-    for anchor in range(N):
-        expected = sorted([-np.inf, -np.inf, *naive_turns(xy - xy[0], target, anchor, table, TERMS | terms)])[-2:]
-        np.testing.assert_allclose(np.sort(scores[anchor]), expected, atol=1e-8)
+    best = [sorted(naive_turns(xy - xy[0], target, anchor, table, TERMS | terms))[-2:] for anchor in range(N)]
+    expected = np.concatenate(best)
+    np.testing.assert_allclose(np.sort(scores), np.sort(expected[np.isfinite(expected)]), atol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -107,8 +117,8 @@ def test_the_best_pose_is_the_true_map(rng, widths, terms):
     linear = np.diag(widths) @ any_turn(rng, len(widths))
     xy, target, near = problem(rng, len(widths), linear)
     scores, maps, _ = lay(xy, target, terms)
-    assert np.argmax(scores) == near[0] and scores.max() > 15
-    np.testing.assert_allclose(maps[near[0], 0], np.vstack([target[near[0]], linear]), atol=0.08)
+    assert scores.max() > 15
+    np.testing.assert_allclose(maps[np.argmax(scores)], np.vstack([target[near[0]], linear]), atol=0.08)
 
 
 @pytest.mark.parametrize(("widths", "terms"), [([2, 2, -2], {}), ([2, 2, 2], {"scale": 1.3})], ids=str)
@@ -138,9 +148,49 @@ def test_a_given_base_scores_as_it_does_among_all(rng, d):
     points = np.r_[0, near[4], near[3], near[5:20]].astype(np.int32)
     terms = {"n_base": d, "least_rank": 0, "most_rank": 30, "scale": 0, "noise": 0.01, "stretch": 0, "share": 0.9}
     terms |= {"min_cosine": -1, "mirror": False}
-    grid = PointGrid(PointTree(target), target)
-    probe = Probe(3 * target[points], points, grid, target, np.full(200, 200.0), PairOdds(), terms)
-    among_all = probe.lay(points[:1], 1, np.inf, np.inf, 1)[0][0, 0]
-    right, wrong = probe.lay(np.array([points[:d], points[:d][::-1]]), 1, np.inf, np.inf, 1)[0][:, 0]
+    probe = probe_of(3 * target[points], target, terms, density=200.0)
+    among_all = probe.lay(points[:1], 1, np.inf, np.inf, 1)[0][0]
+    right, *wrong = probe.lay(np.array([points[:d], points[:d][::-1]]), 1, np.inf, np.inf, 1)[0]
     assert right == among_all > 50
-    assert wrong < 10
+    assert max(wrong, default=0) < 10
+
+
+def naive_stretches(offsets, target, anchor, terms):
+    """The scores of all affine maps of the plane that put the base on three targets."""
+    ranks, even = np.pi * np.square(target - target[anchor]).sum(axis=1), np.ones((len(offsets), len(target)))
+    ring, rows = np.flatnonzero(ranks < terms["most_rank"]), np.c_[np.ones(3), offsets[:3]]
+    for base in product([anchor], ring[ranks[ring] >= terms["least_rank"]], ring):
+        linear = np.linalg.solve(rows, target[list(base)])[1:]
+        if np.square(linear).sum() < (8 + 1 / 8) * np.linalg.det(linear):
+            yield naive_score(offsets, target, base, linear, None, even, terms)
+
+
+def test_stretches_of_the_plane(rng):
+    xy, target, _ = problem(rng, 2, np.diag([1, 2.5]) @ any_turn(rng))
+    terms = {"n_base": 3, "most_rank": 5}
+    best = [max(naive_stretches(xy - xy[0], target, anchor, TERMS | terms), default=None) for anchor in range(N)]
+    np.testing.assert_allclose(lay(xy, target, terms)[0], [score for score in best if score is not None], atol=1e-7)
+
+
+@pytest.mark.parametrize(("noise", "share"), [(0.003, 0.8), (0.025, 0.3), (0.13, 0.75)])
+def test_the_screen_keeps_the_poses_that_count_and_few_others(rng, noise, share):
+    target = rng.uniform(0, 30, (900, 2))
+    screen, terms = Screen(target, np.ones(900), 0.47), {"n_base": 2, "noise": noise, "share": share, "stretch": 0}
+    lost = strong = 0
+    for first in range(30):
+        near = np.argsort(cdist(target[[first]], target)[0])[np.r_[0, 4, 1:4, 5:48]]
+        xy = rng.normal(target[near], noise / 2)
+        xy[2:] += 0.5 * (rng.random((46, 1)) > share)
+        (exact, *_), (screened, _, work) = (lay(xy, target, terms, screen=own) for own in (None, screen))
+        assert (screened <= exact + 1e-9).all()
+        assert np.count_nonzero(screened) < 0.3 * len(target)  # each has a dozen poses
+        assert lay(xy, target, terms, screen=screen, n_threads=2)[2] == work
+        lost, strong = lost + np.count_nonzero((exact > 12) & (screened < exact)), strong + np.count_nonzero(exact > 12)
+    assert strong >= 15
+    assert lost <= strong // 10
+
+
+def test_the_screen_stands_aside_where_its_raster_is_too_coarse(rng):
+    xy, target, _ = problem(rng, 2, any_turn(rng))
+    coarse = Screen(target, np.ones(N), 5.0)
+    np.testing.assert_array_equal(lay(xy, target, {"n_base": 2}, screen=coarse)[0], lay(xy, target, {"n_base": 2})[0])

@@ -51,3 +51,13 @@ def test_entries_within_the_support_give_the_whole_gradient(rng, share):
     live = entries.within(support.view(np.uint8))
     assert_array_equal(live.variables(), variables[support[variables].sum(axis=1) >= 2])
     assert_allclose(live.gradient(x), entries.gradient(x))
+
+
+def test_the_triangles_that_a_correspondence_holds(rng):
+    rows = np.ascontiguousarray(np.argsort(rng.random((60, 12)))[:, :3], np.int32)
+    slots, first = rng.integers(3, size=(600, 3), dtype=np.uint16), np.arange(61, dtype=np.int64) * 10
+    entries = Entries(np.arange(13, dtype=np.int32) * 3, rows, first, slots, np.ones(600, np.float32))
+    candidates, indices = np.tile(np.array([2, 5, 7], np.int32), 12), rng.choice([2, 5, 7, 5, 7, -1, 3], 12)
+    is_held = (candidates[slots].reshape(60, 10, 3) == indices[rows][:, None]).all(axis=2).any(axis=1)
+    assert 0 < is_held.sum() < 60
+    assert_array_equal(entries.held(candidates, indices), rows[is_held])

@@ -8,7 +8,7 @@ import pytest
 import hgmatch
 from common import accuracy, bent_field
 from hgmatch._growth import grower
-from hgmatch._search import plan
+from hgmatch._search import comparisons
 from scenery import hide
 
 
@@ -16,7 +16,7 @@ def bend(points):
     return points + 0.02 * np.sin(5 * np.roll(points, 1, axis=1))
 
 
-@pytest.mark.parametrize("edge", [plan.WHOLE_UP_TO, grower.WHOLE_UP_TO, int(plan.LARGE_TARGET / 1.1)])
+@pytest.mark.parametrize("edge", [comparisons.WHOLE_UP_TO, grower.WHOLE_UP_TO, int(comparisons.LARGE_TARGET / 1.1)])
 @pytest.mark.parametrize("side", [-2, 2])
 def test_no_cliff_where_the_strategy_changes(edge, side):
     source, target, truth, _ = bent_field(edge + side)

@@ -31,6 +31,27 @@ def test_unrelated_sets_are_seldom_matched_and_never_surely(family, d, largest):
     assert max(np.mean(confidence >= 0.9) for confidence in confidences) <= 0.05
 
 
+@pytest.mark.parametrize("d", [2, 3])
+def test_whole_pixels_that_coincide_by_chance_are_no_match(d):
+    rng = np.random.default_rng(2)
+    for _ in range(50):  # in about one pair in fifteen, six or more points fit exactly
+        assert hgmatch.match(make.whole_pixels(rng, 20, d), make.whole_pixels(rng, 20, d)).confidence.max() < 0.9
+
+
+def test_rows_of_pixels_that_coincide_by_chance_are_no_match():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        first, second = (rng.permutation(make.lattice(25, 25))[:150] for _ in range(2))
+        assert hgmatch.match(first, second).confidence.max() < 0.5
+
+
+@pytest.mark.parametrize(("n", "side", "missing"), [(6, 10, 0), (20, 10, 4), (50, 16, 12)])
+def test_a_true_copy_at_whole_pixels_is_a_match(n, side, missing):
+    pixels = np.random.default_rng(0).permutation(make.lattice(side, side))[:n]
+    found = hgmatch.match(pixels[missing:], pixels[: n - missing] @ [[0, 1], [-1, 0]] + 7)
+    assert (found.indices[: n - 2 * missing] == np.arange(missing, n - missing)).all()
+
+
 def test_a_dozen_unrelated_points():
     pairs = np.random.default_rng(0).random((12, 2, 12, 2))
     assert np.mean([hgmatch.match(*pair).indices >= 0 for pair in pairs]) <= 0.1
@@ -64,6 +85,14 @@ def test_grids_that_fit_in_four_ways(rng, side, jitter, shown):
 @pytest.mark.parametrize("tilt", [7, 15, 30])
 def test_a_staggered_board_has_one_answer(rng, tilt):
     solves(make.board(rng, 11, 4, tilt, staggered=True))
+
+
+@pytest.mark.parametrize("sides", [(4, 3), (7, 3)])
+def test_a_small_board_is_not_bent_onto_itself_upside_down(rng, sides):
+    for _ in range(60):
+        board = make.board(rng, *sides, 10, staggered=True)
+        found = hgmatch.match(board.source, board.target)
+        assert (found.indices == board.truth)[found.confidence >= 0.9].all()
 
 
 @pytest.mark.parametrize("sides", [(4, 3), (9, 6), (18, 12)], ids=str)
@@ -135,3 +164,21 @@ def test_reason_doubtful(rng):
 def test_reason_not_as_known(rng):
     points = make.uniform(rng, 40)
     refuses(hgmatch.match(points, points, known=[[0, 1], [1, 2], [2, 0]]), reasons.NOT_AS_KNOWN)
+
+
+@pytest.mark.parametrize("n", [100, 300])
+def test_an_outline_is_not_bent_onto_its_mirror_image(n):
+    wrong = []
+    for seed in range(10):
+        source, target, truth = hgmatch.datasets.make_shape(n, random_state=seed)
+        found = hgmatch.match(source * [-1, 1], target)
+        wrong.append(np.mean((found.indices != truth) & (found.confidence >= 0.9)))
+    assert max(wrong) < 0.05
+
+
+@pytest.mark.parametrize(("side", "noise"), [(8, 0.12), (24, 0.12), (20, 0.2)])
+def test_noisy_grids_tie(rng, side, noise):
+    grid = make.lattice(side, side)
+    for _ in range(3):
+        first, second = (rng.normal(grid, noise)[rng.random(len(grid)) < 0.9] for _ in range(2))
+        assert hgmatch.match(first, second).confidence.max() < 0.9

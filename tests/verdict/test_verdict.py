@@ -1,22 +1,28 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 
-from hgmatch._growth.hypothesis import Hypothesis, Links
+from hgmatch._core.ranking import Ranking
 from hgmatch._verdict import weighing
-from hgmatch._verdict.weighing import BENEFIT, CHARITY, RELATED_TEMPERATURE, TEMPERATURE, UNSEEN, lead, weigh
+from hgmatch._verdict.weighing import BENEFIT, RELATED_TEMPERATURE, TEMPERATURE, UNRELATED_TEMPERATURE, UNSEEN
+from kernel_scenes import hypothesis_of
 
 ROWS = np.arange(10)
 DECISIVE = 100.0
 PRIOR = BENEFIT + np.log(0.8)  # when 80% of the points are matched
 
 
-def hypothesis(evidence, targets=ROWS, probability=1.0, sources=ROWS):
-    links = Links(sources[: len(targets)], targets, np.full(len(targets), probability))
-    return Hypothesis(evidence, sources, np.zeros((10, 2)), np.zeros(10), links, links.weights, np.eye(2), 0.1, 0.01, 0)
+def hypothesis(evidence, targets=ROWS, probability=1.0, sources=ROWS, **fields):
+    return hypothesis_of(sources[: len(targets)], targets, probability, evidence=evidence, points=sources, **fields)
+
+
+def weigh(hypotheses, by_chance=0.0):
+    return weighing.weigh(Ranking(20, hypotheses), by_chance)
+
+
+def lead(hypotheses):
+    return weighing.lead(Ranking(20, hypotheses))
 
 
 def confidence_in(verdict, targets):
@@ -29,7 +35,7 @@ def confidence_in(verdict, targets):
     [
         (1e6, 1),
         (-3, expit(-3 / RELATED_TEMPERATURE + PRIOR)),
-        (-19, expit((-19 / RELATED_TEMPERATURE + PRIOR) / CHARITY)),
+        (-19, expit((-19 / RELATED_TEMPERATURE + PRIOR) / UNRELATED_TEMPERATURE)),
         (-1e6, 0),
     ],
 )
@@ -77,7 +83,7 @@ def test_a_rival_with_evidence_ties_within_three_standard_errors(behind, confide
 
 
 def test_a_guess_settles_a_tie():
-    guessed = replace(hypothesis(DECISIVE - 5, ROWS[::-1]), prior=5.0)
+    guessed = hypothesis(DECISIVE - 5, ROWS[::-1], prior=5.0)
     verdict = weigh([hypothesis(DECISIVE), guessed])
     assert verdict.leader is guessed
     assert verdict.share == pytest.approx(expit(5))

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._candidates.listed import Candidates
 from ..._models import epipolar
+from ..._support.student import student
 from ..._support.types import Floats, Ints, Mask
-from .errors import student
 
 POOL, LEAST_WEIGHT, MOST_WEIGHT = 800, 0.03, 0.9  # the likeliest matches, none of which is certain
 MINIMAL = 8  # matches in a sample

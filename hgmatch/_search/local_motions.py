@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._candidates.listed import Candidates
-from ..._growth.listed.anchors import seed
-from ..._growth.listed.piecewise import Rating, grow
-from ..._tensor.listed import LEAST_PRIOR, find_triangles
-from ..._tensor.slant import without_slant
-from ..._verdict.listed import ROUGH_ON_SURFACES
-from .seeds import Solver
+from .._candidates.listed import Candidates
+from .._growth.piecewise.anchors import seed
+from .._growth.piecewise.rating import Rating, grow
+from .._tensor.listed import LEAST_PRIOR, find_triangles
+from .._tensor.slant import without_slant
+from .._verdict.herds import ROUGH_ON_SURFACES
+from .listed_solver import Solver
 
 FEW = 80  # anchors: a pair with fewer is worth a second, slower look
 # A surface is explained about as well by either hand, and by chance far better if the matches are as rough as on scans.
@@ -19,7 +19,7 @@ CLEARLY_MORE, CLEARLY_MORE_IF_ROUGH = 1.25, 3.0
 
 def rate_locally(candidates: Candidates, solver: Solver) -> Rating:
     settings, rating = solver.settings, _rate(candidates, solver)
-    if settings.refine and not rating.is_mirrored and len(rating.belief) < min(FEW, len(candidates.source) / 10):
+    if settings.refine and not rating.is_mirrored and is_meagre(candidates, rating):
         for look in _second_looks(candidates, settings.allow_reflection):
             rating = max(rating, _rate(look, solver, is_thorough=True), key=lambda rated: rated.confidence.sum())
     free = candidates.free_of(rating.anchors.candidates)
@@ -29,6 +29,10 @@ def rate_locally(candidates: Candidates, solver: Solver) -> Rating:
         maps = np.linalg.inv(after) @ other.anchors.maps @ before
         rating = rating.joined(other._replace(anchors=other.anchors._replace(maps=maps)), candidates)
     return rating
+
+
+def is_meagre(candidates: Candidates, rating: Rating) -> bool:
+    return len(rating.belief) < min(FEW, len(candidates.source) / 10)
 
 
 def _second_looks(candidates: Candidates, may_mirror: bool) -> list[Candidates]:

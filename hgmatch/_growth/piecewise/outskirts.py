@@ -11,7 +11,7 @@ from ..._candidates.listed import Candidates
 from ..._inputs.layout import nearest
 from ..._support.types import Floats, Ints, Mask
 from .anchors import Anchors
-from .piecewise import Rating
+from .rating import Rating
 from .two_views import Lines
 
 GUIDES = 6  # nearest anchors, each of which predicts on its own

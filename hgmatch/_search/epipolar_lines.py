@@ -2,17 +2,15 @@
 
 import numpy as np
 
-from ..._candidates.listed import Candidates
-from ..._growth.listed.outskirts import rate_along_lines, with_lonely
-from ..._growth.listed.patches import credibility
-from ..._growth.listed.piecewise import CREDIBLE, Rating
-from ..._growth.listed.two_views import find_lines
-from ..._inputs.layout import nearest
-from ..._support.types import Floats, Ints
-from ..._verdict import reasons
-from .local import rate_locally
-from .maps import Part
-from .seeds import Solver
+from .._candidates.listed import Candidates
+from .._growth.piecewise.outskirts import rate_along_lines, with_lonely
+from .._growth.piecewise.patches import credibility
+from .._growth.piecewise.rating import CREDIBLE, Rating
+from .._growth.piecewise.two_views import find_lines
+from .._inputs.layout import nearest
+from .._support.types import Floats, Ints
+from .listed_solver import Solver
+from .local_motions import rate_locally
 
 # A candidate that no local motion explains keeps this share of its prior, and less within so many spacings of one.
 ALONE, AMID, NEAR = 0.5, 0.1, 3.0
@@ -21,11 +19,11 @@ BAND, NARROWEST_BAND = 8.0, 0.25
 CONFIRMED = 2.0  # odds: a match that moves with its neighbours lies near its line whether or not it is the very one
 
 
-def search_views(candidates: Candidates, solver: Solver, local: Rating) -> Part:
+def rate_on_lines(candidates: Candidates, solver: Solver, local: Rating) -> Rating:
     settings, is_sure = solver.settings, bool(len(local.belief))
-    reason, noise = reasons.DOUBTFUL if is_sure else reasons.NO_FIT, max(local.noise, candidates.noise or 0)
+    noise = max(local.noise, candidates.noise or 0)
     if (lines := find_lines(candidates, _weights(candidates, local), noise, is_sure, settings.rng())) is None:
-        return Part(local.odds, local.confidence, reason)  # so few matches fit some geometry whatever they are
+        return local  # so few matches fit some geometry whatever they are
     on_line = 1 / (1 + (lines.squares / max(BAND * lines.noise, NARROWEST_BAND) ** 2) ** 4)
     odds, confidence = local.odds * on_line, local.confidence.copy()
     if lines.is_determined and settings.refine and len(band := np.flatnonzero(on_line > 0.1)):
@@ -38,7 +36,7 @@ def search_views(candidates: Candidates, solver: Solver, local: Rating) -> Part:
         rated, alone = rate_along_lines(candidates, anchors, free, lines)
         confidence[rated] = np.maximum(confidence[rated], alone)
         odds[rated] = np.maximum(odds[rated], alone / (1 - alone))
-    return Part(odds, confidence * on_line, reason)
+    return local._replace(odds=odds, confidence=confidence * on_line)
 
 
 def _weights(candidates: Candidates, local: Rating) -> Floats:

@@ -28,13 +28,14 @@ class Rating(NamedTuple):
     belief: Floats  # in each anchor's patch
     patches: Ints  # per candidate, or -1
     noise: float  # in spacings
+    seeds: Anchors  # that it grew from
     is_mirrored: bool = False  # whether nothing is believed, since a mirror image fits better
 
     @classmethod
     def of_nothing(cls, candidates: Candidates) -> Self:
         n, d = candidates.starts.shape
         none = Anchors(np.empty(0, np.intp), np.empty((0, d, d)))
-        return cls(np.zeros(n), np.zeros(n), none, np.empty(0), np.full(n, -1), Scatter().noise)
+        return cls(np.zeros(n), np.zeros(n), none, np.empty(0), np.full(n, -1), Scatter().noise, none)
 
     @property
     def credible(self) -> Anchors:
@@ -43,14 +44,6 @@ class Rating(NamedTuple):
     @property
     def evidence(self) -> float:
         return float(np.log1p(self.odds).sum())
-
-    def take(self, kept: Ints) -> "Rating":
-        """Of these ascending candidates alone."""
-        left = np.isin(self.anchors.candidates, kept)
-        anchors = Anchors(np.searchsorted(kept, self.anchors.candidates[left]), self.anchors.maps[left])
-        return Rating(
-            self.odds[kept], self.confidence[kept], anchors, self.belief[left], self.patches[kept], self.noise
-        )
 
     def joined(self, other: "Rating", candidates: Candidates) -> "Rating":
         """The better of two ratings of each candidate."""
@@ -63,6 +56,7 @@ class Rating(NamedTuple):
             belief[kept],
             np.where(other.patches >= 0, other.patches + self.patches.max() + 1, np.where(is_better, -1, self.patches)),
             max(self, other, key=lambda rating: len(rating.belief)).noise,
+            self.seeds,
         )
 
 
@@ -72,7 +66,7 @@ def grow(candidates: Candidates, seeds: Anchors, settings: Settings) -> Rating:
     if settings.refine and len(anchors.candidates):
         anchors = local.rate(anchors, FIRST_DOUBT, is_final=False)
     if not len(anchors.candidates):
-        return Rating.of_nothing(candidates)
+        return Rating.of_nothing(candidates)._replace(seeds=seeds)
     anchors = _settle(local, anchors, MAX_ROUNDS if settings.refine else 1)
     patches, belief = _patches(candidates, anchors, settings)
     doubted = belief < min(CREDIBLE, belief.max(initial=0))
@@ -90,7 +84,7 @@ def grow(candidates: Candidates, seeds: Anchors, settings: Settings) -> Rating:
         numbers[likely], share = patches[closest], belief[closest]
         confidence[likely] *= share
         odds[likely] *= share / (1 + (1 - share) * odds[likely])
-    return Rating(odds, confidence, anchors, belief, numbers, local.scatter.noise)
+    return Rating(odds, confidence, anchors, belief, numbers, local.scatter.noise, seeds)
 
 
 def _settle(local: LocalOdds, anchors: Anchors, max_rounds: int) -> Anchors:

@@ -1,0 +1,6 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+class Screen:
+    def __init__(self, xy: NDArray[Any], density: NDArray[Any], nearest_distance: float) -> None: ...

@@ -1,6 +1,7 @@
 """Sets that show the same objects, placed in one frame. Each point carries a label, shared or its own."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +61,16 @@ class Group:
 
     def __getitem__(self, number: int) -> Placing:
         return self.members[number].placing
+
+    @property
+    def evidence(self) -> float:
+        return sum(member.placing.evidence for member in self.members.values())
+
+    def copy(self) -> "Group":
+        """One that can change while this stays."""
+        other = copy(self)
+        other.members, other._balls = dict(self.members), self._balls.copy()
+        return other
 
     def put(self, number: int, placing: Placing) -> None:
         labels, new = placing.labels.copy(), placing.labels < 0

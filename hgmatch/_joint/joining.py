@@ -29,6 +29,7 @@ CLEAR = 0.95  # the mean probability of a set's labels, from which no other star
 MAX_SWEEPS = 4  # over all sets of a group, after the shaking
 QUIET = 0.01  # the share of a set's labels that may still change in the last sweep
 FEW = 0.15  # so small a share of the sets cannot move the consensus
+RESHAKES, MANY = 2, 0.5  # further polishes of a group in which more than this share of the sets are in doubt
 GROWN = 1.5  # a consensus is learned anew, and shown to the engine again, when it has so many times more sets
 MAX_REFUSALS = 3  # groups whose consensus a set is searched in, in vain
 TEMPERATURE = 2.0  # real sets fit the model only roughly, so differences in evidence count for less than they say
@@ -130,6 +131,7 @@ class Joining:
             self._search_consensus(group, doubtful)
             self._absorb(group)
             self._polish(group, [number for number in doubtful if number in group.members])
+            group = self._shake_again(group)
         self._refusals.update(self._outsiders(group))
         for number in list(group.members):
             if self.shares[number] < min(self.settings.min_confidence, 0.5):  # it fits in several ways
@@ -217,6 +219,20 @@ class Joining:
         restless = list(group.members) if len(shaken) > FEW * len(group) else restless
         for _ in range(MAX_SWEEPS):
             restless = self._sweep(group, Mode(may_drop=True), restless)
+
+    def _shake_again(self, group: Group) -> Group:
+        """Shaking ends in one of many consensuses, by luck. Those with more evidence have more right labels."""
+        for _ in range(RESHAKES):
+            if np.mean([not self._is_clear(group, number) for number in group.members]) <= MANY:
+                break
+            shaken, shares = group.copy(), self.shares.copy()
+            self._absorb(shaken)
+            self._polish(shaken, list(shaken.members))
+            if shaken.evidence > group.evidence:
+                group = shaken
+            else:
+                self.shares = shares
+        return group
 
     def _sweep(self, group: Group, mode: Mode, numbers: list[int]) -> list[int]:
         """Place these sets again, or all unless they are few. It gives those that need another sweep."""

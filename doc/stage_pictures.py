@@ -10,7 +10,8 @@ import hgmatch
 from hgmatch._candidates.odds import set_scene
 from hgmatch._inputs.pair import pair_up, read_sides
 from hgmatch._inputs.settings import Settings
-from hgmatch._search.plan import first_comparison
+from hgmatch._search.comparisons import NARROW, Comparer
+from hgmatch._search.plan import proposals
 from hgmatch._search.proposals import propose
 from hgmatch._search.search import Search
 from hgmatch.plotting import plot_matches
@@ -44,7 +45,8 @@ def main():
     partner = scene.target.point_of_row[truth[scene.source.rows]]
     save(side_by_side(own, other)[0], 1)
 
-    comparison = first_comparison(scene)
+    comparer = Comparer(scene)
+    comparison = comparer.compare(comparer.patches[0], NARROW, comparer.index(NARROW))
     ax, shown = side_by_side(own, other)
     sides = np.linalg.norm(own[comparison.triangles] - own[np.roll(comparison.triangles, 1, axis=1)], axis=2)
     roundest = comparison.triangles[[np.argmax(sides.min(axis=1) ** 2 / sides.max(axis=1))]]
@@ -53,8 +55,8 @@ def main():
         ax.fill(*shown[alike].T, color=TARGET, alpha=0.25, label=None if number else "its most similar")
     save(ax, 2)
 
-    proposal = propose(scene, comparison)
-    tensor, votes = proposal.tensor, np.zeros(proposal.tensor.shape)
+    seeds, _, _, solved, *_ = propose(scene, comparison)
+    tensor, votes = solved.tensor, np.zeros(solved.tensor.shape)
     votes[tensor.sources, tensor.candidates] = tensor.entries.gradient(np.ones(len(tensor.candidates)))
     rows = np.argsort(np.arctan2(*own.T))
     ax = plt.subplots(figsize=(5, 3.2), layout="constrained")[1]
@@ -65,18 +67,19 @@ def main():
     save(ax, 3)
 
     ax, shown = side_by_side(own, other)
-    seed, is_right = next(proposal.groups), proposal.indices == partner
+    seed, is_right = seeds.sources[0, seeds.targets[0] >= 0], solved.indices == partner
     for label, colour, width, rows in [
-        ("wrong", WRONG, 0.7, np.flatnonzero(~is_right & (proposal.indices >= 0))),
+        ("wrong", WRONG, 0.7, np.flatnonzero(~is_right & (solved.indices >= 0))),
         ("right", RIGHT, 0.7, np.flatnonzero(is_right)),
-        ("first seed", "black", 1.3, seed.sources),
+        ("first seed", "black", 1.3, seed),
     ]:
-        lines = np.stack([own[rows], shown[proposal.indices[rows]]], axis=1)
+        lines = np.stack([own[rows], shown[solved.indices[rows]]], axis=1)
         ax.add_collection(LineCollection(lines, color=colour, linewidth=width, label=label))
     save(ax, 4)
 
     ax = plt.subplots(figsize=(4.5, 3.2), layout="constrained")[1]
-    moved = Search(scene).run().contest.leader.expected @ scene.target.axes.T
+    (search := Search(scene)).run(proposals(scene))
+    moved = search.contest.leader.expected @ scene.target.axes.T
     ax.scatter(*other.T, s=10, color=TARGET, label="target")
     ax.scatter(*moved.T, s=50, facecolor="none", edgecolor=SOURCE, label="source, moved")
     ax.set_aspect("equal")

@@ -169,10 +169,8 @@ def _firsts(scene: Scene, trouble: Trouble | None) -> Iterator[int]:
 
 def _ballot(scene: Scene, probe: Ints, xy: Floats, terms: Terms, poses: Poses) -> Iterator[Ballot]:
     """Nothing, unless some pose does better than the best of so many would by chance."""
-    chance, is_judged = (
-        log(1 + poses.work) - 1,
-        len(probe) > terms.n_base + FEW_WITNESSES and len(poses.scores) >= POSES_KEPT,
-    )
+    chance = log(1 + poses.work) - 1
+    is_judged = len(probe) > terms.n_base + FEW_WITNESSES and len(poses.scores) >= POSES_KEPT
     if is_judged and poses.scores.max() <= chance:
         return
     poses = poses.best(POSES_KEPT)

@@ -26,8 +26,9 @@ CREDIBLE = -5.0  # below this evidence, no match gets a confidence of one half
 def refute(search: Search, wants_reason: bool) -> str | None:
     """The reason, if they do. An answer that is empty anyway is looked into only if it ``wants_reason``."""
     contest, scene = search.contest, search.contest.scene
-    may_slide = _may_slide(contest)
-    if not (wants_reason or may_slide or _may_be_forbidden(contest)):
+    is_credible = contest.beats_chance_by(CREDIBLE)
+    may_slide = is_credible and _may_slide(contest)
+    if not (wants_reason or may_slide or (is_credible and _may_be_forbidden(contest))):
         return None
     own = max(contest.leader.evidence, 0) if contest else 0
     for reason, pair in _forbidden(contest):
@@ -43,17 +44,13 @@ def refute(search: Search, wants_reason: bool) -> str | None:
 
 def _may_slide(contest: Contest) -> bool:
     """Whether the leader may only have bent one outline onto the other, which it can do to a mirror image too."""
-    if contest.herds or not contest.beats_chance_by(CREDIBLE):
-        return False
     leader = contest.leader
-    is_loose = leader.flex > TYPICAL_BEND and leader.relative_noise > EXACT
+    is_loose = not contest.herds and leader.flex > TYPICAL_BEND and leader.relative_noise > EXACT
     return is_loose and leader.evidence > 0 and thinness(contest.scene, leader) > THIN
 
 
 def _may_be_forbidden(contest: Contest) -> bool:
     """Whether the leader may be part of an answer that is ruled out: a band of a mirror image fits unmirrored."""
-    if not contest.beats_chance_by(CREDIBLE):
-        return False
     if contest.herds and contest.leader in contest.herds.closeness:  # nearly symmetric scans overlap mirrored too
         return False
     is_straight = not (contest.leader.flex or contest.herds)

@@ -50,7 +50,7 @@ test-oldest: $(VENV)/build-tools
 lint: $(VENV)/with-lint
 	"$(BIN)/ruff" check
 	"$(BIN)/ruff" format --check
-	"$(BIN)/cython-lint" hgmatch/_core/*.pyx hgmatch/_core/*.pxd
+	"$(BIN)/cython-lint" $(shell find hgmatch/_core -name "*.pyx" -o -name "*.pxd")
 	"$(BIN)/mypy"
 
 docs: $(VENV)/with-doc

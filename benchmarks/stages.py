@@ -18,8 +18,8 @@ import numpy as np
 import hgmatch
 import situations as make
 from common import Case, Unavailable, accuracy, load_suite, parse_parts, print_row, print_table, suite_names
-from hgmatch._growth.seeds import GROUP_STARTS
 from hgmatch._inputs.options import Options
+from hgmatch._proposals.seeds import GROUP_STARTS
 from hgmatch._solvers import RIVALS, relax
 from hgmatch._solvers.problem import Problem, Relaxed
 

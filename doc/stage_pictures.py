@@ -10,9 +10,9 @@ import hgmatch
 from hgmatch._candidates.odds import set_scene
 from hgmatch._inputs.pair import pair_up, read_sides
 from hgmatch._inputs.settings import Settings
-from hgmatch._search.comparisons import NARROW, Comparer
-from hgmatch._search.plan import proposals
-from hgmatch._search.proposals import propose
+from hgmatch._proposals.comparisons import NARROW, Comparer
+from hgmatch._proposals.proposal import propose
+from hgmatch._search.schedule import proposals
 from hgmatch._search.search import Search
 from hgmatch.plotting import plot_matches
 

@@ -5,24 +5,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._candidates.knowledge import with_knowledge
-from ._candidates.listed import Candidates, from_descriptors, from_pairs
 from ._candidates.odds import row_rules, set_scene
+from ._candidates.putative import Candidates, from_descriptors, from_pairs
+from ._inference.filling import fill
+from ._inference.rows import to_points
+from ._inference.score import consistency
 from ._inputs.layout import Keypoints
 from ._inputs.pair import NONE_KNOWN, Pair, Side, has_descriptors, pair_up
 from ._inputs.points import described_as
 from ._inputs.settings import Settings
 from ._matching import Matching
-from ._search import listed_parts as listed
-from ._search.comparisons import Comparer, first_index
-from ._search.listed_plan import first_triples
+from ._proposals.comparisons import Comparer, first_index
+from ._proposals.proposal import tensor_of_triangles
+from ._proposals.putative import first_triples
+from ._search import putative_parts as listed
 from ._search.parts import Parts, find_parts
-from ._search.proposals import tensor_of_triangles
 from ._search.tangent import with_fitted_tangent
 from ._support.types import Floats, Ints
 from ._tensor.sparse import SparseSymmetricTensor, wrap
-from ._verdict.filling import fill
-from ._verdict.rows import to_points
-from ._verdict.score import consistency
 from ._warp import Warp, fit_warp
 
 TANGENT_FITS = 3  # each finds matches further out, which fix the tangent point better

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from hgmatch._core.geometry import Cloud, Geometry
-from hgmatch._core.hypothesis import Hypothesis, Links
-from hgmatch._core.pair_odds import PairOdds
-from hgmatch._core.point_grid import PointGrid
-from hgmatch._core.point_tree import PointTree
+from hgmatch._core.candidates.pair_odds import PairOdds
+from hgmatch._core.inference.hypothesis import Hypothesis, Links
+from hgmatch._core.spatial.geometry import Cloud, Geometry
+from hgmatch._core.spatial.point_grid import PointGrid
+from hgmatch._core.spatial.point_tree import PointTree
 
-FREE = {"turns": True, "stretches": True, "may_mirror": False, "scale": 0, "max_angle": np.pi}
+FREE = {"rotates": True, "stretches": True, "may_mirror": False, "scale": 0, "max_angle": np.pi}
 
 
 def neighbours_of(xy):

@@ -12,7 +12,7 @@ import hgmatch
 
 PACKAGE = Path(hgmatch.__file__).parent
 # Each may import only those before it.
-ORDER = "_core _support _models _inputs _candidates _tensor _solvers _growth _verdict _search".split()  # noqa: SIM905
+ORDER = "_core _support _models _inputs _candidates _tensor _solvers _refine _proposals _inference _search".split()  # noqa: SIM905
 
 
 def imported_by(path):
@@ -33,7 +33,7 @@ def test_imports_point_one_way(stage):
 
 
 def test_the_driver_imports_the_stages():
-    assert {"_inputs", "_search", "_verdict"} <= set(imported_by(PACKAGE / "_driver.py"))
+    assert {"_inputs", "_search", "_inference"} <= set(imported_by(PACKAGE / "_driver.py"))
 
 
 def test_match_imports_neither_scikit_learn_nor_joblib():

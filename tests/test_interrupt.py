@@ -9,7 +9,7 @@ import pytest
 
 import hgmatch
 from common import bent_field, similar_sets
-from hgmatch._core.feature_tree import FeatureTree
+from hgmatch._core.tensor.feature_tree import FeatureTree
 
 pytestmark = [
     pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer"),

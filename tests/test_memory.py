@@ -12,9 +12,9 @@ import pytest
 
 import hgmatch
 from common import bent_field, similar_sets
-from hgmatch._core import triangles
-from hgmatch._core.feature_tree import FeatureTree
-from hgmatch._core.products import Entries
+from hgmatch._core.tensor import triangles
+from hgmatch._core.tensor.feature_tree import FeatureTree
+from hgmatch._core.tensor.products import Entries
 from hgmatch._support.resources import _mapped_bytes
 
 pytestmark = pytest.mark.measures_resources

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import hgmatch
-from hgmatch._search import proposals
+from hgmatch._proposals import proposal as proposals
 
 
 def pair(rng, n_source, n_target, d=2):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core import byte_search
-from .._core.descriptors import merge_products, nearest_bits
+from .._core.candidates import byte_search
+from .._core.candidates.descriptors import merge_products, nearest_bits
 from .._inputs.checks import is_bytes
 from .._support.batches import map_batches
 from .._support.types import Floats, Ints

@@ -12,7 +12,7 @@ from .._inputs.settings import Settings
 from .._support.batches import map_batches
 from .._support.types import Floats, Ints
 from .descriptors import paired_distances
-from .listed import Candidates, ratio_prior
+from .putative import Candidates, ratio_prior
 
 GUIDED, ROWS_PER_BATCH = 64, 128  # so many targets nearest to a guess have their descriptors compared, if within reach
 GUIDED_PRIOR = 0.5  # the best descriptor of a few is less of a match than the best of all

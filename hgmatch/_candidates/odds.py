@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.pair_odds import PairOdds
+from .._core.candidates.pair_odds import PairOdds
 from .._inputs.pair import ANY, Pair
 from .._inputs.point_set import PointSet
 from .._inputs.scene import Scene

@@ -5,8 +5,8 @@ from math import comb
 
 import numpy as np
 
-from .._core import assembly, triangles
-from .._core.feature_tree import FeatureTree
+from .._core.tensor import assembly, triangles
+from .._core.tensor.feature_tree import FeatureTree
 from .._inputs.point_set import PointSet
 from .._support.resources import TooLargeError, require_memory
 from .._support.types import Floats, Ints

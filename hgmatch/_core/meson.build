@@ -1,67 +1,33 @@
-kernels = [
-  'alignment',
-  'assembly',
-  'assignment',
-  'association',
-  'balance',
-  'byte_search',
-  'candidate_triangles',
-  'descriptors',
-  'feature_tree',
-  'frame',
-  'front',
-  'geometry',
-  'greedy',
-  'growing',
-  'hypothesis',
-  'kept_lengths',
-  'kriging',
-  'local_maps',
-  'local_motion',
-  'marginals',
-  'pair_odds',
-  'pattern',
-  'plain_table',
-  'point_grid',
-  'point_tree',
-  'pooling',
-  'poses',
-  'probes',
-  'products',
-  'qppg',
-  'ranking',
-  'regression',
-  'residuals',
-  'rules',
-  'screen',
-  'seeds',
-  'sides',
-  'similarity',
-  'slants',
-  'small_matrices',
-  'triangles',
-]
-declarations = [
-  'alignment.pxd',
-  'association.pxd',
-  'common.pxd',
-  'feature_items.pxd',
-  'geometry.pxd',
-  'hypothesis.pxd',
-  'nearest_list.pxd',
-  'pair_odds.pxd',
-  'point_grid.pxd',
-  'point_tree.pxd',
-  'products.pxd',
-  'ranking.pxd',
-  'regression.pxd',
-  'rules.pxd',
-  'screen.pxd',
-  'selection.pxd',
-  'similarity.pxd',
-  'small_matrices.pxd',
-  'vector.pxd',
-]
+# The kernels of each folder. A kernel's name is unique across the folders.
+kernels = {
+  '.': [
+    'plain_table',
+  ],
+  'spatial': [
+    'frame', 'geometry', 'point_grid', 'point_tree',
+  ],
+  'linalg': [
+    'kriging', 'local_maps', 'regression', 'similarity', 'small_matrices',
+  ],
+  'candidates': [
+    'byte_search', 'descriptors', 'pair_odds',
+  ],
+  'tensor': [
+    'assembly', 'candidate_triangles', 'feature_tree', 'kept_lengths', 'products', 'sides', 'slants', 'triangles',
+  ],
+  'solvers': [
+    'assignment', 'balance', 'greedy', 'pooling', 'qppg',
+  ],
+  'proposals': [
+    'poses', 'probes', 'screen', 'seeds',
+  ],
+  'refine': [
+    'alignment', 'front', 'local_motion', 'propagation', 'residuals', 'rules',
+  ],
+  'inference': [
+    'association', 'hypothesis', 'marginals', 'pattern', 'ranking',
+  ],
+}
 
 checked = get_option('boundscheck') ? 'True' : 'False'
 directives = [
@@ -89,30 +55,24 @@ cython = meson.get_compiler('cython').cmd_array()
 runtime = custom_target(output: '_runtime.c', command: [cython, '-3', '--generate-shared=@OUTPUT@'])
 py.extension_module('_runtime', runtime, override_options: ['optimization=1'], install: true, subdir: 'hgmatch/_core')
 
-# And one run of Cython translates them all, since starting it takes most of the time for a file.
-inputs = []
-outputs = []
-foreach name : kernels
-  inputs += name + '.pyx'
-  outputs += name + '.c'
-endforeach
-translated = custom_target(
-  input: inputs,
-  output: outputs,
-  depend_files: declarations,
-  command: [cython, directives, '--force', '-o', '@OUTDIR@', '@INPUT@'],
-)
-
-py.install_sources('__init__.py', subdir: 'hgmatch/_core')
-number = 0
-foreach name : kernels
-  py.install_sources(name + '.pyi', subdir: 'hgmatch/_core')
-  py.extension_module(
-    name, translated[number],
-    c_args: c_args,
-    dependencies: dependencies,
-    install: true,
-    subdir: 'hgmatch/_core',
-  )
-  number += 1
+foreach folder, names : kernels
+  destination = 'hgmatch/_core' / folder
+  py.install_sources(folder / '__init__.py', subdir: destination)
+  foreach name : names
+    translated = custom_target(
+      input: folder / name + '.pyx',
+      output: name + '.c',
+      depfile: name + '.c.dep',
+      command: [cython, directives, '--depfile', '-o', '@OUTPUT@', '@INPUT@'],
+    )
+    py.install_sources(folder / name + '.pyi', subdir: destination)
+    py.extension_module(
+      name, translated,
+      c_args: c_args,
+      dependencies: dependencies,
+      include_directories: folder,
+      install: true,
+      subdir: destination,
+    )
+  endforeach
 endforeach

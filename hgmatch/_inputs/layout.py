@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.point_tree import PointTree
+from .._core.spatial.point_tree import PointTree
 from .._support.types import Floats, Ints
 from .point_set import standardise
 

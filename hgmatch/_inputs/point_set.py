@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core import frame
-from .._core.frame import standardise
-from .._core.geometry import Cloud
-from .._core.point_grid import PointGrid
-from .._core.point_tree import PointTree
+from .._core.spatial import frame
+from .._core.spatial.frame import standardise
+from .._core.spatial.geometry import Cloud
+from .._core.spatial.point_grid import PointGrid
+from .._core.spatial.point_tree import PointTree
 from .._support.resources import require_memory
 from .._support.types import Floats, Ints
 

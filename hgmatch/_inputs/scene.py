@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import radians
 
-from .._core.geometry import Geometry
-from .._core.pair_odds import PairOdds
-from .._core.rules import allows
+from .._core.candidates.pair_odds import PairOdds
+from .._core.refine.rules import allows
+from .._core.spatial.geometry import Geometry
 from .._support.types import Floats, Ints
 from .pair import Pair
 from .point_set import PointSet
@@ -80,7 +80,7 @@ class Scene:
         settings, target = self.settings, self.target
         limit = 180.0 if settings.max_rotation is None else settings.max_rotation + ROTATION_SLACK
         motion = {
-            "turns": settings.model.turns,
+            "rotates": settings.model.rotates,
             "stretches": settings.model.stretches,
             "may_mirror": settings.allow_reflection,
             "scale": self.rigid_scale or 0,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from .._core.point_tree import PointTree
+from .._core.spatial.point_tree import PointTree
 from .._inputs.checks import as_array, check_values
 from .._inputs.pair import ANY, Side, read_side
 from .._inputs.point_set import standardise, unit_ball

@@ -17,10 +17,10 @@ from .._inputs.sky import Plane
 from .._support.progress import progress
 from .._support.types import Ints
 from .clouds import Cloud, Reader, each_set, read_all
-from .film import follow
-from .joining import join
-from .reference import Reference
+from .groupwise.joining import join
+from .groupwise.reference import Reference
 from .summary import summarise
+from .tracking.film import follow
 
 FRAMES_PER_BAR = 1000  # of progress, where the film's length is not known
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from .._core.kriging import krige
-from .._core.point_tree import PointTree
+from .._core.linalg.kriging import krige
+from .._core.spatial.point_tree import PointTree
 from .._support.types import Floats, Ints
 
 NEGLIGIBLE = 0.1  # of the noise: a weaker field is not worth predicting

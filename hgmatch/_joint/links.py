@@ -10,13 +10,13 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from .._driver import match_pair
 from .._functions import advising
+from .._inference import reasons
 from .._inputs.pair import has_descriptors, pair_up
 from .._inputs.settings import Settings
 from .._search.pieces import find_piece
 from .._support.naming import naming
 from .._support.progress import progress
 from .._support.types import Ints
-from .._verdict import reasons
 from .clouds import Cloud
 
 DECISIVE = 20.0  # log odds against chance that no other answer will overturn

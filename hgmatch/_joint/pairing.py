@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
-from .._core.assignment import heaviest_matching
-from .._core.marginals import marginals, swap_odds
-from .._core.point_tree import PointTree
+from .._core.inference.marginals import marginals, swap_odds
+from .._core.solvers.assignment import heaviest_matching
+from .._core.spatial.point_tree import PointTree
 from .._inputs.pair import ANY
 from .._support.types import Floats, Ints, Mask
 from .clouds import Cloud, widened

@@ -34,7 +34,7 @@ class Pose(NamedTuple):
 
 def stiff_model(settings: Settings) -> Model:
     """A smooth map is a similarity and a field of displacements."""
-    return MODELS["similarity"] if settings.model.bends_freely else settings.model
+    return MODELS["similarity"] if settings.model.deforms_freely else settings.model
 
 
 def fit_pose(points: Floats, partners: Floats, settings: Settings) -> Pose:

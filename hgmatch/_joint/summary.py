@@ -9,15 +9,15 @@ from .._inputs.settings import Settings
 from .._inputs.sky import Plane
 from .._support.types import Floats, Ints, Mask
 from .._warp import Warp, fit_warp
-from .adjust import means
-from .atlas import Atlas
 from .clouds import Cloud, Reader
 from .field import Sample, squared
-from .group import Group
-from .joining import Joined
-from .placing import NEIGHBOURS
+from .groupwise.adjust import means
+from .groupwise.atlas import Atlas
+from .groupwise.group import Group
+from .groupwise.joining import Joined
+from .groupwise.placing import NEIGHBOURS
+from .groupwise.reference import Reference
 from .poses import fit_pose
-from .reference import Reference
 
 
 class Summary(NamedTuple):
@@ -94,7 +94,7 @@ def _in_first_frame(group: Group, order: Sequence[int], atlas: Atlas, settings: 
     placed = [xy]
     for number in order[1:]:
         points = group[number].placed
-        if settings.model.bends_freely:
+        if settings.model.deforms_freely:
             points = points + sample.predict(fading, (points - centre) / radius, NEIGHBOURS)[0]
         placed.append(pose(points))
     return placed

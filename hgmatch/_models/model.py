@@ -37,10 +37,10 @@ class Model:
 
     fit: Callable[[Matches], Map]
     min_matches: Callable[[int], int]  # that fix a map in so many dimensions
-    turns: bool = True
+    rotates: bool = True
     scales: bool = True
     stretches: bool = False
-    bends: bool = False
+    deforms: bool = False
     # Growth fits only what the flags name. A model that is none of their combinations gives its number of parameters
     # beyond a similarity's: it is grown as a bend, and then held to its own `fit`.
     own_parameters: int = 0
@@ -48,8 +48,8 @@ class Model:
     dimensions: int | None = None  # the only number that it serves
 
     @property
-    def bends_freely(self) -> bool:
-        return self.bends and not self.own_parameters
+    def deforms_freely(self) -> bool:
+        return self.deforms and not self.own_parameters
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,4 +28,4 @@ def fit(matches: Matches) -> MatrixMap:
     return MatrixMap(matrix)
 
 
-MODEL = Model(fit=fit, min_matches=lambda d: 4, stretches=True, bends=True, own_parameters=4, dimensions=2)
+MODEL = Model(fit=fit, min_matches=lambda d: 4, stretches=True, deforms=True, own_parameters=4, dimensions=2)

@@ -5,7 +5,7 @@ from .model import Matches, MatrixMap, Model
 
 
 def fit(matches: Matches) -> MatrixMap:
-    turn = fit_similarity(matches.points, matches.partners, may_mirror=matches.may_mirror).turn
+    turn = fit_similarity(matches.points, matches.partners, may_mirror=matches.may_mirror).rotation
     return MatrixMap.linear(matches.true_scale * turn)
 
 

@@ -94,4 +94,4 @@ def _fit_bend(
     return errors[best], lambda at: kernel(at) @ whiten @ weights + plane(at) @ offset
 
 
-MODEL = Model(fit=SmoothMap, min_matches=lambda d: d + 1, stretches=True, bends=True)
+MODEL = Model(fit=SmoothMap, min_matches=lambda d: d + 1, stretches=True, deforms=True)

@@ -9,4 +9,4 @@ def fit(matches: Matches) -> MatrixMap:
     return MatrixMap.linear(matches.true_scale * np.eye(matches.points.shape[1]))
 
 
-MODEL = Model(fit=fit, min_matches=lambda d: 1, turns=False, scales=False)
+MODEL = Model(fit=fit, min_matches=lambda d: 1, rotates=False, scales=False)

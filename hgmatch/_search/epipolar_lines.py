@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .._candidates.listed import Candidates
-from .._growth.piecewise.outskirts import rate_along_lines, with_lonely
-from .._growth.piecewise.patches import credibility
-from .._growth.piecewise.rating import CREDIBLE, Rating
-from .._growth.piecewise.two_views import find_lines
+from .._candidates.putative import Candidates
 from .._inputs.layout import nearest
+from .._proposals.putative_solver import Solver
+from .._refine.epipolar import find_lines
+from .._refine.piecewise.outskirts import rate_along_lines, with_lonely
+from .._refine.piecewise.patches import credibility
+from .._refine.piecewise.rating import CREDIBLE, Rating
 from .._support.types import Floats, Ints
-from .listed_solver import Solver
 from .local_motions import rate_locally
 
 # A candidate that no local motion explains keeps this share of its prior, and less within so many spacings of one.

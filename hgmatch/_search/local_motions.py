@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._candidates.listed import Candidates
-from .._growth.piecewise.anchors import seed
-from .._growth.piecewise.rating import Rating, grow
-from .._tensor.listed import LEAST_PRIOR, find_triangles
+from .._candidates.putative import Candidates
+from .._inference.correlated_outliers import ROUGH_ON_SURFACES
+from .._proposals.putative_solver import Solver
+from .._refine.piecewise.anchors import seed
+from .._refine.piecewise.rating import Rating, grow
+from .._tensor.putative import LEAST_PRIOR, find_triangles
 from .._tensor.slant import without_slant
-from .._verdict.herds import ROUGH_ON_SURFACES
-from .listed_solver import Solver
 
 FEW = 80  # anchors: a pair with fewer is worth a second, slower look
 # A surface is explained about as well by either hand, and by chance far better if the matches are as rough as on scans.
@@ -52,12 +52,12 @@ def _rate(candidates: Candidates, solver: Solver, *, is_thorough: bool = False) 
     # Any flat part of a mirror image in space is also a turned copy, so only the whole tells them apart.
     if candidates.starts.shape[1] == 3 and settings.allow_reflection:
         mirrored = grow(candidates, seed(candidates, triples, values, picked, -1, settings.max_rotation), settings)
-        rating = max(rating, mirrored, key=lambda rated: rated.evidence)
+        rating = max(rating, mirrored, key=lambda rated: rated.log_bayes_factor)
     elif candidates.starts.shape[1] == 3:
         flipped = replace(candidates, target=replace(candidates.target, xy=candidates.target.xy * [-1, 1, 1]))
         mirrored = grow(flipped, seed(flipped, triples, values, picked, 1, None), replace(settings, max_rotation=None))
         more = CLEARLY_MORE if mirrored.noise < ROUGH_ON_SURFACES else CLEARLY_MORE_IF_ROUGH
-        if len(mirrored.belief) and mirrored.evidence > more * rating.evidence:
+        if len(mirrored.belief) and mirrored.log_bayes_factor > more * rating.log_bayes_factor:
             rating = Rating.of_nothing(candidates)._replace(odds=rating.odds, is_mirrored=True)
     if not settings.refine:  # the solver's matches come first, and no others are believed
         rating = rating._replace(

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._candidates.odds import row_rules
-from .._growth.flaws import are_alone
+from .._inference import reasons
+from .._inference.assignment import Answer
 from .._inputs.pair import Pair
 from .._inputs.point_set import PointSet
+from .._refine.diagnostics import are_alone
 from .._support.procrustes import fit_similarity
 from .._support.types import Floats, Ints, Mask
-from .._verdict import reasons
-from .._verdict.answer import Answer
 from .pieces import Piece, find_piece
 
 BELIEVED = 0.5  # the confidence from which a match belongs to a piece
@@ -131,7 +131,7 @@ def _rest(pair: Pair, first: Piece, found: list[_Found]) -> tuple[Ints, Ints] | 
     if n_left < 3:
         return None
     is_wanted = settings.n_parts > 1 or may_be_larger or lacks_known
-    may_join = settings.model.bends_freely and n_left >= ISLAND
+    may_join = settings.model.deforms_freely and n_left >= ISLAND
     if not (is_wanted or (may_join and min(map(_count_alone, taken, sets)) >= ISLAND)):
         return None
     rest = [np.flatnonzero(~side) for side in taken]
@@ -160,7 +160,7 @@ def _group(pair: Pair, found: list[_Found], tolerance: float) -> list[list[_Foun
     groups: list[list[_Found]] = []
     for piece in sorted(found, key=lambda piece: -len(piece.rows)):
         reached = (group for group in groups if any(_miss(pair, other, piece) < tolerance for other in group))
-        if group := next(reached, None) if pair.settings.model.bends_freely else None:
+        if group := next(reached, None) if pair.settings.model.deforms_freely else None:
             group.append(piece)
         else:
             groups.append([piece])

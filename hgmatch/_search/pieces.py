@@ -5,19 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .._candidates.odds import set_scene
-from .._core.ranking import DECISIVE
-from .._growth.hypothesis import Hypothesis
+from .._core.inference.ranking import DECISIVE
+from .._inference import reasons
+from .._inference.assignment import Answer, conclude, side_by_side
+from .._inference.priors import contradicts
+from .._inference.rows import to_rows
+from .._inference.score import agreement
 from .._inputs.pair import ANY, Pair
 from .._inputs.scene import Scene
+from .._proposals.proposal import Solved
+from .._refine.hypothesis import Hypothesis
 from .._support.types import Floats, Ints, Mask
-from .._verdict import reasons
-from .._verdict.answer import Answer, conclude, side_by_side
-from .._verdict.knowledge import contradicts
-from .._verdict.rows import to_rows
-from .._verdict.score import agreement
-from .plan import proposals
-from .proposals import Solved
-from .refuting import refute
+from .constraints import refute
+from .schedule import proposals
 from .search import Search
 
 

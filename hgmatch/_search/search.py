@@ -6,15 +6,15 @@ from math import inf
 
 from .._candidates.odds import learn_traits
 from .._candidates.traits import has_traits
-from .._core.ranking import DECISIVE
-from .._growth.flaws import is_regular
-from .._growth.grower import STIFF, THRIVING
+from .._core.inference.ranking import DECISIVE
 from .._inputs.scene import Scene
+from .._proposals.proposal import Proposal
+from .._refine.diagnostics import is_regular
+from .._refine.refiner import STIFF, THRIVING
 from .._support.types import Ints
 from . import starts
-from .contest import Contest
-from .proposals import Proposal
-from .revisions import PROGRESS, Reviser
+from .hypotheses import Contest
+from .restarts import PROGRESS, Reviser
 
 SEEDS_PER_REGION = 2  # in a large source, the best seeds of one solve stand or fall together
 N_RELEARNED = 4  # hypotheses that grow again with the learned traits
@@ -48,7 +48,7 @@ class Search:
             # Small sets of one size are likely to show one whole object.
             if not glance and contest.grower.is_small and scene.is_even and self._may_be_turned():
                 self._try_outlines()
-            self._evidences.append(contest.leader.evidence if contest else -inf)
+            self._evidences.append(contest.leader.log_bayes_factor if contest else -inf)
         if not (glance or self._is_settled()):
             self._try_outlines()
             self._reviser.close()
@@ -66,7 +66,7 @@ class Search:
         self._reviser.restart()
         self._reviser.challenge()
         is_plain = contest.is_strong or contest.leader.is_precise
-        return is_plain and contest.leader.evidence > evidence and contest.beats_all_by(DECISIVE)
+        return is_plain and contest.leader.log_bayes_factor > evidence and contest.beats_all_by(DECISIVE)
 
     def _verify(self, proposal: Proposal) -> None:
         """Grow its best seeds."""
@@ -105,7 +105,7 @@ class Search:
         """Whether another turn may fit better. A bend can lay a regular board over itself the wrong way round."""
         contest = self.contest
         return not contest.beats_chance_by(contest.enough) or (
-            contest.leader.flex > STIFF and is_regular(contest.scene.source)
+            contest.leader.nonrigidity > STIFF and is_regular(contest.scene.source)
         )
 
     def _try_outlines(self) -> None:
@@ -119,7 +119,7 @@ class Search:
         """Weigh brightness and features as the leader's matches show, and let the best hypotheses use that."""
         pair = self.contest.scene.pair
         for _ in range(2 if has_traits(pair.source.points, pair.target.points) else 0):
-            if not (before := self.contest) or before.leader.evidence < 0:
+            if not (before := self.contest) or before.leader.log_bayes_factor < 0:
                 return
             contest = Contest(learn_traits(before.scene, *before.leader.sure[:2]))
             for found in before.hypotheses[: N_RELEARNED if before.grower.is_small else 1]:

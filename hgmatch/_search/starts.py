@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .._growth import seeds
-from .._growth.grower import REGION, THRIVING
-from .._growth.hypothesis import Seed, Start
-from .._growth.local import lands_on_target
-from .._growth.one_map import OneMap
-from .._growth.seeds import EXACT, FROM_POSE, FROM_SOLVER, TIGHT
+from .._proposals import seeds
+from .._proposals.seeds import EXACT, FROM_POSE, FROM_SOLVER, TIGHT
+from .._refine.gaussian_process import lands_on_target
+from .._refine.hypothesis import Seed, Start
+from .._refine.parametric import OneMap
+from .._refine.refiner import REGION, THRIVING
 from .._support.types import Floats, Ints
-from .contest import Contest
+from .hypotheses import Contest
 
 FROM_GUESS = Start(noise=0.5, affine=0.1, bend=0.1, horizon=np.inf)
 FROM_OUTLINE = Start(noise=0.15, affine=0.45, bend=0.25, horizon=np.inf, caution=0.2)  # this noise is in radii
@@ -23,7 +23,7 @@ def from_hint(contest: Contest, sources: Ints, targets: Ints) -> None:
 
 def from_knowledge(contest: Contest) -> None:
     scene, (sources, targets) = contest.scene, contest.scene.known
-    if len(sources) and len(np.unique(sources)) >= (scene.source.xy.shape[1] if scene.settings.model.turns else 1):
+    if len(sources) and len(np.unique(sources)) >= (scene.source.xy.shape[1] if scene.settings.model.rotates else 1):
         _until_strong(contest, sources, targets, Start(EXACT, 0, 0), TIGHT, FROM_SOLVER)
     if scene.guess is not None and not contest.is_strong:
         _from_guess(contest, scene.guess)
@@ -40,8 +40,8 @@ def from_outlines(contest: Contest) -> None:
         region, start = OneMap(scene, points), FROM_GUESS._replace(affine=0, bend=0)
         turned = source.xy[points] @ seeds.turns(scene, FINE_TURNS)
         grown = filter(None, (region.grow(Seed(points, goals, start)) for goals in turned))
-        if best := max(grown, key=lambda found: found.evidence, default=None):
-            contest.add(contest.grower.extend(best) if best.evidence > -THRIVING else best)
+        if best := max(grown, key=lambda found: found.log_bayes_factor, default=None):
+            contest.add(contest.grower.extend(best) if best.log_bayes_factor > -THRIVING else best)
 
 
 def _until_strong(contest: Contest, sources: Ints, targets: Ints, *starts: Start) -> None:

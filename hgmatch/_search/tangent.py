@@ -21,7 +21,7 @@ def with_fitted_tangent(pair: Pair, matches: Ints) -> tuple[Pair, bool]:
     name = "target" if pair.target.plane else "source"
     side, other = (pair.target, pair.source) if pair.target.plane else (pair.source, pair.target)
     model, column = pair.settings.model, int(name == "target")
-    if side.plane is None or model.bends or len(matches) < 6:  # a bend takes up the distortion
+    if side.plane is None or model.deforms or len(matches) < 6:  # a bend takes up the distortion
         return pair, False
     degrees, (fixed, _, unit) = (
         side.points.coordinates[matches[:, column]],

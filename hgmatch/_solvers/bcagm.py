@@ -13,7 +13,7 @@ also for the partial assignments that candidate lists bring.
 
 import numpy as np
 
-from .._core.pooling import max_pool
+from .._core.solvers.pooling import max_pool
 from .._inputs.options import Options
 from .._support.types import Floats
 from .iteration import Constraints, Objective

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core.balance import balance
+from .._core.solvers.balance import balance
 from .._inputs.options import Options
 from .._support.types import Floats
 from .problem import Problem, Relaxed, Report

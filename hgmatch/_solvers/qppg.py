@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.qppg import PenaltyProblem
+from .._core.solvers.qppg import PenaltyProblem
 from .._inputs.options import Options
 from .._support.types import Floats, Mask
 from .problem import Problem, Relaxed, Report

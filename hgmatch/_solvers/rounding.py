@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.assignment import heaviest_matching
+from .._core.solvers.assignment import heaviest_matching
 from .._support.types import Floats, Ints
 
 # The dense assignment is the faster one on up to so many pairs, if this share are candidates. A small problem does not

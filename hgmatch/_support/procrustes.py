@@ -6,19 +6,19 @@ import numpy as np
 
 from .types import Floats
 
-FLAT = 1e-6  # a singular value this far below the largest: the points cannot tell a mirror image from a turn
+FLAT = 1e-6  # a singular value this far below the largest: the points cannot tell a mirror image from a rotation
 
 
 class Similarity(NamedTuple):
-    """y = scale * (x - origin) @ turn + image. Leading axes, if any, run over separate problems."""
+    """y = scale * (x - origin) @ rotation + image. Leading axes, if any, run over separate problems."""
 
     origin: Floats
     image: Floats
-    turn: Floats
+    rotation: Floats
     scale: Floats
 
     def __call__(self, points: Floats) -> Floats:
-        return self.scale * (points - self.origin) @ self.turn + self.image
+        return self.scale * (points - self.origin) @ self.rotation + self.image
 
 
 def fit_similarity(points: Floats, partners: Floats, *, may_mirror: bool) -> Similarity:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._candidates.triangles import TriangleIndex
-from .._core import assembly
-from .._core.sides import add_sharers
+from .._core.tensor import assembly
+from .._core.tensor.sides import add_sharers
 from .._support.resources import require_memory
 from .._support.types import MAX_CANDIDATES, Floats, Ints
 from .packed import Tensor

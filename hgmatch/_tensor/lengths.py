@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._candidates.listed import Candidates
-from .._core.kept_lengths import length_triples
+from .._candidates.putative import Candidates
+from .._core.tensor.kept_lengths import length_triples
 from .._support.types import Floats, Ints
 
 POOL = 3000  # likeliest candidates; all pairs of them are compared

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from .._core.products import Entries
+from .._core.tensor.products import Entries
 from .._support.types import MAX_CANDIDATES, Floats, Ints
 
 

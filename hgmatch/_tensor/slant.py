@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._candidates.listed import Candidates
-from .._core.slants import best_maps
+from .._candidates.putative import Candidates
+from .._core.tensor.slants import best_maps
 from .._support.types import Floats, Ints, Mask
 
 POOL = 512  # likeliest candidates, on which maps are tried

@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose
 import hgmatch
 from hgmatch._cli import images, main, reading
 from hgmatch._cli.arguments import PARAMETERS, in_options
+from hgmatch._inference import reasons
 from hgmatch._inputs.sky import Plane
 from hgmatch._models import MODELS
-from hgmatch._verdict import reasons
 
 RNG = np.random.default_rng(0)
 XYZ = RNG.uniform(0, 100, (16, 3))

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 from scipy.stats import special_ortho_group
 
-from hgmatch._core.growing import Region
-from hgmatch._growth.hypothesis import Seeds, Start
+from hgmatch._core.refine.propagation import Region
+from hgmatch._refine.hypothesis import Seeds, Start
 from kernel_scenes import geometry_of
 
 SCALE, SHIFT, NOISE = 1.3, 0.2, 0.005  # the noise is in radii of the source
@@ -41,11 +41,11 @@ def test_a_known_rotation_scale_and_noise_are_recovered(rng, d):
     source = cloud(rng, d=d)
     found, indices = grow(source, image(rng, source, turn(d)))
     assert_array_equal(indices, np.arange(80))
-    assert_allclose(found.turn.T, turn(d), atol=0.004)
+    assert_allclose(found.rotation.T, turn(d), atol=0.004)
     assert found.expected.std() == pytest.approx(SCALE * source.std(), rel=0.01)
     assert found.noise == pytest.approx(SCALE * NOISE, rel=0.25)
-    assert found.flex == 0
-    assert found.evidence > 200
+    assert found.nonrigidity == 0
+    assert found.log_bayes_factor > 200
 
 
 @pytest.mark.parametrize("d", [2, 3])
@@ -54,7 +54,7 @@ def test_a_mirror_image_is_found_only_if_allowed(rng, d):
     partners = image(rng, source, mirror)
     found, indices = grow(source, partners, may_mirror=True)
     assert_array_equal(indices, np.arange(80))
-    assert_allclose(found.turn.T, mirror, atol=0.004)
+    assert_allclose(found.rotation.T, mirror, atol=0.004)
     assert np.mean(grow(source, partners)[1] == np.arange(80)) < 0.2
 
 
@@ -88,7 +88,7 @@ def test_a_bend_is_followed_and_earns_its_evidence(rng):
     assert_array_equal(indices, np.arange(80))
     errors = found.expected - (SCALE * bent @ turn(2).T + SHIFT)
     assert np.sqrt(np.mean(errors**2)) < 2 * NOISE
-    assert found.evidence > grow(source, partners)[0].evidence + 100
+    assert found.log_bayes_factor > grow(source, partners)[0].log_bayes_factor + 100
 
 
 def test_each_point_is_predicted_from_the_others_alone(rng):
@@ -110,7 +110,7 @@ def test_unrelated_sets_have_the_evidence_against_them(rng):
     source = cloud(rng)
     goals = image(rng, source, turn(2))
     grown = [grow(source, image(rng, cloud(rng), turn(2)), goals=goals, affine=0.1, bend=0.1)[0] for _ in range(5)]
-    assert max(found.evidence for found in grown if found) < 0
+    assert max(found.log_bayes_factor for found in grown if found) < 0
 
 
 @pytest.mark.parametrize("move", [np.zeros_like, lambda points: points + 100], ids=["collapsed", "out of reach"])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from hgmatch._core import assembly
+from hgmatch._core.tensor import assembly
 
 N1, N2 = 9, 11
 

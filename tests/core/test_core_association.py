@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
-from hgmatch._core.association import Association
-from hgmatch._core.pair_odds import PairOdds
+from hgmatch._core.candidates.pair_odds import PairOdds
+from hgmatch._core.inference.association import Association
 from kernel_scenes import geometry_of
 
 # Copies of the constants in association.pyx.

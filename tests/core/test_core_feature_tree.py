@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hgmatch._core.feature_tree import FeatureTree
+from hgmatch._core.tensor.feature_tree import FeatureTree
 
 CLOUDS = {
     "gaussian": lambda rng, n: rng.normal(size=(n, 3)),

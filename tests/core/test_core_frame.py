@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hgmatch._core.frame import distinct, on_principal_axes, scatter, standardise
+from hgmatch._core.spatial.frame import distinct, on_principal_axes, scatter, standardise
 
 
 @pytest.mark.parametrize("unit", [1e-300, 1, 1e300])

@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
-from hgmatch._core.association import Association
-from hgmatch._core.front import Front
-from hgmatch._core.point_tree import LEAF_SIZE, PointTree
+from hgmatch._core.inference.association import Association
+from hgmatch._core.refine.front import Front
+from hgmatch._core.spatial.point_tree import LEAF_SIZE, PointTree
 from kernel_scenes import geometry_of
 
 NOISE = 0.03  # in spacings

@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy.spatial.distance import cdist
 
-from hgmatch._core.growing import Region
-from hgmatch._core.ranking import KNOWN, Ranking
-from hgmatch._growth.hypothesis import Seeds, Start
+from hgmatch._core.inference.ranking import KNOWN, Ranking
+from hgmatch._core.refine.propagation import Region
+from hgmatch._refine.hypothesis import Seeds, Start
 from kernel_scenes import geometry_of
 
 N = 90
@@ -41,7 +41,7 @@ def naive_loop(region, seeds, starts, count):
                 grown + [region.grow(Seeds(*rows).queue(start), None, -np.inf) for start in starts],
                 count - 1,
             )
-    return sorted((found.evidence for found in grown), reverse=True)
+    return sorted((found.log_bayes_factor for found in grown), reverse=True)
 
 
 @pytest.mark.parametrize(("count", "n_grown"), [(1, 2), (2, 4), (9, 4)])
@@ -49,7 +49,7 @@ def test_only_seeds_that_lead_to_something_new_are_grown(source, geometry, count
     region, ranking, seeds = Region(geometry, EVERYONE, True), Ranking(2 * N), seeds_in(source, [0, 0, 1, 0, 1])
     assert region.grow(seeds.queue(TIGHT, LOOSE, count=count), ranking, np.inf) is None
     assert len(ranking.hypotheses) == n_grown
-    assert [found.evidence for found in ranking.hypotheses] == naive_loop(region, seeds, [TIGHT, LOOSE], count)
+    assert [found.log_bayes_factor for found in ranking.hypotheses] == naive_loop(region, seeds, [TIGHT, LOOSE], count)
 
 
 def test_a_hypothesis_above_the_bar_is_returned_and_the_queue_goes_on(source, geometry):
@@ -59,7 +59,7 @@ def test_a_hypothesis_above_the_bar_is_returned_and_the_queue_goes_on(source, ge
         seeds_in(source, [0, 1]).queue(TIGHT, LOOSE),
     )
     grown = list(iter(lambda: region.grow(queue, ranking, 0), None))
-    assert [(found.sure.targets[0] // N, found.flex > 0) for found in grown] == [(0, 0), (0, 1), (1, 0), (1, 1)]
+    assert [(found.sure.targets[0] // N, found.nonrigidity > 0) for found in grown] == [(0, 0), (0, 1), (1, 0), (1, 1)]
     assert not ranking.hypotheses
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hgmatch._core.ranking import KINDRED, Ranking, tabulate
+from hgmatch._core.inference.ranking import KINDRED, Ranking, tabulate
 from kernel_scenes import hypothesis_of
 
 N1, N2 = 14, 17
@@ -50,7 +50,9 @@ def test_rivals_and_lost_points_are_those_of_the_tables(rng):
 
 def test_the_ranking_goes_by_evidence_and_prior(rng):
     hypotheses = [draw(rng, evidence=rng.normal(), prior=rng.normal())[0] for _ in range(150)]
-    assert Ranking(N2, hypotheses).hypotheses == sorted(hypotheses, key=lambda found: -found.evidence - found.prior)
+    assert Ranking(N2, hypotheses).hypotheses == sorted(
+        hypotheses, key=lambda found: -found.log_bayes_factor - found.log_prior
+    )
 
 
 def test_the_table_has_every_link_once(rng):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
-from hgmatch._core.kept_lengths import length_triples
+from hgmatch._core.tensor.kept_lengths import length_triples
 
 
 @pytest.mark.parametrize(("n", "d"), [(1, 3), (30, 2), (64, 3), (150, 3)])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hgmatch._core.kriging import krige
+from hgmatch._core.linalg.kriging import krige
 
 SIZES = 0.5, 0.3, 0.8, 0.6
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 from scipy.stats import ortho_group
 
-from hgmatch._core.local_maps import extrapolate, mean_gaps
+from hgmatch._core.linalg.local_maps import extrapolate, mean_gaps
 from hgmatch._support.procrustes import FLAT, fit_similarity
 
 RIDGE = 0.01

@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 from numpy.testing import assert_allclose
 
-from hgmatch._core.marginals import marginals, swap_odds
+from hgmatch._core.inference.marginals import marginals, swap_odds
 
 
 def test_marginals_are_exact_on_a_chain():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from hgmatch._core.pair_odds import PairOdds
+from hgmatch._core.candidates.pair_odds import PairOdds
 
 N1, N2 = 9, 12
 NAMES = "listed", "kinds", "gate", "known", "traits"

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
-from hgmatch._core.point_grid import PointGrid
-from hgmatch._core.point_tree import PointTree
+from hgmatch._core.spatial.point_grid import PointGrid
+from hgmatch._core.spatial.point_tree import PointTree
 
 SHAPES = {
     "cloud": lambda points: points,

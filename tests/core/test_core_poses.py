@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from hgmatch._core.pair_odds import PairOdds
-from hgmatch._core.poses import Probe
-from hgmatch._core.screen import Screen
+from hgmatch._core.candidates.pair_odds import PairOdds
+from hgmatch._core.proposals.poses import Probe
+from hgmatch._core.proposals.screen import Screen
 from kernel_scenes import geometry_of
 from situations import any_turn
 

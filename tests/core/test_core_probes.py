@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy.spatial.distance import cdist
 
-from hgmatch._core.pair_odds import PairOdds
-from hgmatch._core.probes import choose_probe, partners_under, rank_of_side
+from hgmatch._core.candidates.pair_odds import PairOdds
+from hgmatch._core.proposals.probes import choose_probe, partners_under, rank_of_side
 from kernel_scenes import cloud_of, geometry_of
 
 

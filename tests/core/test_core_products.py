@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hgmatch._core.products import Entries
+from hgmatch._core.tensor.products import Entries
 
 
 def ragged_entries(rng, n_groups, n_blocks=12):

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
-from hgmatch._core.regression import Regression, limit_lanes, warp_basis
+from hgmatch._core.linalg.regression import Regression, limit_lanes, warp_basis
 
 
 @pytest.fixture(autouse=True, params=[2, 4, 8])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hgmatch._core.pattern import pattern_odds
-from hgmatch._core.residuals import count_company, errors_around, trend
+from hgmatch._core.inference.pattern import pattern_odds
+from hgmatch._core.refine.residuals import count_company, errors_around, trend
 from kernel_scenes import cloud_of, geometry_of, hypothesis_of, neighbours_of
 
 N = 90

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import ortho_group, special_ortho_group
 
-from hgmatch._core.rules import admitted, allows
+from hgmatch._core.refine.rules import admitted, allows
 from kernel_scenes import geometry_of, hypothesis_of, neighbours_of
 
 
@@ -63,6 +63,6 @@ def test_a_bent_map_must_not_show_a_mirror_image(rng, d):
 def test_each_match_in_a_fold_costs_evidence(rng, d, crease, share):
     source = rng.random((2000, d))
     target = np.c_[crease - np.abs(source[:, 0] - crease), source[:, 1:]]
-    cost = 1e4 - admitted(geometry_of(source, target), all_matched(target, flex=0.3, evidence=1e4)).evidence
+    cost = 1e4 - admitted(geometry_of(source, target), all_matched(target, flex=0.3, evidence=1e4)).log_bayes_factor
     assert cost == pytest.approx(2 * naive_folded(source, target))
     assert cost / 2 / len(source) == pytest.approx(share, abs=0.06 if share else 0)

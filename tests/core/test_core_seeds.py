@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from hgmatch._core.seeds import agreeing_groups
+from hgmatch._core.proposals.seeds import agreeing_groups
 
 N, SIZE, TOLERANCE = 23, 6, 0.25
 NAMES = np.arange(N) + 100

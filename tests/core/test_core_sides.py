@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from test_core_assembly import triples
 
-from hgmatch._core.sides import add_sharers, count_sharers
+from hgmatch._core.tensor.sides import add_sharers, count_sharers
 
 
 def naive_sharers(rows, first, targets):

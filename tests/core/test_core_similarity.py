@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hgmatch._core.similarity import tightest
+from hgmatch._core.linalg.similarity import tightest
 from hgmatch._support.procrustes import fit_similarity
 from situations import any_turn
 

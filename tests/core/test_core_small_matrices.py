@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hgmatch._core.small_matrices import eigen
+from hgmatch._core.linalg.small_matrices import eigen
 
 
 @pytest.mark.parametrize("d", [1, 2, 3, 7, 64])

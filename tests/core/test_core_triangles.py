@@ -7,7 +7,7 @@ from scipy.spatial import cKDTree
 from scipy.stats import special_ortho_group
 
 import oracles
-from hgmatch._core import triangles
+from hgmatch._core.tensor import triangles
 
 ORDERS = np.array(list(permutations(range(3))), np.int32)
 

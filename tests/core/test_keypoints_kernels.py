@@ -9,10 +9,10 @@ from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_t
 
 from hgmatch._candidates import descriptors
-from hgmatch._core.candidate_triangles import TriangleSearch
-from hgmatch._core.greedy import first_come
-from hgmatch._core.local_motion import Field
-from hgmatch._core.slants import best_maps
+from hgmatch._core.refine.local_motion import Field
+from hgmatch._core.solvers.greedy import first_come
+from hgmatch._core.tensor.candidate_triangles import TriangleSearch
+from hgmatch._core.tensor.slants import best_maps
 from hgmatch._inputs.layout import nearest
 
 

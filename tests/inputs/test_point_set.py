@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 from scipy.stats import special_ortho_group
 
-from hgmatch._core.point_tree import PointTree
+from hgmatch._core.spatial.point_tree import PointTree
 from hgmatch._inputs.point_set import point_set, standardise
 
 

@@ -8,8 +8,8 @@ from collections_of_sets import f1, mosaic, specimens, tiles
 from hgmatch import HypergraphMatcher, JointMatcher, Points
 from hgmatch._inputs.settings import Settings
 from hgmatch._inputs.sky import Plane
-from hgmatch._joint import network
-from hgmatch._joint.adjust import adjust
+from hgmatch._joint.groupwise import network
+from hgmatch._joint.groupwise.adjust import adjust
 from hgmatch._support.procrustes import fit_similarity
 
 RIGID = HypergraphMatcher(deformation="rigid")

@@ -7,7 +7,7 @@ from judging import refuses, solves
 import hgmatch
 import situations as make
 from common import rotation
-from hgmatch._verdict import reasons
+from hgmatch._inference import reasons
 
 FAMILIES = [  # with the dimension and the largest size
     (make.uniform, 2, 2000),

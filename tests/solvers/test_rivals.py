@@ -9,8 +9,8 @@ from scipy.sparse import csr_array, random_array
 from sklearn.exceptions import ConvergenceWarning
 
 from hgmatch import HypergraphMatcher, SparseSymmetricTensor, affinity_tensor, solve
-from hgmatch._core.assignment import heaviest_matching
-from hgmatch._core.pooling import max_pool
+from hgmatch._core.solvers.assignment import heaviest_matching
+from hgmatch._core.solvers.pooling import max_pool
 from hgmatch._inputs.options import Options
 from hgmatch._solvers.bcagm import Form
 from hgmatch._solvers.problem import Problem

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from hgmatch._core.assignment import heaviest_matching
+from hgmatch._core.solvers.assignment import heaviest_matching
 from hgmatch._solvers.rounding import best_one_to_one, best_per_row
 
 

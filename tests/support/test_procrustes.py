@@ -12,7 +12,7 @@ def test_a_known_similarity_is_recovered(rng, d, hand):
     points, unseen = rng.normal(size=(2, 9, d))
     turn = special_ortho_group.rvs(d, random_state=0) * np.r_[hand, np.ones(d - 1)]
     found = fit_similarity(points, 2.5 * points @ turn + 4, may_mirror=True)
-    assert_allclose(found.turn, turn, atol=1e-12)
+    assert_allclose(found.rotation, turn, atol=1e-12)
     assert found.scale.item() == pytest.approx(2.5)
     assert_allclose(found(unseen), 2.5 * unseen @ turn + 4, atol=1e-12)
 
@@ -29,7 +29,7 @@ def test_without_a_mirror_the_fit_is_complex_least_squares(rng, hand):
 @pytest.mark.parametrize("seed", range(6))
 def test_flat_points_are_turned_rather_than_mirrored(rng, seed):
     points, turn = rng.normal(size=(9, 3)) * [1, 1, 0], special_ortho_group.rvs(3, random_state=seed)
-    assert_allclose(fit_similarity(points, points @ turn, may_mirror=True).turn, turn, atol=1e-12)
+    assert_allclose(fit_similarity(points, points @ turn, may_mirror=True).rotation, turn, atol=1e-12)
 
 
 @pytest.mark.parametrize("may_mirror", [False, True])

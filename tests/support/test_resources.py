@@ -132,7 +132,7 @@ ctypes.CDLL("libgomp.so.1").GOMP_parallel(ctypes.CFUNCTYPE(None, ctypes.c_void_p
 if not os.fork():
     signal.alarm(60)
     import numpy as np, hgmatch
-    from hgmatch._core.triangles import local_triangles
+    from hgmatch._core.tensor.triangles import local_triangles
     others = np.int32([[1, 2], [0, 2], [0, 1]])
     os._exit(len(local_triangles(others, hgmatch._resources.thread_count(2))) != 1)
 assert os.wait()[1] == 0

@@ -1,0 +1,282 @@
+"""The pairs of keypoints that may be matches, with all that is known of each before geometry is asked."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import cKDTree
+from scipy.special import expit, i0e
+
+from .._core.solvers.greedy import first_come
+from .._inputs.layout import APART, Keypoints, Layout, lay_out
+from .._inputs.settings import Settings
+from .._support.resources import require_memory
+from .._support.types import MAX_CANDIDATES, Floats, Ints, Mask
+from .descriptors import choose_metric, nearest_descriptors
+
+BYTES_PER_CANDIDATE = 400  # at the peak, with its share of the tensor
+
+# A nearest descriptor is as often wrong as right at about this ratio to the second.
+EVEN_RATIO = 0.85
+RATIO_STEEPNESS = 12.0  # puts a ratio of 0.7 at about ten to one
+PLAIN_PRIOR = 0.5  # of a putative match that shares no point
+LEAST_PRIOR = 0.005  # geometry may overrule any descriptor distance
+
+WITNESSES = 500  # the likeliest candidates, on which the keypoints' sizes and angles are tried
+WITNESS_TOLERANCE = 0.3  # radians, or the logarithm of a ratio
+MIN_AGREEMENT = 0.4  # of the witnesses; chance gives a tenth for angles and a quarter for sizes
+# Keypoints' angles (radians) and sizes (logarithms) follow the motion within this, but for a share that is arbitrary.
+FRAME_ERROR, ARBITRARY_FRAMES = 0.27, 0.2
+CHANCE_ZOOM_ERROR = 0.8  # the sizes of unrelated keypoints differ by about an octave
+
+_COLUMNS = "sources", "targets", "prior", "choices", "favour"
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Sorted by source, then by target."""
+
+    source: Layout
+    target: Layout
+    sources: Ints
+    targets: Ints
+    prior: Floats  # the probability of being right, by descriptors alone
+    choices: Ints  # the number of places in the target that each was chosen among
+    favour: Floats  # by how much ``initial`` has lowered each prior
+    sense: int = 0  # in which the keypoints' angles follow the motion: 1, -1, or 0 if they do not
+    has_sizes: bool = False  # whether their sizes do
+    swapped: bool = False  # whether our source is the user's target
+    noise: float | None = None  # as the user states it, in the target's spacings
+    known: Ints = field(default_factory=lambda: np.empty(0, np.intp))  # the candidates that the user is sure of
+    allows_known: bool = True  # whether ``max_shift`` leaves them all
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    @property
+    def true_scale(self) -> float:
+        """The scale between our frames that keeps the user's lengths."""
+        return float(np.exp(np.clip(np.log(self.source.unit) - np.log(self.target.unit), -30, 30)))
+
+    @cached_property
+    def block_start(self) -> Ints:
+        return np.searchsorted(self.sources, np.arange(len(self.source) + 1)).astype(np.int32)
+
+    @cached_property
+    def turns(self) -> Floats | None:
+        """The local rotation, by the keypoints' angles."""
+        if not self.sense or self.source.angles is None or self.target.angles is None:
+            return None
+        return self.sense * (self.target.angles[self.targets] - self.source.angles[self.sources])
+
+    @cached_property
+    def zooms(self) -> Floats | None:
+        """The logarithm of the local scale, by their sizes."""
+        if not self.has_sizes or self.source.log_sizes is None or self.target.log_sizes is None:
+            return None
+        return self.target.log_sizes[self.targets] - self.source.log_sizes[self.sources]
+
+    @cached_property
+    def starts(self) -> Floats:
+        return self.source.xy.take(self.sources, axis=0)
+
+    @cached_property
+    def ends(self) -> Floats:
+        return self.target.xy.take(self.targets, axis=0)
+
+    @cached_property
+    def chance(self) -> Floats:
+        """The density of a wrong candidate's end, at each one's own."""
+        return self.target.density[self.targets] / self.choices
+
+    def rows(self, chosen: Ints) -> Ints:
+        """The user's source and target rows of some candidates, (k, 2)."""
+        rows = [self.source.rows[self.sources[chosen]], self.target.rows[self.targets[chosen]]]
+        return np.column_stack(rows[::-1] if self.swapped else rows)
+
+    def take(self, kept: Ints) -> Self:
+        """These ascending candidates alone."""
+        known = np.searchsorted(kept, self.known[np.isin(self.known, kept)])
+        return replace(self, known=known, **{name: getattr(self, name)[kept] for name in _COLUMNS})
+
+    def extended(self, sources: Ints, targets: Ints, prior: Floats, choices: Any) -> Self:
+        """With those of these pairs that are new."""
+        added = np.broadcast_arrays(sources, targets, prior, choices, 1.0)
+        columns = [
+            np.r_[own := getattr(self, name), new].astype(own.dtype) for name, new in zip(_COLUMNS, added, strict=True)
+        ]
+        kept = np.unique(self._keys(*columns[:2]), return_index=True)[1]
+        return replace(self, **{name: column[kept] for name, column in zip(_COLUMNS, columns, strict=True)})
+
+    def numbers(self, sources: Ints, targets: Ints) -> Ints:
+        """The candidate that each of these pairs is."""
+        return np.searchsorted(self._keys(self.sources, self.targets), self._keys(sources, targets))
+
+    def _keys(self, sources: Ints, targets: Ints) -> Ints:
+        return sources.astype(np.int64) * len(self.target) + targets
+
+    def first_come(self, order: Ints, one_to_one: bool) -> Ints:
+        """Those of the ordered candidates whose keypoints are still free when their turn comes."""
+        columns, count = (self.targets, len(self.target)) if one_to_one else (self.sources, len(self.source))
+        return order[first_come(self.sources[order], columns[order], len(self.source), count)]
+
+    def one_per_feature(self, order: Ints) -> Mask:
+        """Which of the ordered candidates are the first at their place in both sets."""
+        rows, columns = self.source.cells[self.sources[order]], self.target.cells[self.targets[order]]
+        return first_come(rows, columns, len(self.source), len(self.target))
+
+    def free_of(self, matches: Ints) -> Mask:
+        """The candidates that share no place with these."""
+        sides = self.source.places[self.sources], self.target.places[self.targets]
+        taken = (np.bincount(places[matches], minlength=places.max() + 1)[places] for places in sides)
+        return np.add(*taken) == 0
+
+    def frame_odds(self, chosen: Ints, maps: Floats) -> Floats:
+        """How much likelier the keypoints' angles and sizes are under these local maps than by chance."""
+        ratios, ((a, b), (c, d)) = [], maps[:, :2, :2].transpose(1, 2, 0)
+        if self.turns is not None:
+            error = self.turns[chosen] - np.arctan2(c - b, a + d)
+            ratios.append(np.exp((np.cos(error) - 1) / FRAME_ERROR**2) / i0e(FRAME_ERROR**-2))
+        if self.zooms is not None:
+            error = self.zooms[chosen] - np.log(np.abs(a * d - b * c) + 1e-30) / 2
+            ratios.append(np.exp(-np.square(error / FRAME_ERROR) / 2) * CHANCE_ZOOM_ERROR / FRAME_ERROR)
+        return np.prod([ARBITRARY_FRAMES + (1 - ARBITRARY_FRAMES) * ratio for ratio in ratios], axis=0)
+
+    def rival_odds(self, chosen: Ints, odds: Floats, same_place: float) -> Floats:
+        """For ascending candidates, the odds of the others of their source that end more than ``same_place`` away."""
+        sources, ends = self.sources[chosen], self.ends.take(chosen, axis=0)
+        rivals, left = np.zeros(len(chosen)), np.arange(len(chosen))
+        for gap in range(1, len(chosen)):
+            left = left[left + gap < len(chosen)]
+            left = left[sources[left] == sources[left + gap]]
+            if not len(left):
+                break
+            apart = left[np.square(ends.take(left, axis=0) - ends.take(left + gap, axis=0)).sum(axis=1) > same_place**2]
+            rivals[apart] += odds[apart + gap]
+            rivals[apart + gap] += odds[apart]
+        return rivals
+
+
+def from_descriptors(
+    keypoints: tuple[Keypoints, Keypoints],
+    descriptors: tuple[NDArray[Any], NDArray[Any]],
+    settings: Settings,
+    may_swap: bool = True,
+) -> Candidates:
+    """Each source keypoint with the targets whose descriptors are nearest."""
+    source, target = (
+        lay_out(points, _checksum(vectors), settings.n_threads)
+        for points, vectors in zip(keypoints, descriptors, strict=True)
+    )
+    swapped = (
+        may_swap
+        and settings.one_to_one
+        and settings.n_candidates >= Settings.n_candidates
+        and _swaps(source, target, settings)
+    )
+    if swapped:  # with few candidates, the user means those of the source
+        source, target, descriptors = target, source, descriptors[::-1]
+    k = min(settings.n_candidates, len(target), MAX_CANDIDATES)
+    what = f"{len(source):,} points with n_candidates={k:,}"
+    require_memory(BYTES_PER_CANDIDATE * k * len(source), what, "Lower n_candidates.")
+    first, second = descriptors[0][source.rows], descriptors[1][target.rows]
+    metric = choose_metric(settings.metric, first, second)
+    # Even a lone candidate is rated against the second nearest.
+    distances, nearest = nearest_descriptors(first, second, max(k, 2), metric, settings.n_threads)
+    order = np.argsort(nearest[:, :k], axis=1)
+    targets = np.take_along_axis(nearest, order, 1).ravel()
+    prior = np.take_along_axis(ratio_prior(distances, nearest, settings.one_to_one), order, 1).ravel()
+    return replace(
+        _complete(source, target, np.repeat(np.arange(len(source)), k), targets, prior, settings), swapped=swapped
+    )
+
+
+def from_pairs(keypoints: tuple[Keypoints, Keypoints], pairs: Ints, settings: Settings) -> Candidates:
+    """Given pairs of rows as the candidates."""
+    source, target = (lay_out(points, None, settings.n_threads) for points in keypoints)
+    if swapped := _swaps(target, source, settings):  # the side with more keypoints has fewer candidates for each
+        source, target, pairs = target, source, pairs[:, ::-1]
+    keys = np.argsort(source.rows)[pairs[:, 0]] * len(target) + np.argsort(target.rows)[pairs[:, 1]]
+    sources, targets = np.divmod(np.unique(keys), len(target))
+    counts = np.bincount(sources)
+    if counts.max() > MAX_CANDIDATES:
+        raise ValueError(f"points{1 + swapped} has a point in more than {MAX_CANDIDATES:,} different matches.")
+    prior = PLAIN_PRIOR / np.maximum(counts[sources], np.bincount(targets)[targets])
+    return replace(_complete(source, target, sources, targets, prior, settings), swapped=swapped)
+
+
+def _swaps(source: Layout, target: Layout, settings: Settings) -> bool:
+    """Whether the first set is the larger. Choosing the source by that makes the order of the arguments immaterial."""
+    if settings.initial is not None or settings.max_shift is not None or settings.noise is not None:
+        return False  # they are in the target's terms
+    return (len(source), np.abs(source.xy).mean()) > (len(target), np.abs(target.xy).mean())
+
+
+def _checksum(descriptors: NDArray[Any]) -> Floats:
+    width = descriptors.shape[1]
+    return np.einsum("ij,j->i", descriptors, np.sqrt(np.arange(1, width + 1) / width) / width, casting="same_kind")
+
+
+def ratio_prior(distances: Floats, nearest: Ints, is_mutual: bool) -> Floats:
+    """A soft ratio test: each distance against the least of the others of its source, and of its target."""
+    logs = np.log(distances.astype(float) + 1e-3 * distances[:, -1:] + 1e-30)  # equal descriptors have a ratio too
+    ratios = logs - logs[:, :1]
+    ratios[:, 0] = -ratios[:, 1]
+    if is_mutual:
+        ratios = np.maximum(ratios, logs - _least_other(logs.ravel(), nearest.ravel()).reshape(logs.shape))
+    prior = expit(RATIO_STEEPNESS * (np.log(EVEN_RATIO) - ratios))
+    return np.maximum(prior / np.maximum(prior.sum(axis=1, keepdims=True), 1), LEAST_PRIOR)
+
+
+def _least_other(values: Floats, groups: Ints) -> Floats:
+    """For each value, the least of the others in its group."""
+    least, second = np.full((2, groups.max() + 1), np.inf)
+    np.minimum.at(least, groups, values)
+    is_least = values == least[groups]
+    np.minimum.at(second, groups, np.where(is_least, np.inf, values))
+    is_alone = np.bincount(groups, is_least) == 1
+    return np.where(is_least & is_alone[groups], second[groups], least[groups])
+
+
+def _complete(
+    source: Layout, target: Layout, sources: Ints, targets: Ints, prior: Floats, settings: Settings
+) -> Candidates:
+    """Add to sorted pairs what the keypoints' sizes and angles say, if the likeliest pairs bear it out."""
+    choices, favour = np.full(len(prior), target.places[-1] + 1), np.ones(len(prior))
+    plain = Candidates(source, target, sources.astype(np.int32), targets.astype(np.int32), prior, choices, favour)
+    if source.xy.shape[1] == 3 or (
+        source.angles is None and source.log_sizes is None
+    ):  # one angle is no frame in space
+        return plain
+    likeliest = plain.take(np.flatnonzero(prior >= np.sort(prior)[-WITNESSES:][0]))
+    likeliest = replace(likeliest, sense=int(not settings.allow_reflection), has_sizes=True)
+    (witnesses, motion), sense = _witness(likeliest.starts, likeliest.ends), 0
+    # Libraries differ in the sense of their angles, and some call the level within an octave a scale.
+    if likeliest.turns is not None:
+        errors = [np.angle(motion * np.exp(-1j * sense * likeliest.turns[witnesses])) for sense in (1, -1)]
+        forward, backward = map(_agreement, errors)
+        sense = 0 if max(forward, backward) < MIN_AGREEMENT else 1 if forward >= backward else -1
+    zooms = likeliest.zooms
+    has_sizes = zooms is not None and _agreement(np.log(np.abs(motion)) - zooms[witnesses]) >= MIN_AGREEMENT
+    return replace(plain, sense=sense, has_sizes=has_sizes)
+
+
+def _witness(source: Floats, target: Floats) -> tuple[Ints, Floats]:
+    """The matches whose two nearest fellows agree on a local similarity, and that similarity as a complex factor."""
+    both = np.hstack([source, target])
+    distinct = np.unique(np.round(both / APART), axis=0, return_index=True)[1]
+    if len(distinct) < 3:
+        return distinct[:0], np.empty(0)
+    both = both[distinct]
+    fellows = cKDTree(both).query(both, [2, 3])[1]
+    before, after = (z[fellows] - z[:, None] for z in both.view(complex).T)
+    usable = np.flatnonzero((np.minimum(np.abs(before), np.abs(after)) > APART).all(axis=1))
+    factors = after[usable] / before[usable]
+    agreed = np.abs(np.log(factors[:, 0] / factors[:, 1])) < WITNESS_TOLERANCE
+    return distinct[usable[agreed]], factors[agreed].mean(axis=1)
+
+
+def _agreement(errors: Floats) -> float:
+    return np.count_nonzero(np.abs(errors) < WITNESS_TOLERANCE) / (len(errors) + 2)

@@ -1,0 +1,1 @@
+"""Nearest descriptors, and the prior odds of a pair."""

@@ -1,0 +1,88 @@
+"""The nearest descriptors of each row. Lists are ascending, and of equal distances the lower number comes first."""
+
+from libc.stdint cimport uint64_t
+
+from ..common cimport index_t
+from ..spatial.nearest_list cimport insert
+
+cdef enum:
+    STRIDE = 16  # most runs of this many hold nothing near, and one vectorised test passes over them
+
+
+def merge_products(
+    const float[:, ::1] products,  # IN: a . b for some rows a and the descriptors b from number ``start`` on
+    const float[::1] half_squares,  # IN: |b|^2 / 2
+    index_t start,
+    float[:, ::1] keys,  # IN, OUT: the least |b|^2 / 2 - a . b so far, which orders as |a - b| does
+    index_t[:, ::1] nearest,  # IN, OUT
+):
+    """Update the lists with one tile of the matrix product."""
+    cdef Py_ssize_t i, n = products.shape[1]
+    with nogil:
+        for i in range(products.shape[0]):
+            merge(&products[i, 0], &half_squares[0], n, start, &keys[i, 0], &nearest[i, 0], keys.shape[1])
+
+
+cdef void merge(
+    const float *products, const float *half_squares, Py_ssize_t n, index_t start, float *keys, index_t *nearest,
+    Py_ssize_t k,
+) noexcept nogil:
+    cdef Py_ssize_t run, j, low, count
+    cdef Py_ssize_t near[STRIDE]
+    cdef float worst
+    cdef int hits
+    for run in range(n // STRIDE):
+        low, worst, hits = run * STRIDE, keys[k - 1], 0
+        for j in range(low, min(low + STRIDE, n)):
+            hits += half_squares[j] - products[j] < worst
+        if hits:
+            count = 0
+            for j in range(low, low + STRIDE):  # writing always and advancing sometimes has no branch to mispredict
+                near[count] = j
+                count += half_squares[j] - products[j] < worst
+            for j in range(count):
+                insert(keys, nearest, k, half_squares[near[j]] - products[near[j]], start + near[j])
+    for j in range(n - n % STRIDE, n):
+        insert(keys, nearest, k, half_squares[j] - products[j], start + j)
+
+
+def nearest_bits(
+    const uint64_t[:, ::1] queries,  # IN
+    const uint64_t[:, ::1] words,  # IN: one descriptor per column
+    float[:, ::1] distances,  # IN: all infinite. OUT
+    index_t[:, ::1] nearest,  # OUT
+):
+    """Search by Hamming distance."""
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(queries.shape[0]):
+            scan_bits(&queries[i, 0], words, &distances[i, 0], &nearest[i, 0], distances.shape[1])
+
+
+cdef void scan_bits(
+    const uint64_t *query, const uint64_t[:, ::1] words, float *distances, index_t *nearest, Py_ssize_t k
+) noexcept nogil:
+    cdef uint64_t counts[STRIDE]
+    cdef const uint64_t *row
+    cdef Py_ssize_t run, low, size, w, j, n = words.shape[1]
+    for run in range((n + STRIDE - 1) // STRIDE):
+        low = run * STRIDE
+        size = min(STRIDE, n - low)
+        for j in range(STRIDE):
+            counts[j] = 0
+        for w in range(words.shape[0]):
+            row = &words[w, low]
+            for j in range(size):
+                counts[j] += count_bits(query[w] ^ row[j])
+        for j in range(size):
+            insert(distances, nearest, k, <int>counts[j], low + j)
+
+
+cdef inline uint64_t count_bits(uint64_t x) noexcept nogil:
+    """By shifts and masks, which every CPU has in vector form."""
+    x -= (x >> 1) & 0x5555555555555555ULL
+    x = (x & 0x3333333333333333ULL) + ((x >> 2) & 0x3333333333333333ULL)
+    x = (x + (x >> 4)) & 0x0F0F0F0F0F0F0F0FULL
+    x += x >> 8
+    x += x >> 16
+    return (x + (x >> 32)) & 0x7F

@@ -1,0 +1,1 @@
+"""Association probabilities, hypotheses and the null model."""

@@ -1,0 +1,1 @@
+"""Small matrices, least squares and Gaussian-process regression."""

@@ -1,0 +1,1 @@
+"""Seeds from a solver's answer, and pose sampling."""

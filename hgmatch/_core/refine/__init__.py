@@ -1,0 +1,1 @@
+"""Fitting a transformation to a seed by match propagation."""

@@ -1,0 +1,352 @@
+"""Spread matches over a source of any size, under a warp that need only be smooth from point to point.
+
+The source is cut into *cells*, the leaves of its tree. A cell is predicted by a Gaussian process from the nearest
+*anchors*, the points that have found their partner, and then looks for partners of its own. The noise, and the
+curvature of the warp in each cell, are learned on the way. Cells are visited in waves, each of which reads only what
+earlier waves wrote, so the result does not depend on the threads. Within, points are numbered in the tree's order,
+which keeps a cell together in memory.
+"""
+
+import numpy as np
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from cython.parallel cimport prange, threadid
+from libc.math cimport INFINITY, exp, log, sqrt
+
+from ..inference.association cimport Association
+from ..common cimport index_t
+from ..spatial.point_tree cimport PointTree
+from ..linalg.regression cimport Regression
+from ..vector cimport padded
+
+from ..spatial.point_tree import LEAF_SIZE
+
+cdef enum:
+    MAX_THREADS = 64
+    CELLS_PER_BATCH = 4096  # between looks at Ctrl-C
+    NOISE_SQUARES = 0, NOISE_FREEDOM, BEND_SQUARES, BEND_FREEDOM, N_TALLIES
+
+# The model. Lengths are in radii of a cell's neighbourhood.
+cdef Py_ssize_t ANCHORS_PER_DIMENSION = 18, MAX_ANCHORS = 80  # they average the noise down to a third
+cdef Py_ssize_t MAX_BENDS = 40
+cdef double BEND_LENGTH = 1.0
+cdef double SLOPE = 0.5  # how far the local linear map may be from the seed's
+cdef double MAX_BEND = 1.0  # amplitude; more would fold the neighbourhood over
+cdef double LEAST_CURVATURE = 0.01  # across the whole source, a warp is never known to be straighter than this
+cdef double UNSEEN_BEND = 0.05  # of the noise's variance: the basis stops where it leaves less
+cdef double POOLING = 4  # observations by which a cell's curvature is drawn to that of all
+cdef double TAIL_WIDTH = 6  # as for one warp of the whole
+
+# The iteration.
+cdef int ROUNDS = 3  # of belief propagation within a cell
+cdef int WARM_UP = 5  # passes over the seed, which learn the amplitudes before anything is built on them
+cdef double SHRINK = 0.4  # the most that a variance changes at once
+cdef double LEARN_EVERY = 300  # degrees of freedom, which fix the noise's variance within a tenth
+cdef double CAUTION = 0.05, STEADY = 0.9  # as for one warp of the whole
+cdef double FIRM = 0.4  # the share of a sure match's weight that makes an anchor
+cdef double STRAYED = -3  # log odds at which a cell lies outside the overlap, and gives no anchors
+cdef double FIRST_HORIZON = 0.35, LAST_HORIZON = 1.5, WIDENING = 1.6  # in spacings; vaguer predictions wait
+cdef int MAX_VISITS = 40, MAX_SWEEPS = 12
+cdef double GAIN = 0.005  # the share of new anchors for which a sweep is repeated
+
+
+@cython.final
+cdef class Front:
+    """``linear`` is the seed's map of row vectors, and ``share`` that of the points in the overlap with a partner."""
+
+    cdef PointTree tree
+    cdef const double[:, ::1] source, linear
+    cdef const double[::1] spacing
+    cdef const index_t[:, ::1] neighbour_cells
+    cdef index_t[::1] place_of, cell_of, counts, visits, wave, queue
+    cdef unsigned char[::1] anchored, will_anchor, is_queued, is_open, is_stale
+    cdef double[:, ::1] site, new_site, tallies
+    cdef double[::1] precision, new_precision, curvatures
+    cdef double[:, ::1] centres
+    cdef double[::1] spreads
+    cdef readonly double noise, curvature  # variances
+    cdef double scale, share, horizon, finest
+    cdef double pooled[N_TALLIES]
+    cdef Py_ssize_t d, n_queued, n_new
+    cdef list visitors
+
+    def __init__(self, PointTree tree, source, neighbours, spacing, linear, double share, associations):
+        """One thread is used for each of the ``associations``, which have room for a leaf's points."""
+        n, self.d = source.shape
+        self.tree, self.source, self.spacing = tree, tree.points, spacing.take(tree.order)
+        self.linear, self.share, self.scale = linear, share, np.linalg.norm(linear) / np.sqrt(self.d)
+        starts = np.arange(tree.n_leaves + 1) * n // tree.n_leaves
+        place_of = np.empty(n, np.int32)
+        place_of.put(tree.order, np.arange(n, dtype=np.int32))
+        self.place_of, self.cell_of = place_of, np.arange(tree.n_leaves, dtype=np.int32).repeat(np.diff(starts))
+        self.neighbour_cells = np.take(self.cell_of, place_of).take(neighbours.take(tree.order, axis=0))
+        self.counts = np.zeros(2 * tree.n_leaves, np.int32)
+        self.visits, self.wave, self.queue = np.zeros((3, tree.n_leaves), np.int32)
+        self.is_queued, self.is_open, self.is_stale = np.ones((3, tree.n_leaves), np.uint8)
+        self.anchored, self.will_anchor = np.zeros((2, n), np.uint8)
+        self.site, self.new_site = np.zeros((2, n, self.d))
+        self.precision, self.new_precision = np.zeros((2, n))
+        self.centres, self.spreads = np.asarray(tree.points) @ linear, np.full(n, np.inf)
+        self.tallies, self.curvatures = np.zeros((tree.n_leaves, N_TALLIES)), np.zeros(tree.n_leaves)
+        self.visitors = [Visitor(self.d, association) for association in associations[:MAX_THREADS]]
+
+    @property
+    def centre(self):
+        """Where each point goes, judged by the others."""
+        return np.take(self.centres, self.place_of, axis=0)
+
+    @property
+    def spread(self):
+        """The variance of that."""
+        return np.take(self.spreads, self.place_of)
+
+    @property
+    def is_anchor(self):
+        return np.take(self.anchored, self.place_of)
+
+    def run(self, const index_t[::1] points, const double[:, ::1] goals, double noise, double curvature, double finest):
+        """Spread from ``points`` at ``goals``. The other arguments are variances; the noise stays above ``finest``."""
+        cdef Py_ssize_t r, i, cell
+        self.noise, self.curvature, self.finest, self.horizon = noise, curvature, finest, FIRST_HORIZON
+        self.is_queued[:] = False
+        for r in range(points.shape[0]):
+            i = self.place_of[points[r]]
+            self.site[i, :], self.precision[i] = goals[r], 1 / noise
+            self.mark(i, True)
+        for r in range(WARM_UP + 1):
+            for cell in range(self.tree.n_leaves):
+                if self.counts[self.tree.n_leaves + cell]:
+                    self.push(cell, self.curvature)
+            self.visit_queue(r == WARM_UP)
+            self.learn()
+        for _ in range(MAX_SWEEPS):
+            while self.n_queued:
+                self.visit_queue(True)
+            self.n_new = 0
+            for cell in range(self.tree.n_leaves):
+                if self.is_stale[cell] or self.is_open[cell]:
+                    self.push(cell, self.curvature)
+            self.visit_queue(True)
+            self.learn()
+            if self.n_new <= GAIN * self.counts[1]:
+                if self.horizon >= LAST_HORIZON and not self.n_queued:
+                    break
+                self.horizon = min(WIDENING * self.horizon, LAST_HORIZON)
+
+    cdef void push(self, Py_ssize_t cell, double curvature) noexcept nogil:
+        if not self.is_queued[cell] and self.visits[cell] < MAX_VISITS:
+            self.is_queued[cell], self.queue[self.n_queued] = True, cell
+            self.n_queued += 1
+            self.curvatures[cell] = self.curvatures[cell] or curvature
+
+    cdef void mark(self, Py_ssize_t i, bint is_anchor) noexcept nogil:
+        cdef Py_ssize_t node = self.tree.n_leaves + self.cell_of[i], change = is_anchor - self.anchored[i]
+        self.anchored[i] = is_anchor
+        self.n_new += change
+        while change and node:
+            self.counts[node] += change
+            node //= 2
+
+    cdef visit_queue(self, bint spreads):
+        """One wave."""
+        cdef void* visitors[MAX_THREADS]
+        cdef Py_ssize_t turn, start, stop, size = self.n_queued
+        cdef int _team = len(self.visitors) if size > 2 * len(self.visitors) else 1
+        for turn, visitor in enumerate(self.visitors):
+            visitors[turn] = <void*>visitor
+        self.wave, self.queue, self.n_queued = self.queue, self.wave, 0
+        for start in range(0, size, CELLS_PER_BATCH):
+            stop = min(start + CELLS_PER_BATCH, size)
+            for turn in prange(start, stop, nogil=True, num_threads=_team, schedule="dynamic", chunksize=2):
+                (<Visitor>visitors[threadid()]).visit(self, self.wave[turn])
+            PyErr_CheckSignals()
+        with nogil:
+            for turn in range(size):
+                self.is_queued[self.wave[turn]] = self.is_stale[self.wave[turn]] = False
+            for turn in range(size):
+                self.adopt(self.wave[turn], spreads)
+            if self.pooled[NOISE_FREEDOM] > LEARN_EVERY:
+                self.learn()
+
+    cdef void adopt(self, Py_ssize_t cell, bint spreads) noexcept nogil:
+        """Take in what a visit has found, and queue the cells that a new anchor may help."""
+        cdef Py_ssize_t tally, i, axis, rank, other
+        cdef double squares, freedom, curvature
+        self.visits[cell] += 1
+        for tally in range(N_TALLIES):
+            self.pooled[tally] += self.tallies[cell, tally]
+        squares, freedom = self.tallies[cell, BEND_SQUARES], self.tallies[cell, BEND_FREEDOM]
+        curvature = (squares + POOLING * self.curvature) / (freedom + POOLING)
+        self.curvatures[cell] = towards(self.curvatures[cell], curvature)
+        for i in range(self.tree.leaf_start(cell), self.tree.leaf_start(cell + 1)):
+            self.precision[i] = self.new_precision[i]
+            for axis in range(self.d):
+                self.site[i, axis] = self.new_site[i, axis]
+            if self.will_anchor[i] != self.anchored[i]:
+                for rank in range(self.neighbour_cells.shape[1]):
+                    other = self.neighbour_cells[i, rank]
+                    self.is_stale[other] = True
+                    if spreads and self.will_anchor[i] and self.is_open[other]:
+                        self.push(other, self.curvatures[cell])
+                self.mark(i, self.will_anchor[i])
+
+    cdef void learn(self) noexcept nogil:
+        """MacKay's update of both variances, from the visits since the last."""
+        cdef Py_ssize_t tally
+        if self.pooled[NOISE_FREEDOM] > 2 * self.d:
+            self.noise = max(towards(self.noise, self.pooled[NOISE_SQUARES] / self.pooled[NOISE_FREEDOM]), self.finest)
+            if self.pooled[BEND_FREEDOM] > 0:
+                self.curvature = towards(self.curvature, self.pooled[BEND_SQUARES] / self.pooled[BEND_FREEDOM])
+            self.curvature = max(self.curvature, LEAST_CURVATURE ** 2)
+        for tally in range(N_TALLIES):
+            self.pooled[tally] = 0
+
+
+@cython.final
+cdef class Visitor:
+    """One thread's room for a cell and its anchors: the first ``n_own`` rows are the cell's points."""
+
+    cdef Association association
+    cdef Regression regression
+    cdef index_t[::1] rows, found
+    cdef double[:, ::1] xy
+    cdef double[::1] squares, middle, image
+    cdef Py_ssize_t n_own, n, d, n_anchors
+    cdef double radius, bend
+
+    def __init__(self, Py_ssize_t d, Association association):
+        self.association, self.d = association, d
+        self.n_anchors = min(ANCHORS_PER_DIMENSION * max(<Py_ssize_t>association.dims, 2), MAX_ANCHORS)
+        room = LEAF_SIZE + self.n_anchors
+        self.regression = Regression(padded(1 + d + MAX_BENDS, room), room, d)
+        self.rows, self.found = np.zeros((2, room), np.int32)
+        self.squares, self.xy = np.zeros(room), np.zeros((room, d))
+        self.middle, self.image = np.zeros((2, d))
+
+    cdef void visit(self, Front front, Py_ssize_t cell) noexcept nogil:
+        cdef Py_ssize_t r
+        front.tallies[cell, :] = 0
+        if self.gather(front, cell) and self.predict(front, cell):
+            self.observe(front, cell)
+            return
+        for r in range(self.n_own):
+            front.will_anchor[self.rows[r]], front.new_precision[self.rows[r]] = False, 0
+            front.spreads[self.rows[r]] = INFINITY
+
+    cdef bint gather(self, Front front, Py_ssize_t cell) noexcept nogil:
+        """List the rows, and put them in a frame of their own. False if too few are anchors."""
+        cdef Py_ssize_t r, axis, count, first = front.tree.leaf_start(cell)
+        self.n_own = self.n = front.tree.leaf_start(cell + 1) - first
+        self.middle[:] = 0
+        for r in range(self.n_own):
+            self.rows[r] = first + r
+            for axis in range(self.d):
+                self.middle[axis] += front.source[self.rows[r], axis] / self.n_own
+        count = front.tree.nearest(
+            &self.middle[0], self.n_anchors, &front.counts[0], &front.anchored[0], &self.found[0], &self.squares[0]
+        )
+        for r in range(count):
+            self.rows[self.n] = self.found[r]
+            self.n += front.cell_of[self.found[r]] != cell
+        self.radius = 0
+        for r in range(self.n):
+            for axis in range(self.d):
+                self.xy[r, axis] = front.source[self.rows[r], axis] - self.middle[axis]
+                self.radius += self.xy[r, axis] * self.xy[r, axis]
+        self.radius = sqrt(self.radius / self.n)
+        if count < 3 or self.radius == 0:
+            return False
+        for r in range(self.n):
+            for axis in range(self.d):
+                self.xy[r, axis] /= self.radius
+        self.image[:] = 0
+        for axis in range(self.d):
+            self.image[axis] = front.site[self.found[0], axis] - self.straight(front, self.found[0], axis)
+        return True
+
+    cdef inline double straight(self, Front front, Py_ssize_t i, Py_ssize_t axis) noexcept nogil:
+        """Where the seed's linear map, laid through the nearest anchor, puts a point."""
+        cdef Py_ssize_t other
+        cdef double total = self.image[axis]
+        for other in range(self.d):
+            total += (front.source[i, other] - self.middle[other]) * front.linear[other, axis]
+        return total
+
+    cdef bint predict(self, Front front, Py_ssize_t cell) noexcept nogil:
+        """Fit the neighbourhood, then take each point's own observation back out of its prediction."""
+        cdef Py_ssize_t r, i, axis, a, d = self.d
+        cdef double kept, area = (front.scale * self.radius) ** 2
+        self.bend = area * min(front.curvatures[cell] * self.radius * self.radius, MAX_BEND * MAX_BEND)
+        self.regression.place(
+            &self.xy[0, 0], self.n, self.n_own, BEND_LENGTH, min((d + 1) * (d + 2) // 2, MAX_BENDS),
+            UNSEEN_BEND * front.noise / self.bend,
+        )
+        self.regression.prior[0] = area
+        self.regression.prior[1:1 + d] = SLOPE * SLOPE * area
+        self.regression.prior[1 + d:] = self.bend
+        self.regression.precision[:] = 0
+        for r in range(self.n):
+            i = self.rows[r]
+            self.regression.precision[r] = front.precision[i]
+            for axis in range(d):
+                self.regression.goal[axis, r] = front.site[i, axis] - self.straight(front, i, axis)
+        if not self.regression.fit():
+            return False
+        self.association.n = self.n_own
+        for r in range(self.n_own):
+            i, self.association.points[r] = self.rows[r], front.tree.order[self.rows[r]]
+            kept = max(1 - self.regression.precision[r] * self.regression.variance[r], 1e-9)
+            front.spreads[i] = self.regression.variance[r] / kept + self.bend * max(self.regression.left[r], 0.0)
+            self.association.spread[r] = front.spreads[i]
+            for axis in range(d):
+                front.centres[i, axis] = self.association.centre[axis, r] = (
+                    front.site[i, axis] + (self.regression.fitted[axis, r] - self.regression.goal[axis, r]) / kept
+                )
+        if front.counts[front.tree.n_leaves + cell]:
+            for a in range(1 + d, self.regression.m):
+                front.tallies[cell, BEND_FREEDOM] += self.regression.freedom[a] * self.association.dims
+                for axis in range(d):
+                    front.tallies[cell, BEND_SQUARES] += self.regression.weights[axis, a] ** 2
+            front.tallies[cell, BEND_SQUARES] /= area * self.radius * self.radius
+        return True
+
+    cdef void observe(self, Front front, Py_ssize_t cell) noexcept nogil:
+        """Replace each point's observation by the Gaussian that has the effect of its candidates."""
+        cdef Py_ssize_t r, i, axis
+        cdef double spread, stiffness, odds, spacing = 0, whole = 0, part = 0, share = front.share
+        cdef bint is_inside, is_open = False
+        for r in range(self.n_own):
+            spacing += front.spacing[self.rows[r]] * front.scale / self.n_own
+        self.association.horizon = (front.horizon * spacing) ** 2
+        self.association.tail_width = min(TAIL_WIDTH, 1 + spacing * spacing / (2 * front.noise))
+        self.association.gather(front.noise, share / (1 - share))
+        self.association.compete(ROUNDS)
+        self.association.summarise(front.noise)
+        for r in range(self.n_own):
+            if not self.association.vague[r]:
+                odds = (self.association.row_total[r] - 1) * (1 - share) / share
+                whole += log(1 - share + share * odds)
+                part += log(1 - share / 3 + share / 3 * odds)
+        is_inside = max(whole, part) + log((1 + exp(min(whole, part) - max(whole, part))) / 2) > STRAYED
+        if is_inside:
+            front.tallies[cell, NOISE_SQUARES] = self.association.noise_squares
+            front.tallies[cell, NOISE_FREEDOM] = self.association.noise_freedom
+        for r in range(self.n_own):
+            i, spread = self.rows[r], self.association.spread[r]
+            stiffness = is_inside * max(
+                self.association.stiffness[r],
+                max(CAUTION, STEADY * front.noise / (front.noise + spread)) * self.association.weight[r],
+            )
+            front.new_precision[i] = stiffness / max(1 - spread * stiffness, 1e-9)
+            front.will_anchor[i] = stiffness > 0 and stiffness * (spread + front.noise) > FIRM
+            is_open |= not front.will_anchor[i] and spread > front.noise
+            for axis in range(self.d):
+                front.new_site[i, axis] = front.centres[i, axis] + (
+                    self.association.pull[axis, r] / stiffness if stiffness > 0 else 0
+                )
+        front.is_open[cell] = is_open
+
+
+cdef inline double towards(double old, double new) noexcept nogil:
+    return min(max(new, old * SHRINK), old / SHRINK)

@@ -1,0 +1,1 @@
+"""The iterations of the solvers, and linear assignment."""

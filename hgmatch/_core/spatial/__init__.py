@@ -1,0 +1,1 @@
+"""Point sets and the search for neighbours."""

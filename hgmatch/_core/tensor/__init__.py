@@ -1,0 +1,1 @@
+"""Triangles, and the sparse tensors that compare them."""

@@ -1,0 +1,1 @@
+"""Inference: the null model, the posterior over hypotheses, calibration and the final assignment."""

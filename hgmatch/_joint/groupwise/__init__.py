@@ -1,0 +1,1 @@
+"""Groupwise registration: place unordered sets on one consensus."""

@@ -1,0 +1,1 @@
+"""Tracking: link the points of a sequence of frames."""

@@ -1,0 +1,151 @@
+"""Growth under the epipolar constraint: find the lines that most matches lie on, and how far they can be trusted.
+
+Matches on one plane, or from a camera that only turned, fit a whole family of fundamental matrices. Any of them keeps
+the right matches, but its lines say nothing about other candidates. So the matches off the plane are weighed alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._candidates.putative import Candidates
+from .._models import epipolar
+from .._support.student import student
+from .._support.types import Floats, Ints, Mask
+
+POOL, LEAST_WEIGHT, MOST_WEIGHT = 800, 0.03, 0.9  # the likeliest matches, none of which is certain
+MINIMAL = 8  # matches in a sample
+BATCH, MAX_BATCHES, MISSED = 200, 40, 1e-3  # samples are drawn until a clean one is this unlikely to have been missed
+POLISHED, POLISH_STEPS = 3, 6  # the best of a batch are refitted to all matches
+PLANES, PLANE_STEPS = 60, 3
+LEAST_NOISE, MOST_NOISE = 0.01, 0.2  # spacings; any more, and the lines of a wrong geometry would do as well
+OFF_PLANE = 6.0  # noise levels
+DOUBT = 10.0  # evidence beyond what the best of all samples has by chance
+WIDTH = 3.5  # of evenly spread points, in standard deviations
+
+
+class Lines(NamedTuple):
+    squares: Floats  # each candidate's squared distance from its line
+    noise: float
+    width: float  # of the target: chance spreads the distances over this
+    is_determined: bool  # whether matches off the dominant plane fix the lines
+
+    @property
+    def odds(self) -> Floats:
+        """How much likelier each distance is for a right match than for a wrong one."""
+        return student(self.squares, self.noise**2, 1) * self.width
+
+
+def find_lines(
+    candidates: Candidates, weights: Floats, noise: float, is_sure: bool, rng: np.random.Generator
+) -> Lines | None:
+    """``weights`` are the candidates' probabilities so far. ``is_sure`` if local motions vouch for some of them."""
+    order = np.flatnonzero(weights > LEAST_WEIGHT)
+    order = order[np.argsort(-weights[order], kind="stable")]
+    pool = order[candidates.one_per_feature(order)]
+    if len(pool) <= MINIMAL:
+        return None
+    pool = pool[:POOL] if weights[pool[:POOL][-1]] < weights[pool[0]] / 2 else pool[:: len(pool) // POOL + 1]
+    views = _Views(candidates, pool, np.minimum(weights[pool], MOST_WEIGHT), noise, rng)
+    views.most_noise = (
+        views.noise if is_sure else views.most_noise
+    )  # more than local motions show lets wrong patches in
+    views.search()
+    squares = views.size**2 * epipolar.line_errors(views.best, *views.lift(candidates.starts, candidates.ends))[0]
+    cost = (2 if is_sure else MINIMAL - 1) * np.log(len(pool)) + DOUBT
+    return Lines(squares, views.noise * views.size, views.width * views.size, views.parallax_evidence() > cost)
+
+
+class _Views:
+    """Lengths are in units of ``size``."""
+
+    def __init__(self, candidates: Candidates, pool: Ints, weights: Floats, noise: float, rng: np.random.Generator):
+        starts, ends = candidates.starts[pool], candidates.ends[pool]
+        self.centres, self.size = (
+            (starts.mean(axis=0), ends.mean(axis=0)),
+            float(np.hstack([starts, ends]).std(axis=0).mean()),
+        )
+        self.points, self.partners = self.lift(starts, ends)
+        self.weights, self.rng, self.noise = weights, rng, np.clip(noise, LEAST_NOISE, MOST_NOISE) / self.size
+        self.width = WIDTH * float(np.sqrt(self.partners[:, :2].std(axis=0).prod()))
+        blocks = candidates.source.blocks[candidates.sources[pool]]
+        self.votes = np.bincount(blocks)[blocks] ** -0.5 * weights**2  # neighbours err together
+        self.most_noise = MOST_NOISE / self.size
+        self.best, self.score = np.eye(3), -np.inf
+
+    def lift(self, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
+        first, second = (
+            np.c_[(xy - c) / self.size, np.ones(len(xy))] for xy, c in zip((starts, ends), self.centres, strict=True)
+        )
+        return first, second
+
+    def search(self) -> None:
+        chances = self.weights * self.votes
+        for batch in range(1, MAX_BATCHES + 1):
+            self._try(epipolar.fundamental(*self._sample(chances, BATCH, MINIMAL)))
+            clean = (self._shares(self.best) @ chances / chances.sum()) ** MINIMAL
+            if (1 - clean) ** (batch * BATCH) < MISSED:
+                break
+        self._fit_noise()
+        # Samples seldom hold two of the few matches off a dominant plane.
+        plane, off = self._plane()
+        if np.count_nonzero(off) >= 2:
+            self._try(epipolar.from_parallax(plane, *self._sample(chances * off, 2 * BATCH, 2)))
+            self._fit_noise()
+
+    def parallax_evidence(self) -> float:
+        off = self._plane()[1]
+        rates = self.weights[off] * 0.3 ** np.arange(4)[:, None]  # few of those that the plane leaves may be right
+        return float((np.log1p(rates * (self._odds(self.best)[off] - 1)) @ self.votes[off]).max())
+
+    def _sample(self, chances: Floats, count: int, size: int) -> tuple[Floats, Floats]:
+        """Without replacement, as the first to arrive in a race."""
+        usable = np.flatnonzero(chances > 0)
+        times = self.rng.standard_exponential((count, len(usable)), np.float32) / chances[usable].astype(np.float32)
+        rows = usable[np.argpartition(times, size - 1, axis=1)[:, :size]]
+        return self.points[rows], self.partners[rows]
+
+    def _odds(self, matrices: Floats, widening: float = 1.0) -> Floats:
+        squares = epipolar.line_errors(matrices, self.points, self.partners)[0]
+        return student(squares, (widening * self.noise) ** 2, 1) * self.width
+
+    def _shares(self, matrices: Floats, widening: float = 1.0) -> Floats:
+        """The probability that each match is right."""
+        odds = self.weights * self._odds(matrices, widening)
+        return odds / (odds + 1 - self.weights)
+
+    def _scores(self, matrices: Floats, widening: float = 1.0) -> Floats:
+        return np.log1p(self.weights * (self._odds(matrices, widening) - 1)) @ self.votes
+
+    def _try(self, matrices: Floats) -> None:
+        matrices = matrices[np.argsort(-self._scores(matrices, 2))[:POLISHED]]
+        points, partners = (
+            np.broadcast_to(side, (len(matrices), *side.shape)) for side in (self.points, self.partners)
+        )
+        for widening in np.geomspace(3, 1, POLISH_STEPS):
+            squares, slopes = epipolar.line_errors(matrices, self.points, self.partners)
+            pull = self._shares(matrices, widening) * self.votes / (1 + squares / (2 * widening * self.noise) ** 2)
+            matrices = epipolar.fundamental(
+                points, partners, pull / (slopes + 0.01 * slopes.mean(axis=1, keepdims=True))
+            )
+        if (scores := self._scores(matrices)).max() > self.score:
+            self.best, self.score = matrices[np.argmax(scores)], scores.max()
+
+    def _fit_noise(self) -> None:
+        squares = epipolar.line_errors(self.best, self.points, self.partners)[0]
+        for _ in range(POLISH_STEPS):
+            shares = self._shares(self.best)
+            spread = shares @ (5 * squares / (4 + squares / self.noise**2))  # Student's t
+            variance = (spread + MINIMAL * self.noise**2) / (max(shares.sum() - MINIMAL, 0) + MINIMAL)
+            self.noise = np.clip(np.sqrt(variance), LEAST_NOISE / self.size, self.most_noise)
+        self.score = float(self._scores(self.best))
+
+    def _plane(self) -> tuple[Floats, Mask]:
+        """The homography of most matches that lie on their lines, and which of all matches are off it."""
+        shares, limit = self._shares(self.best) + 1e-9, (OFF_PLANE * self.noise) ** 2
+        planes = epipolar.homography(*self._sample(shares, PLANES, 4))
+        plane = planes[np.argmax((epipolar.plane_errors(planes, self.points, self.partners) < limit) @ shares)]
+        for _ in range(PLANE_STEPS):
+            if np.count_nonzero(on := epipolar.plane_errors(plane, self.points, self.partners) < limit) > 4:
+                plane = epipolar.homography(self.points[on], self.partners[on])
+        return plane, epipolar.plane_errors(plane, self.points, self.partners) > limit

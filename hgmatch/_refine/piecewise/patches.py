@@ -1,0 +1,97 @@
+"""Group matches into patches that move together, and doubt a patch that fits about as well elsewhere.
+
+One window of a facade fits every other window, however many matches it has. The other candidates of its points show
+that: many of them lie at one offset from the matches. Such a group is the patch's *echo*.
+"""
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from ..._candidates.putative import Candidates
+from ..._inputs.layout import nearest
+from ..._support.types import Floats, Ints
+from .anchors import Anchors
+
+LINKS = 12  # nearest anchors that each is compared with
+# A neighbour may be off by this many spacings, and by this share of its distance, as on a curved or stepped surface.
+SLACK, SLOPE_SLACK = 0.5, 0.25
+# Links among every fifth anchor cross the gaps between clusters. Over several periods they must be more exact.
+SPARSER, FAR_SLOPE_SLACK = 5, 0.06
+ECHO_CELL = 2.0  # spacings by which perspective spreads an echo's offsets
+LEAST_OFFSET = 1.5  # spacings: nearer rivals are the features next door
+LEAST_ECHO = 3  # rivals; two share a cell by chance
+AROUND, CROWDED = 4, 2.0  # an echo counts so much more for a patch that has others among so many nearest anchors
+PRIOR_POWER = 0.25  # the descriptors of one patch err together
+# The odds of a patch of weight w with an echo of weight e are (w / e)^STEEPNESS sqrt(w / EVEN_WEIGHT). The constants
+# are rounded from a logistic regression on facades with known cameras.
+STEEPNESS, EVEN_WEIGHT = 2.5, 150.0
+TIE = 2.0  # the odds against a patch whose echo is as strong, however large both are
+
+
+def group(candidates: Candidates, anchors: Anchors) -> Ints:
+    """The patch of each anchor: neighbours are in one if each one's map predicts the other."""
+    starts, ends, n = candidates.starts[anchors.candidates], candidates.ends[anchors.candidates], len(anchors.maps)
+    edges = []
+    # Links among a sparse sample reach across the gaps between clusters of keypoints.
+    for step, slack in (1, SLOPE_SLACK), (SPARSER, FAR_SLOPE_SLACK):
+        some = np.arange(0, n, step)
+        both = np.hstack([starts[some], ends[some]])
+        near = nearest(both, both, LINKS + 1, candidates.source.n_threads)
+        i, j = np.repeat(some, near.shape[1]), some[near.ravel()]
+        before, after = (xy.take(j, axis=0) - xy.take(i, axis=0) for xy in (starts, ends))
+        one, other = (after - np.einsum("nij,nj->ni", anchors.maps.take(k, axis=0), before) for k in (i, j))
+        reach = _lengths(after)
+        fits = _lengths(one + other) / 2 < SLACK + slack * reach
+        fits &= _lengths(one - other) / 2 < SLACK + SLOPE_SLACK * reach
+        edges.append((i[fits], j[fits]))
+    i, j = np.hstack(edges)
+    return connected_components(coo_matrix((np.ones(len(i)), (i, j)), (n, n)), directed=False)[1]
+
+
+def credibility(candidates: Candidates, anchors: Ints, patches: Ints) -> Floats:
+    """For each patch, the probability that it belongs where it is, and not where its strongest echo is."""
+    weights = candidates.prior**PRIOR_POWER * candidates.favour
+    own = np.bincount(patches, weights[anchors]).astype(float)
+    sides = (candidates.sources, candidates.ends), (candidates.targets, candidates.starts)
+    echo = np.maximum(*(_echoes(shared, xy, anchors, patches, weights) for shared, xy in sides))
+    echo *= 1 + CROWDED * _amid_stronger(candidates, anchors, patches, own)
+    echo[patches[np.isin(anchors, candidates.known)]] = 0
+    ratios = echo / own
+    return 1 / (1 + ratios**STEEPNESS * np.maximum(np.sqrt(EVEN_WEIGHT / own), TIE * np.minimum(ratios, 1) ** 2))
+
+
+def _amid_stronger(candidates: Candidates, anchors: Ints, patches: Ints, weights: Floats) -> Floats:
+    """The share of each patch that lies among the matches of a heavier one, in either set. Few surfaces do."""
+    is_amid = np.zeros(len(anchors), bool)
+    for xy in (candidates.starts[anchors], candidates.ends[anchors]) if len(weights) > 1 else ():
+        around = patches[nearest(xy, xy, AROUND + 1, candidates.source.n_threads)]
+        is_amid |= weights[around].max(axis=1) > weights[patches]
+    return np.bincount(patches, is_amid) / np.bincount(patches)
+
+
+def _echoes(shared: Ints, xy: Floats, anchors: Ints, patches: Ints, weights: Floats) -> Floats:
+    """The weight of each patch's strongest echo among the candidates that have one keypoint of it, ``shared``."""
+    anchor_of = np.full(shared.max() + 1, -1)
+    anchor_of[shared[anchors]] = np.arange(len(anchors))
+    rivals = np.flatnonzero(anchor_of[shared] >= 0)
+    of = anchor_of[shared[rivals]]
+    offsets = xy.take(rivals, axis=0) - xy.take(anchors[of], axis=0)
+    far = np.flatnonzero(_lengths(offsets) > LEAST_OFFSET)
+    rivals, of, offsets = rivals[far], of[far], offsets.take(far, axis=0)
+    strongest = np.zeros(patches.max() + 1)
+    for shift in 0, 0.5:  # an echo that one grid cuts is whole in the other
+        cells = np.floor(offsets / ECHO_CELL + shift).clip(-255, 255).astype(np.int64) + 256
+        keys = (patches[of].astype(np.int64) << 27) + cells @ 512 ** np.arange(xy.shape[1])
+        order = np.argsort(keys * len(anchors) + of)
+        keys, voters = keys[order], of[order]
+        is_new = np.diff(keys, prepend=-1) != 0
+        counts = is_new | (np.diff(voters, prepend=-1) != 0)  # keypoints at one place vote once
+        cell = np.cumsum(is_new) - 1
+        votes = np.bincount(cell, weights[rivals[order]] * counts) * (np.bincount(cell, counts) >= LEAST_ECHO)
+        np.maximum.at(strongest, keys[is_new] >> 27, votes)
+    return strongest
+
+
+def _lengths(vectors: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))

@@ -1,0 +1,106 @@
+"""Growth under local motions: sure matches predict their neighbours, which predict theirs in turn."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._candidates.putative import Candidates
+from ..._inputs.layout import nearest
+from ..._inputs.settings import Settings
+from ..._support.types import Floats, Ints
+from .anchors import Anchors, is_upright
+from .local_odds import LocalOdds, Scatter
+from .patches import credibility, group
+
+MAX_ROUNDS = 8  # twice what growth usually takes
+SETTLED = 0.04  # the rounds end when the number of anchors changes by less than this share
+# The best of n candidates has an evidence of log n by chance; this covers the choice of its fellows. Seeds are
+# sparse, so they get one lenient round in which to gather support.
+DOUBT, FIRST_DOUBT = 4.0, 1.0
+CREDIBLE = 0.9  # patches from which others are corrected
+UNLIKELY = 0.01  # a confidence that need not be lowered any further
+
+
+class Rating(NamedTuple):
+    odds: Floats  # per candidate
+    confidence: Floats
+    anchors: Anchors  # the sure matches, in doubtful patches too
+    belief: Floats  # in each anchor's patch
+    patches: Ints  # per candidate, or -1
+    noise: float  # in spacings
+    seeds: Anchors  # that it grew from
+    is_mirrored: bool = False  # whether nothing is believed, since a mirror image fits better
+
+    @classmethod
+    def of_nothing(cls, candidates: Candidates) -> Self:
+        n, d = candidates.starts.shape
+        none = Anchors(np.empty(0, np.intp), np.empty((0, d, d)))
+        return cls(np.zeros(n), np.zeros(n), none, np.empty(0), np.full(n, -1), Scatter().noise, none)
+
+    @property
+    def credible(self) -> Anchors:
+        return self.anchors.take(self.belief > CREDIBLE)
+
+    @property
+    def log_bayes_factor(self) -> float:
+        return float(np.log1p(self.odds).sum())
+
+    def joined(self, other: "Rating", candidates: Candidates) -> "Rating":
+        """The better of two ratings of each candidate."""
+        anchors, belief = other.anchors.followed_by(self.anchors), np.r_[other.belief, self.belief]
+        kept, is_better = candidates.one_per_feature(anchors.candidates), other.confidence > self.confidence
+        return Rating(
+            np.maximum(self.odds, other.odds),
+            np.maximum(self.confidence, other.confidence),
+            anchors.take(kept),
+            belief[kept],
+            np.where(other.patches >= 0, other.patches + self.patches.max() + 1, np.where(is_better, -1, self.patches)),
+            max(self, other, key=lambda rating: len(rating.belief)).noise,
+            self.seeds,
+        )
+
+
+def grow(candidates: Candidates, seeds: Anchors, settings: Settings) -> Rating:
+    """Rate the candidates by the seeds and then, if ``settings.refine``, by the matches that grow from them."""
+    local, anchors = LocalOdds(candidates, settings), seeds
+    if settings.refine and len(anchors.candidates):
+        anchors = local.rate(anchors, FIRST_DOUBT, is_final=False)
+    if not len(anchors.candidates):
+        return Rating.of_nothing(candidates)._replace(seeds=seeds)
+    anchors = _settle(local, anchors, MAX_ROUNDS if settings.refine else 1)
+    patches, belief = _patches(candidates, anchors, settings)
+    doubted = belief < min(CREDIBLE, belief.max(initial=0))
+    if settings.refine and doubted.sum() > SETTLED / 2 * len(doubted):
+        # Let the credible patches grow into the places of the others, which then return where there is still room.
+        grown = _settle(local, anchors.take(~doubted), MAX_ROUNDS)
+        anchors = _settle(local, grown.followed_by(anchors.take(doubted)).thinned(candidates), 1)
+        patches, belief = _patches(candidates, anchors, settings)
+
+    odds, confidence, numbers = local.odds, local.confidence, np.full(len(candidates), -1)
+    if len(belief):
+        likely = np.flatnonzero(confidence > UNLIKELY)
+        known, asked = (np.hstack([candidates.starts[some], candidates.ends[some]]) for some in (anchors[0], likely))
+        closest = nearest(known, asked, 1, settings.n_threads)[:, 0]
+        numbers[likely], share = patches[closest], belief[closest]
+        confidence[likely] *= share
+        odds[likely] *= share / (1 + (1 - share) * odds[likely])
+    return Rating(odds, confidence, anchors, belief, numbers, local.scatter.noise, seeds)
+
+
+def _settle(local: LocalOdds, anchors: Anchors, max_rounds: int) -> Anchors:
+    for _ in range(max_rounds):
+        if not len(before := anchors.candidates):
+            break
+        anchors = local.rate(anchors, DOUBT)
+        if abs(len(anchors.candidates) - len(before)) <= SETTLED * len(before):
+            break
+    return anchors
+
+
+def _patches(candidates: Candidates, anchors: Anchors, settings: Settings) -> tuple[Ints, Floats]:
+    """Each anchor's patch, and the belief in that."""
+    if not len(anchors.candidates):
+        return np.empty(0, np.intp), np.empty(0)
+    patches = group(candidates, anchors)
+    upright = np.bincount(patches, is_upright(anchors.maps, settings.max_rotation)) >= np.bincount(patches) / 2
+    return patches, (upright * credibility(candidates, anchors.candidates, patches))[patches]

@@ -1,0 +1,185 @@
+"""Search listed candidates part by part, and choose among them."""
+
+import sys
+import warnings
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._candidates.putative import Candidates
+from .._candidates.putative_scene import PutativeScene
+from .._inference import reasons
+from .._inference.putative import rate_candidates
+from .._inputs.pair import Pair
+from .._inputs.settings import Settings
+from .._proposals.putative import Plan, starts_locally
+from .._proposals.putative_solver import Solver
+from .._refine.piecewise.outskirts import contradicts, with_lonely
+from .._refine.piecewise.rating import UNLIKELY, Rating
+from .._refine.refiner import WHOLE_UP_TO
+from .._support.progress import progress
+from .._support.types import Floats, Ints, Mask
+from .constraints import refute
+from .epipolar_lines import rate_on_lines
+from .local_motions import rate_locally
+from .search import Search
+
+BELIEVED = 0.5  # the confidence from which a match belongs to a part
+MAX_PARTS = 100
+NAMED_IN_VAIN = "rigid", "similarity", "affine"  # with descriptors, released programs got local motions under these
+
+
+class Choice(NamedTuple):
+    chosen: Ints  # the best candidate of each source keypoint that can have one, however unlikely
+    confidence: Floats  # per candidate
+    parts: Ints  # per candidate, from 0 for the largest, or -1
+    ends: Floats | None  # per candidate, in the user's coordinates: where its part's warp is to put it
+    objective: float  # of the chosen that reach ``min_confidence``
+    n_iter: int
+    reason: str
+
+
+def is_local(settings: Settings) -> bool:
+    """Whether the motion is free to change from place to place."""
+    in_vain = settings.max_parts == "auto" and settings.deformation in NAMED_IN_VAIN
+    return in_vain or settings.model.deforms_freely
+
+
+class _Part(NamedTuple):
+    """What one search has found, per candidate."""
+
+    odds: Floats
+    confidence: Floats
+    patches: Ints  # that move together; all are 0 under one map
+    goals: Floats | None  # in the user's coordinates, where the map is better than its matches alone would make it
+    holds_known: bool
+    reason: str  # to give if no match is kept
+
+
+def choose(pair: Pair, candidates: Candidates) -> Choice:
+    """``pair`` has the keypoints' coordinates."""
+    settings, n = pair.settings, len(candidates)
+    if is_local(settings) and settings.deformation in NAMED_IN_VAIN:
+        message = f"With descriptors or putative matches, deformation={settings.deformation!r} has no effect"
+        warnings.warn(
+            f"{message} unless max_parts is given. Pass max_parts=1 for one map of the whole.",
+            stacklevel=_users_level(),
+        )
+        pair = replace(pair, settings=replace(settings, deformation="smooth"))
+    solver = Solver(pair.settings)
+    with progress("searches", 1, settings.verbose) as advance:
+        odds, confidence, parts, ends, holds_known, reason = _all_parts(pair, candidates, solver)
+        advance(1)
+    if not (holds_known and candidates.allows_known):
+        confidence[:], reason = 0, reasons.NOT_AS_KNOWN
+    else:
+        confidence[candidates.known], parts[candidates.known] = 1, np.maximum(parts[candidates.known], 0)
+    odds[candidates.known] = np.inf
+    # Where geometry says next to nothing, the descriptors decide.
+    chosen = candidates.first_come(np.argsort(-(odds + 1e-6 * candidates.prior)), settings.one_to_one)
+    is_dropped, parts = _by_size(parts, chosen[confidence[chosen] >= BELIEVED], candidates.known, settings)
+    confidence[is_dropped] = 0
+    kept = np.zeros(n, bool)
+    kept[chosen] = confidence[chosen] >= settings.min_confidence
+    return Choice(chosen, confidence, parts, ends, solver.objective(kept), solver.n_iter, reason)
+
+
+def _users_level() -> int:
+    """The stack level of the first caller outside the package."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("hgmatch."):
+        frame, level = frame.f_back, level + 1
+    return level
+
+
+def _all_parts(pair: Pair, candidates: Candidates, solver: Solver) -> _Part:
+    """One part after another among the candidates that are left. Local motions are all found at once."""
+    settings, first = pair.settings, _find_part(pair, candidates, solver)
+    if settings.model.deforms_freely:
+        return first._replace(patches=first.patches * (settings.max_parts != "auto"))
+    odds, confidence, parts = first.odds.copy(), first.confidence.copy(), np.full(len(candidates), -1)
+    ends, left, rest, part = candidates.target.to_user(candidates.ends), np.arange(len(candidates)), candidates, first
+    for number in range(int(min(settings.n_parts, MAX_PARTS))):
+        part = _find_part(pair, rest, solver) if number else first
+        own = part.confidence >= BELIEVED
+        if np.count_nonzero(own) <= 2 * settings.model.min_matches(ends.shape[1]) * bool(number):
+            break
+        better = part.confidence > confidence[left]
+        odds[left[better]], confidence[left[better]] = part.odds[better], part.confidence[better]
+        parts[left[own]] = number
+        if part.goals is not None:
+            ends[left[own]] = part.goals[own]
+        left = left[rest.free_of(np.flatnonzero(own)) & (part.confidence < UNLIKELY)]
+        rest = candidates.take(left)
+    return _Part(odds, confidence, parts, ends, bool((confidence[candidates.known] > UNLIKELY).all()), first.reason)
+
+
+def _find_part(pair: Pair, candidates: Candidates, solver: Solver) -> _Part:
+    settings, model = pair.settings, pair.settings.model
+    if not len(candidates):
+        return _nothing(candidates, reasons.SHIFTED if pair.gate else reasons.NO_FIT)
+    local = rate_locally(candidates, solver) if starts_locally(candidates, settings) else None
+    if local and model.has_parallax:
+        return _of_local(candidates, rate_on_lines(candidates, solver, local))
+    if not (local and model.deforms_freely):
+        return _search(PutativeScene.of(pair, candidates), solver, local) or _nothing(candidates, reasons.NO_FIT)
+    local = with_lonely(candidates, local) if settings.refine else local
+    own = _of_local(candidates, local)
+    # In a large set each point has neighbours enough for a local motion, and one map would add nothing.
+    if len(candidates.source) > WHOLE_UP_TO or local.is_mirrored or not settings.refine:
+        return own
+    whole = _search(PutativeScene.of(pair, candidates), solver, local)
+    return _joined(candidates, whole, own) if whole else own
+
+
+def _search(scene: PutativeScene, solver: Solver, local: Rating | None) -> _Part | None:
+    """The best map of the whole, unless there is none or the local motions are better."""
+    if min(len(scene.source), len(scene.target)) < 3:
+        return None
+    search = Search(scene)
+    search.run(Plan(scene, solver, local, search.contest.hypotheses).proposals())
+    if (verdict := search.contest.verdict()) is None or verdict.leader.is_piecewise:
+        return None
+    (odds, confidence), reason, goals = rate_candidates(scene, verdict), reasons.of(verdict), None
+    if refutation := refute(search, verdict.share < 0.5):
+        confidence[:], reason = 0, refutation
+    if search.contest.herds and verdict.leader in search.contest.herds.closeness:
+        goals = scene.target.to_user(verdict.leader.expected[scene.points_of(np.arange(len(odds)))[0]])
+    holds_known = bool((confidence[scene.candidates.known] > UNLIKELY).all())
+    return _Part(odds, confidence, np.where(confidence > UNLIKELY, 0, -1), goals, holds_known, reason)
+
+
+def _nothing(candidates: Candidates, reason: str) -> _Part:
+    n = len(candidates)
+    return _Part(np.zeros(n), np.zeros(n), np.full(n, -1), None, not len(candidates.known), reason)
+
+
+def _of_local(candidates: Candidates, local: Rating) -> _Part:
+    reason = reasons.MIRRORED if local.is_mirrored else reasons.NO_FIT
+    if len(local.belief):
+        reason = reasons.DOUBTFUL if local.belief.max() >= BELIEVED else reasons.TIED
+    return _Part(local.odds, local.confidence, local.patches, None, not contradicts(candidates, local), reason)
+
+
+def _joined(candidates: Candidates, whole: _Part, local: _Part) -> _Part:
+    """Where one map has beaten the local motions, these keep the points that it leaves: other objects and depths."""
+    is_held = whole.confidence >= BELIEVED
+    is_local = (candidates.free_of(np.flatnonzero(is_held)) | is_held) & (local.confidence > whole.confidence)
+    return local._replace(
+        odds=np.where(is_local, local.odds, whole.odds),
+        confidence=np.where(is_local, local.confidence, whole.confidence),
+        patches=np.where(is_local & ~is_held, local.patches + (local.patches >= 0), whole.patches),
+        reason=whole.reason if local.reason == reasons.NO_FIT else local.reason,
+    )
+
+
+def _by_size(parts: Ints, matches: Ints, known: Ints, settings: Settings) -> tuple[Mask, Ints]:
+    """The candidates in parts beyond ``max_parts``, and the others' numbers with the largest first."""
+    sizes = np.bincount(parts[matches] + 1, minlength=parts.max(initial=-1) + 2)[1:]
+    order = np.lexsort((-sizes, ~np.isin(np.arange(len(sizes)), parts[known])))
+    order = order[sizes[order] > 0]
+    count = int(min(settings.n_parts, len(order)))
+    numbers = np.full(len(sizes) + 1, -1)
+    numbers[sorted(order[:count], key=lambda part: -sizes[part])] = np.arange(count)
+    return np.isin(parts, order[count:]), numbers[parts]

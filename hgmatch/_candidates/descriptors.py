@@ -13,12 +13,12 @@ from .._support.batches import map_batches
 from .._support.types import Floats, Ints
 
 BIT_METRICS = "hamming", "hamming2"  # the second counts the pairs of bits that differ, as OpenCV does
-ORB_WIDTH = 32
-LONGEST_PACKED = 64  # bytes: ORB has 32, AKAZE 61, BRISK and FREAK 64, while SIFT has 128 numbers
-LONGEST_EXACT = 256  # bytes whose dot product is exact in single precision
-LARGEST_EXPONENT = 40  # squares of the largest entries do not overflow, and those of far smaller ones do not vanish
-TILE = 384  # rows and columns of products that stay in the cache
-PRODUCTS_PER_BATCH = 2**31  # a fraction of a second, for Ctrl-C
+ORB_WIDTH = 32  # bytes
+LONGEST_PACKED = 64  # Prior: bytes of a binary descriptor. ORB has 32, AKAZE 61, BRISK 64, while SIFT has 128 numbers
+LONGEST_EXACT = 256  # Tolerance: bytes whose dot product is exact in single precision
+LARGEST_EXPONENT = 40  # Tolerance: squares of the largest entries do not overflow, nor those of far smaller ones vanish
+TILE = 384  # Budget: rows and columns of products that stay in the cache
+PRODUCTS_PER_BATCH = 2**31  # Budget: a fraction of a second, so that Ctrl-C gets through
 
 
 def choose_metric(metric: str, first: NDArray[Any], second: NDArray[Any]) -> str:
@@ -32,7 +32,10 @@ def choose_metric(metric: str, first: NDArray[Any], second: NDArray[Any]) -> str
 def nearest_descriptors(
     first: NDArray[Any], second: NDArray[Any], k: int, metric: str, n_threads: int
 ) -> tuple[Floats, Ints]:
-    """For each row of ``first``, the distances (on any scale) and numbers of its k nearest in ``second``, ascending."""
+    """The exact k nearest rows of ``second``, (m, width), for each row of ``first``, (n, width).
+
+    Returns their distances, ascending and up to a common factor, and their row numbers, both (n, k).
+    """
     distances, nearest = np.full((len(first), k), np.inf, np.float32), np.zeros((len(first), k), np.int32)
     if metric == "cosine":
         first, second = _directions(first), _directions(second)
@@ -82,6 +85,7 @@ def paired_distances(first: NDArray[Any], second: NDArray[Any], metric: str) -> 
 
 
 def _bit_pairs(descriptors: NDArray[Any]) -> Ints:
+    """Each byte as four numbers from 0 to 3: (n, 4 width)."""
     return (descriptors.astype(np.uint8)[:, :, None] >> np.arange(0, 8, 2, dtype=np.uint8) & 3).reshape(
         len(descriptors), -1
     )
@@ -97,6 +101,7 @@ def _change_in_pairs(pairs: Floats, doubles: Floats, n_pairs: int) -> bool:
 
 
 def _words(descriptors: NDArray[Any], unpacked: bool) -> Ints:
+    """Binary descriptors as rows of 64-bit words. ``unpacked`` ones come with one bit in each column."""
     octets = descriptors.astype(np.uint8)
     if unpacked:
         octets = np.packbits(octets, axis=1)

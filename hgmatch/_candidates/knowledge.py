@@ -1,4 +1,4 @@
-"""What the user knows, applied to listed candidates: ``max_shift``, ``initial`` and ``known``."""
+"""What the user knows, applied to putative matches: ``max_shift``, ``initial`` and ``known``."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,31 +7,36 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
-from .._inputs.layout import UNIT_BALL
+from .._inputs.point_set import unit_ball
 from .._inputs.settings import Settings
 from .._support.batches import map_batches
 from .._support.types import Floats, Ints
 from .descriptors import paired_distances
 from .putative import Candidates, ratio_prior
 
-GUIDED, ROWS_PER_BATCH = 64, 128  # so many targets nearest to a guess have their descriptors compared, if within reach
-GUIDED_PRIOR = 0.5  # the best descriptor of a few is less of a match than the best of all
-NOISE_RANGE = 1e-4, 1e4  # spacings; beyond, single precision gives out
-ROUNDING = 1e-9
-# A guess is borne out if, within this share of the target's radius of it, candidates are so many times as dense.
-ROUGH_GUESS, BORNE_OUT = 0.25, 3.0
-LEAST_FAVOUR = 0.1
+GUIDED = 64  # Budget: targets nearest to a guess whose descriptors are compared, if they are within reach
+ROWS_PER_BATCH = 128  # Budget: bounds the memory of that comparison
+GUIDED_PRIOR = 0.5  # Prior: the best descriptor of a few is less of a match than the best of all
+NOISE_RANGE = 1e-4, 1e4  # Tolerance: spacings; beyond, single precision gives out
+ROUNDING = 1e-9  # Tolerance: spacings, so that a shift of exactly ``max_shift`` is allowed
+ROUGH_GUESS = 0.25  # Prior: the error of ``initial``, as a share of the target's radius
+BORNE_OUT = 3.0  # Prior: within that error of a right guess, candidates are at least so many times as dense
+LEAST_FAVOUR = 0.1  # Prior: the least factor on the prior of a candidate far from the guess
 
 
 def with_knowledge(
     candidates: Candidates, guess: Floats | None, known: Ints, settings: Settings, descriptors: Any = None
 ) -> Candidates:
-    """``guess`` and ``known`` are by the user's rows. With ``descriptors``, ``max_shift`` adds candidates too."""
+    """The candidates that the user's knowledge leaves, with their priors adjusted.
+
+    ``guess``, (n, d), is where each source row is expected, in the user's coordinates. ``known``, (k, 2), has rows that
+    are sure to match. With the two arrays of ``descriptors``, ``max_shift`` adds candidates as well as removing them.
+    """
     source, target = candidates.source, candidates.target
     if settings.noise is not None:
         candidates = replace(candidates, noise=float(np.clip(settings.noise / float(target.unit), *NOISE_RANGE)))
-    if len(known):
-        ends = np.argsort(source.rows)[known[:, 0]], np.argsort(target.rows)[known[:, 1]]
+    known_sources = np.argsort(source.rows)[known[:, 0]]
+    known_targets = np.argsort(target.rows)[known[:, 1]]
     if guess is not None:
         with np.errstate(over="ignore"):
             places = np.clip((guess[source.rows] - target.origin) / target.unit, -1e100, 1e100)
@@ -41,27 +46,33 @@ def with_knowledge(
         candidates = candidates.take(np.flatnonzero(_gaps(candidates, places) <= reach))
         if descriptors is not None and reach < np.inf:
             candidates = _add_guided(candidates, places, reach, descriptors, settings)
-        if len(known):
-            is_near = np.linalg.norm(places[ends[0]] - target.xy[ends[1]], axis=1) <= reach
-            candidates, ends = (
-                replace(candidates, allows_known=bool(is_near.all())),
-                (ends[0][is_near], ends[1][is_near]),
-            )
+        is_near = np.linalg.norm(places[known_sources] - target.xy[known_targets], axis=1) <= reach
+        candidates = replace(candidates, allows_known=bool(is_near.all()))
+        known_sources, known_targets = known_sources[is_near], known_targets[is_near]
     if len(known):
-        free = ~np.isin(candidates.sources, ends[0]) & ~(np.isin(candidates.targets, ends[1]) & settings.one_to_one)
-        candidates = candidates.take(np.flatnonzero(free)).extended(*ends, np.ones(len(ends[0])), target.places[-1] + 1)
-        candidates = replace(candidates, known=np.sort(candidates.numbers(*ends)))
+        candidates = _with_known(candidates, known_sources, known_targets, settings.one_to_one)
     return candidates
 
 
+def _with_known(candidates: Candidates, sources: Ints, targets: Ints, one_to_one: bool) -> Candidates:
+    """Put these pairs, with a prior of 1, in the place of all candidates that conflict with them."""
+    conflicts = np.isin(candidates.sources, sources)
+    if one_to_one:
+        conflicts |= np.isin(candidates.targets, targets)
+    candidates = candidates.take(np.flatnonzero(~conflicts))
+    candidates = candidates.extended(sources, targets, np.ones(len(sources)), candidates.target.n_places)
+    return replace(candidates, known=np.sort(candidates.numbers(sources, targets)))
+
+
 def _gaps(candidates: Candidates, places: Floats) -> Floats:
+    """The distance in spacings from each candidate's end to the place where its source is expected."""
     return np.linalg.norm(candidates.ends - places[candidates.sources], axis=1)
 
 
 def _favour(candidates: Candidates, places: Floats) -> Candidates:
     """Prefer the candidates nearest to the guess, unless the likely ones lie no nearer to it than chance has them."""
     gaps, d = _gaps(candidates, places), places.shape[1]
-    reach = ROUGH_GUESS * (len(candidates.target) / UNIT_BALL[d]) ** (1 / d)
+    reach = ROUGH_GUESS * (len(candidates.target) / unit_ball(d)) ** (1 / d)
     if candidates.prior[gaps < reach].sum() < BORNE_OUT * ROUGH_GUESS**d * candidates.prior.sum():
         return candidates
     least = np.full(len(places), reach)

@@ -1,4 +1,7 @@
-"""The pairs of keypoints that may be matches, with all that is known of each before geometry is asked."""
+"""Putative matches: the pairs of keypoints that may match, with their prior probabilities.
+
+Equation numbers refer to doc/model-descriptors.md.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -6,46 +9,44 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import cKDTree
 from scipy.special import expit, i0e
 
 from .._core.solvers.greedy import first_come
-from .._inputs.layout import APART, Keypoints, Layout, lay_out
+from .._inputs.layout import Keypoints, Layout, lay_out
 from .._inputs.settings import Settings
 from .._support.resources import require_memory
 from .._support.types import MAX_CANDIDATES, Floats, Ints, Mask
 from .descriptors import choose_metric, nearest_descriptors
+from .keypoint_frames import usable_frames
 
-BYTES_PER_CANDIDATE = 400  # at the peak, with its share of the tensor
+BYTES_PER_CANDIDATE = 400  # Budget: memory at the peak, with the candidate's share of the tensor
 
-# A nearest descriptor is as often wrong as right at about this ratio to the second.
-EVEN_RATIO = 0.85
-RATIO_STEEPNESS = 12.0  # puts a ratio of 0.7 at about ten to one
-PLAIN_PRIOR = 0.5  # of a putative match that shares no point
-LEAST_PRIOR = 0.005  # geometry may overrule any descriptor distance
+EVEN_RATIO = 0.85  # Prior: at this ratio to the second nearest, a nearest descriptor is as often wrong as right
+RATIO_STEEPNESS = 12.0  # Prior: puts a ratio of 0.7 at odds of about ten to one
+PLAIN_PRIOR = 0.5  # Prior: of a putative match without descriptors that shares no point with another
+LEAST_PRIOR = 0.005  # Prior: the floor, so that geometry may overrule any descriptor distance
 
-WITNESSES = 500  # the likeliest candidates, on which the keypoints' sizes and angles are tried
-WITNESS_TOLERANCE = 0.3  # radians, or the logarithm of a ratio
-MIN_AGREEMENT = 0.4  # of the witnesses; chance gives a tenth for angles and a quarter for sizes
-# Keypoints' angles (radians) and sizes (logarithms) follow the motion within this, but for a share that is arbitrary.
-FRAME_ERROR, ARBITRARY_FRAMES = 0.27, 0.2
-CHANCE_ZOOM_ERROR = 0.8  # the sizes of unrelated keypoints differ by about an octave
+FRAME_SAMPLE = 500  # Budget: the likeliest candidates, on which the keypoints' sizes and angles are tested
+FRAME_ERROR = 0.27  # Prior: angles (radians) and sizes (logarithms) follow the local motion within this
+ARBITRARY_FRAMES = 0.2  # Prior: the share of right matches whose angles or sizes do not
+CHANCE_SCALE_ERROR = 0.8  # Prior: the log sizes of unrelated keypoints differ by about an octave
 
+_GOLDEN_RATIO = 0.618034  # its multiples, modulo 1, are spread evenly
 _COLUMNS = "sources", "targets", "prior", "choices", "favour"
 
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Sorted by source, then by target."""
+    """n putative matches between two sets of keypoints, sorted by source and then by target."""
 
     source: Layout
     target: Layout
-    sources: Ints
-    targets: Ints
-    prior: Floats  # the probability of being right, by descriptors alone
-    choices: Ints  # the number of places in the target that each was chosen among
-    favour: Floats  # by how much ``initial`` has lowered each prior
-    sense: int = 0  # in which the keypoints' angles follow the motion: 1, -1, or 0 if they do not
+    sources: Ints  # (n,), rows of ``source``
+    targets: Ints  # (n,), rows of ``target``
+    prior: Floats  # (n,), the probability of being right, by descriptors alone (D1, D2)
+    choices: Ints  # (n,), the number of places in the target that each was chosen among
+    favour: Floats  # (n,), the factor by which ``initial`` has lowered each prior
+    angle_sign: int = 0  # with which the keypoints' angles follow the motion: 1, -1, or 0 if they do not
     has_sizes: bool = False  # whether their sizes do
     swapped: bool = False  # whether our source is the user's target
     noise: float | None = None  # as the user states it, in the target's spacings
@@ -62,33 +63,36 @@ class Candidates:
 
     @cached_property
     def block_start(self) -> Ints:
+        """The candidates of source keypoint i are those from ``block_start[i]`` to ``block_start[i + 1]``."""
         return np.searchsorted(self.sources, np.arange(len(self.source) + 1)).astype(np.int32)
 
     @cached_property
-    def turns(self) -> Floats | None:
-        """The local rotation, by the keypoints' angles."""
-        if not self.sense or self.source.angles is None or self.target.angles is None:
+    def rotations(self) -> Floats | None:
+        """Each candidate's local rotation in radians, by the keypoints' angles, if those are usable."""
+        if not self.angle_sign or self.source.angles is None or self.target.angles is None:
             return None
-        return self.sense * (self.target.angles[self.targets] - self.source.angles[self.sources])
+        return self.angle_sign * (self.target.angles[self.targets] - self.source.angles[self.sources])
 
     @cached_property
-    def zooms(self) -> Floats | None:
-        """The logarithm of the local scale, by their sizes."""
+    def log_scales(self) -> Floats | None:
+        """The logarithm of each candidate's local scale, by the keypoints' sizes, if those are usable."""
         if not self.has_sizes or self.source.log_sizes is None or self.target.log_sizes is None:
             return None
         return self.target.log_sizes[self.targets] - self.source.log_sizes[self.sources]
 
     @cached_property
     def starts(self) -> Floats:
+        """The position of each candidate's source keypoint, (n, d), in spacings."""
         return self.source.xy.take(self.sources, axis=0)
 
     @cached_property
     def ends(self) -> Floats:
+        """The position of each candidate's target keypoint, (n, d), in spacings."""
         return self.target.xy.take(self.targets, axis=0)
 
     @cached_property
     def chance(self) -> Floats:
-        """The density of a wrong candidate's end, at each one's own."""
+        """The null density (D3) at each candidate's end: how likely a wrong candidate is to end there."""
         return self.target.density[self.targets] / self.choices
 
     def rows(self, chosen: Ints) -> Ints:
@@ -97,16 +101,17 @@ class Candidates:
         return np.column_stack(rows[::-1] if self.swapped else rows)
 
     def take(self, kept: Ints) -> Self:
-        """These ascending candidates alone."""
+        """The candidates with these ascending numbers."""
         known = np.searchsorted(kept, self.known[np.isin(self.known, kept)])
         return replace(self, known=known, **{name: getattr(self, name)[kept] for name in _COLUMNS})
 
     def extended(self, sources: Ints, targets: Ints, prior: Floats, choices: Any) -> Self:
-        """With those of these pairs that are new."""
+        """A copy with these pairs of keypoints added. A pair that is already a candidate keeps its prior."""
         added = np.broadcast_arrays(sources, targets, prior, choices, 1.0)
-        columns = [
-            np.r_[own := getattr(self, name), new].astype(own.dtype) for name, new in zip(_COLUMNS, added, strict=True)
-        ]
+        columns = []
+        for name, new in zip(_COLUMNS, added, strict=True):
+            own = getattr(self, name)
+            columns.append(np.r_[own, new].astype(own.dtype))
         kept = np.unique(self._keys(*columns[:2]), return_index=True)[1]
         return replace(self, **{name: column[kept] for name, column in zip(_COLUMNS, columns, strict=True)})
 
@@ -118,12 +123,16 @@ class Candidates:
         return sources.astype(np.int64) * len(self.target) + targets
 
     def first_come(self, order: Ints, one_to_one: bool) -> Ints:
-        """Those of the ordered candidates whose keypoints are still free when their turn comes."""
+        """Greedy assignment: go through the candidates in ``order``, and keep those whose keypoints are free."""
         columns, count = (self.targets, len(self.target)) if one_to_one else (self.sources, len(self.source))
         return order[first_come(self.sources[order], columns[order], len(self.source), count)]
 
+    def by_prior(self, some: Ints) -> Ints:
+        """These candidates, the likeliest first. Equals come in an order that spreads them over the set."""
+        return some[np.argsort(1e-9 * (some * _GOLDEN_RATIO % 1) - self.prior[some])]
+
     def one_per_feature(self, order: Ints) -> Mask:
-        """Which of the ordered candidates are the first at their place in both sets."""
+        """Which of the candidates in ``order`` are the first in their cell of both sets."""
         rows, columns = self.source.cells[self.sources[order]], self.target.cells[self.targets[order]]
         return first_come(rows, columns, len(self.source), len(self.target))
 
@@ -134,18 +143,22 @@ class Candidates:
         return np.add(*taken) == 0
 
     def frame_odds(self, chosen: Ints, maps: Floats) -> Floats:
-        """How much likelier the keypoints' angles and sizes are under these local maps than by chance."""
-        ratios, ((a, b), (c, d)) = [], maps[:, :2, :2].transpose(1, 2, 0)
-        if self.turns is not None:
-            error = self.turns[chosen] - np.arctan2(c - b, a + d)
+        """The likelihood ratio (D10) of the keypoints' angles and sizes under local linear ``maps``, (k, d, d)."""
+        ratios = []
+        (a, b), (c, d) = maps[:, :2, :2].transpose(1, 2, 0)
+        if self.rotations is not None:
+            error = self.rotations[chosen] - np.arctan2(c - b, a + d)
             ratios.append(np.exp((np.cos(error) - 1) / FRAME_ERROR**2) / i0e(FRAME_ERROR**-2))
-        if self.zooms is not None:
-            error = self.zooms[chosen] - np.log(np.abs(a * d - b * c) + 1e-30) / 2
-            ratios.append(np.exp(-np.square(error / FRAME_ERROR) / 2) * CHANCE_ZOOM_ERROR / FRAME_ERROR)
+        if self.log_scales is not None:
+            error = self.log_scales[chosen] - np.log(np.abs(a * d - b * c) + 1e-30) / 2
+            ratios.append(np.exp(-np.square(error / FRAME_ERROR) / 2) * CHANCE_SCALE_ERROR / FRAME_ERROR)
         return np.prod([ARBITRARY_FRAMES + (1 - ARBITRARY_FRAMES) * ratio for ratio in ratios], axis=0)
 
     def rival_odds(self, chosen: Ints, odds: Floats, same_place: float) -> Floats:
-        """For ascending candidates, the odds of the others of their source that end more than ``same_place`` away."""
+        """For each of the ascending ``chosen``, the summed ``odds`` of its competitors in (D12).
+
+        Those are the other chosen candidates of its source keypoint that end over ``same_place`` spacings from it.
+        """
         sources, ends = self.sources[chosen], self.ends.take(chosen, axis=0)
         rivals, left = np.zeros(len(chosen)), np.arange(len(chosen))
         for gap in range(1, len(chosen)):
@@ -165,7 +178,10 @@ def from_descriptors(
     settings: Settings,
     may_swap: bool = True,
 ) -> Candidates:
-    """Each source keypoint with the targets whose descriptors are nearest."""
+    """Pair each source keypoint with the ``n_candidates`` targets whose descriptors, (n, width), are nearest.
+
+    If ``may_swap``, the smaller set becomes the source, so that the order of the arguments does not matter.
+    """
     source, target = (
         lay_out(points, _checksum(vectors), settings.n_threads)
         for points, vectors in zip(keypoints, descriptors, strict=True)
@@ -194,7 +210,7 @@ def from_descriptors(
 
 
 def from_pairs(keypoints: tuple[Keypoints, Keypoints], pairs: Ints, settings: Settings) -> Candidates:
-    """Given pairs of rows as the candidates."""
+    """Take the user's putative matches, (n, 2) rows of the two sets, as the candidates, with the prior (D2)."""
     source, target = (lay_out(points, None, settings.n_threads) for points in keypoints)
     if swapped := _swaps(target, source, settings):  # the side with more keypoints has fewer candidates for each
         source, target, pairs = target, source, pairs[:, ::-1]
@@ -215,12 +231,17 @@ def _swaps(source: Layout, target: Layout, settings: Settings) -> bool:
 
 
 def _checksum(descriptors: NDArray[Any]) -> Floats:
+    """One number for each descriptor, by which keypoints at one position are put in a fixed order."""
     width = descriptors.shape[1]
     return np.einsum("ij,j->i", descriptors, np.sqrt(np.arange(1, width + 1) / width) / width, casting="same_kind")
 
 
 def ratio_prior(distances: Floats, nearest: Ints, is_mutual: bool) -> Floats:
-    """A soft ratio test: each distance against the least of the others of its source, and of its target."""
+    """The prior (D1), a soft form of Lowe's ratio test, from each source's ascending ``distances``, (n, k).
+
+    ``nearest`` has the targets at those distances. Each distance is compared with the least other one of its source
+    and, if ``is_mutual``, of its target.
+    """
     logs = np.log(distances.astype(float) + 1e-3 * distances[:, -1:] + 1e-30)  # equal descriptors have a ratio too
     ratios = logs - logs[:, :1]
     ratios[:, 0] = -ratios[:, 1]
@@ -244,39 +265,14 @@ def _complete(
     source: Layout, target: Layout, sources: Ints, targets: Ints, prior: Floats, settings: Settings
 ) -> Candidates:
     """Add to sorted pairs what the keypoints' sizes and angles say, if the likeliest pairs bear it out."""
-    choices, favour = np.full(len(prior), target.places[-1] + 1), np.ones(len(prior))
+    choices = np.full(len(prior), target.n_places)
+    favour = np.ones(len(prior))
     plain = Candidates(source, target, sources.astype(np.int32), targets.astype(np.int32), prior, choices, favour)
-    if source.xy.shape[1] == 3 or (
-        source.angles is None and source.log_sizes is None
-    ):  # one angle is no frame in space
+    if source.xy.shape[1] == 3:  # one angle is no frame in space
         return plain
-    likeliest = plain.take(np.flatnonzero(prior >= np.sort(prior)[-WITNESSES:][0]))
-    likeliest = replace(likeliest, sense=int(not settings.allow_reflection), has_sizes=True)
-    (witnesses, motion), sense = _witness(likeliest.starts, likeliest.ends), 0
-    # Libraries differ in the sense of their angles, and some call the level within an octave a scale.
-    if likeliest.turns is not None:
-        errors = [np.angle(motion * np.exp(-1j * sense * likeliest.turns[witnesses])) for sense in (1, -1)]
-        forward, backward = map(_agreement, errors)
-        sense = 0 if max(forward, backward) < MIN_AGREEMENT else 1 if forward >= backward else -1
-    zooms = likeliest.zooms
-    has_sizes = zooms is not None and _agreement(np.log(np.abs(motion)) - zooms[witnesses]) >= MIN_AGREEMENT
-    return replace(plain, sense=sense, has_sizes=has_sizes)
-
-
-def _witness(source: Floats, target: Floats) -> tuple[Ints, Floats]:
-    """The matches whose two nearest fellows agree on a local similarity, and that similarity as a complex factor."""
-    both = np.hstack([source, target])
-    distinct = np.unique(np.round(both / APART), axis=0, return_index=True)[1]
-    if len(distinct) < 3:
-        return distinct[:0], np.empty(0)
-    both = both[distinct]
-    fellows = cKDTree(both).query(both, [2, 3])[1]
-    before, after = (z[fellows] - z[:, None] for z in both.view(complex).T)
-    usable = np.flatnonzero((np.minimum(np.abs(before), np.abs(after)) > APART).all(axis=1))
-    factors = after[usable] / before[usable]
-    agreed = np.abs(np.log(factors[:, 0] / factors[:, 1])) < WITNESS_TOLERANCE
-    return distinct[usable[agreed]], factors[agreed].mean(axis=1)
-
-
-def _agreement(errors: Floats) -> float:
-    return np.count_nonzero(np.abs(errors) < WITNESS_TOLERANCE) / (len(errors) + 2)
+    if source.angles is None and source.log_sizes is None:
+        return plain
+    sample = plain.take(np.flatnonzero(prior >= np.sort(prior)[-FRAME_SAMPLE:][0]))
+    sample = replace(sample, angle_sign=0 if settings.allow_reflection else 1, has_sizes=True)
+    angle_sign, has_sizes = usable_frames(sample.starts, sample.ends, sample.rotations, sample.log_scales)
+    return replace(plain, angle_sign=angle_sign, has_sizes=has_sizes)

@@ -1,4 +1,4 @@
-"""From a verdict on one map to the odds and the confidence of each listed candidate."""
+"""From the posterior of one global transformation to the odds and the confidence of each putative match."""
 
 import numpy as np
 
@@ -9,12 +9,13 @@ from .._support.student import student
 from .._support.types import Floats
 from .posterior import Verdict
 
-REACH = 10.0  # noise levels beyond which a candidate has no chance,
-FITTED = 3.0  # and beyond which it is as likely the feature next door
-MOST_PRIOR = 0.9
+REACH = 10.0  # Tolerance: noise levels beyond which a candidate has no chance
+FITTED = 3.0  # Prior: noise levels beyond which a candidate is as likely to be a neighbouring feature
+MOST_PRIOR = 0.9  # Prior: no descriptor alone makes a match surer
 
 
 def rate_candidates(scene: PutativeScene, verdict: Verdict) -> tuple[Floats, Floats]:
+    """The posterior odds and the confidence of each candidate, both (n,), under the best hypothesis."""
     odds, confidence = _by_errors(scene, verdict)
     if len(scene.source) > WHOLE_UP_TO or not scene.settings.one_to_one:
         return odds, confidence
@@ -28,12 +29,12 @@ def rate_candidates(scene: PutativeScene, verdict: Verdict) -> tuple[Floats, Flo
 
 
 def _by_errors(scene: PutativeScene, verdict: Verdict) -> tuple[Floats, Floats]:
-    leader, candidates, d = verdict.leader, scene.candidates, scene.source.xy.shape[1]
+    """The odds and the confidence (D20) of each candidate by its own residual, without competition for targets."""
+    leader, candidates = verdict.leader, scene.candidates
+    d = scene.source.xy.shape[1]
     expected, variances = np.full(scene.source.xy.shape, np.inf), np.zeros(len(scene.source))
-    expected[leader.points], variances[leader.points] = (
-        leader.expected,
-        (leader.noise**2 + leader.spread) / scene.gap**2,
-    )
+    expected[leader.points] = leader.expected
+    variances[leader.points] = (leader.noise**2 + leader.spread) / scene.gap**2
     sources, targets = scene.points_of(np.arange(len(candidates)))
     errors = (expected.take(sources, axis=0) - scene.target.xy.take(targets, axis=0)) / scene.gap
     squares, variances = np.einsum("ij,ij->i", errors, errors), variances[sources]
@@ -41,7 +42,7 @@ def _by_errors(scene: PutativeScene, verdict: Verdict) -> tuple[Floats, Floats]:
     squares, variances = squares[near], variances[near]
     linked = np.minimum(candidates.prior[near], MOST_PRIOR) / candidates.chance[near] * student(squares, variances, d)
     own = linked / (1 + (squares / np.maximum(FITTED**2 * variances, APART**2)) ** 4)
-    # A detector finds one feature several times over, and those finds are no rivals.
+    # A detector finds one feature several times over, and those detections do not compete.
     rivals = candidates.rival_odds(near, own, max(APART, FITTED * leader.noise / scene.gap))
     odds, confidence = np.zeros((2, len(candidates)))
     odds[near], confidence[near] = own, verdict.share * own / (1 + linked + rivals)

@@ -1,4 +1,8 @@
-"""The keypoints of one image, in an order and a unit of their own."""
+"""The keypoints of one image or scan, sorted and normalised.
+
+A *place* is a distinct position: SIFT puts several keypoints at one place when it finds several orientations there.
+Lengths are in *spacings*, the unit in which the median density of places is 1.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,78 +12,107 @@ import numpy as np
 
 from .._core.spatial.point_tree import PointTree
 from .._support.types import Floats, Ints
-from .point_set import standardise
+from .point_set import standardise, unit_ball
 
-CROWD = 10  # places around a keypoint that measure the density there
-UNIT_BALL = {2: np.pi, 3: 4 * np.pi / 3}
-APART = 0.25  # of the spacing: keypoints nearer than this are one feature, found twice
-BLOCK, FEWEST_BLOCKS = 4.0, 50  # spacings; a smaller set has smaller blocks and cells
-FINEST = 1e-12  # of the set's radius: nearer points differ by rounding
+DENSITY_NEIGHBOURS = 10  # Budget: places around a keypoint that measure the density there
+APART = 0.25  # Tolerance: spacings within which two keypoints are one feature, detected twice
+BLOCK = 4.0  # Prior: spacings over which the supports of descriptors overlap
+FEWEST_BLOCKS = 50  # Prior: a small set has smaller blocks and cells, so that it keeps about this many
+FINEST = 1e-12  # Tolerance: of the set's radius; nearer points differ by rounding
 
 
 class Keypoints(NamedTuple):
-    """As the user gave them."""
+    """Keypoints as the user gave them: (n, d) positions and, if known, (n,) sizes and angles."""
 
     xy: Floats
     sizes: Floats | None = None
-    angles: Floats | None = None  # radians, in either sense
+    angles: Floats | None = None  # radians, clockwise or anticlockwise
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Keypoints sorted by position. The unit is their *spacing*: there is typically one place per unit of area."""
+    """n keypoints sorted by position, so that results do not depend on the order of the user's rows."""
 
-    xy: Floats
-    log_sizes: Floats | None
-    angles: Floats | None
-    rows: Ints  # the user's row of each
-    places: Ints  # the same for keypoints at one position
-    density: Floats  # of places, around each keypoint
+    xy: Floats  # (n, d), in spacings
+    log_sizes: Floats | None  # (n,), of sizes in spacings
+    angles: Floats | None  # (n,), radians
+    rows: Ints  # (n,), the user's row of each
+    places: Ints  # (n,), ascending; equal for keypoints at one position
+    density: Floats  # (n,), places per unit of area or volume around each keypoint
     n_threads: int
-    origin: Floats  # in the user's coordinates
-    unit: float  # the user's length of our 1
+    origin: Floats  # (d,), in the user's coordinates
+    unit: float  # one spacing, in the user's coordinates
 
     def __len__(self) -> int:
         return len(self.xy)
 
+    @property
+    def n_places(self) -> int:
+        return int(self.places[-1]) + 1
+
     @cached_property
     def cells(self) -> Ints:
-        """The number of each keypoint's cell in a grid so fine that those in one cell are one feature."""
+        """Each keypoint's cell, (n,), in a grid so fine that the keypoints of one cell are one feature."""
         return _number_cells(self.xy / (2 * APART * min(1, len(self) / FEWEST_BLOCKS)))
 
     @cached_property
     def blocks(self) -> Ints:
-        """The same in a grid so coarse that descriptors in different cells seldom overlap."""
+        """Each keypoint's cell, (n,), in a grid so coarse that descriptors in different cells seldom overlap."""
         return _number_cells(self.xy / min(BLOCK, (len(self) / FEWEST_BLOCKS) ** (1 / self.xy.shape[1])))
 
     def to_user(self, xy: Floats) -> Floats:
+        """Convert (k, d) positions from spacings to the user's coordinates."""
         return xy * self.unit + self.origin
 
     def radius(self, count: int) -> Floats:
-        """Around each keypoint, the radius that holds about ``count`` places."""
+        """Around each keypoint, the radius in spacings that holds about ``count`` places."""
         d = self.xy.shape[1]
-        return (count / (UNIT_BALL[d] * self.density)) ** (1 / d)
+        return (count / (unit_ball(d) * self.density)) ** (1 / d)
 
 
 def lay_out(keypoints: Keypoints, tie_break: Floats | None, n_threads: int) -> Layout:
-    """Sort and rescale. ``tie_break`` orders keypoints that are otherwise the same."""
-    xy, sizes, angles = keypoints
-    rows = np.lexsort([key for key in (tie_break, angles, sizes, *xy.T[::-1]) if key is not None])
-    xy, centre, unit = standardise(xy[rows])
-    xy -= (middle := np.median(xy, axis=0))  # single precision then serves most points, however far a few lie
+    """Sort, centre and rescale the keypoints. ``tie_break``, (n,), orders those that are otherwise the same."""
+    keys = (tie_break, keypoints.angles, keypoints.sizes, *keypoints.xy.T[::-1])
+    rows = np.lexsort([key for key in keys if key is not None])
+    xy, centre, unit = standardise(keypoints.xy[rows])
+    middle = np.median(xy, axis=0)
+    xy -= middle  # single precision then serves most points, however far a few lie
     is_new = np.r_[True, np.diff(xy, axis=0).any(axis=1)]
-    density, places = _density(xy[is_new], n_threads), np.cumsum(is_new) - 1
-    zoom = (typical := np.median(density)) ** (1 / xy.shape[1])
-    # Detectors without sizes or angles fill in a constant.
-    sizes, angles = (None if cue is None or cue.min() == cue.max() else cue[rows] for cue in (sizes, angles))
-    log_sizes = np.log(sizes) + np.log(zoom) - np.log(unit) if sizes is not None and sizes.min() > 0 else None
-    frame = centre + unit * middle, unit / zoom
+    places = np.cumsum(is_new) - 1
+    density = _density(xy[is_new], n_threads)
+    typical = np.median(density)
+    factor = typical ** (1 / xy.shape[1])
+    sizes = _if_informative(keypoints.sizes, rows)
+    log_sizes = None
+    if sizes is not None and sizes.min() > 0:
+        log_sizes = np.log(sizes) + np.log(factor) - np.log(unit)
     return Layout(
-        np.ascontiguousarray(xy * zoom), log_sizes, angles, rows, places, density[places] / typical, n_threads, *frame
+        xy=np.ascontiguousarray(xy * factor),
+        log_sizes=log_sizes,
+        angles=_if_informative(keypoints.angles, rows),
+        rows=rows,
+        places=places,
+        density=density[places] / typical,
+        n_threads=n_threads,
+        origin=centre + unit * middle,
+        unit=unit / factor,
     )
 
 
+def nearest(points: Floats, queries: Floats, k: int, n_threads: int) -> Ints:
+    """The rows of the k nearest points of each query, nearest first: (n_queries, min(k, n_points))."""
+    return PointTree(points).query(queries, min(k, len(points)), n_threads)[1]
+
+
+def _if_informative(values: Floats | None, rows: Ints) -> Floats | None:
+    """The values in this order, unless they are the constant that a detector without sizes or angles fills in."""
+    if values is None or values.min() == values.max():
+        return None
+    return values[rows]
+
+
 def _number_cells(xy: Floats) -> Ints:
+    """Consecutive numbers for the occupied cells of the unit grid, one for each point."""
     cells = np.floor(xy)
     order = np.lexsort(cells.T)
     numbers = np.empty(len(cells), np.int32)
@@ -88,11 +121,8 @@ def _number_cells(xy: Floats) -> Ints:
 
 
 def _density(places: Floats, n_threads: int) -> Floats:
-    d, crowd = places.shape[1], min(CROWD, len(places) - 1)
-    radius = np.maximum(PointTree(places).neighbours(crowd + 1, n_threads)[0][:, -1], FINEST)
-    return max(crowd, 1) / (UNIT_BALL[d] * radius**d)
-
-
-def nearest(points: Floats, queries: Floats, k: int, n_threads: int) -> Ints:
-    """The k nearest points of each query, or all if there are fewer, nearest first."""
-    return PointTree(points).query(queries, min(k, len(points)), n_threads)[1]
+    """The k-nearest-neighbour estimate of the density at each of (n, d) distinct positions."""
+    d = places.shape[1]
+    k = min(DENSITY_NEIGHBOURS, len(places) - 1)
+    radius = np.maximum(PointTree(places).neighbours(k + 1, n_threads)[0][:, -1], FINEST)
+    return max(k, 1) / (unit_ball(d) * radius**d)

@@ -12,7 +12,7 @@ from .._inputs.settings import PARAMETERS, Settings, settings_from
 from .._support.types import Floats, Ints, Mask
 from .inputs import read_descriptors, read_keypoints
 
-TRIANGLE = 3
+TRIANGLE = 3  # the fewest keypoints that have a shape
 
 
 def match_keypoints(
@@ -127,7 +127,7 @@ def filter_matches(
     mask : ndarray of bool, shape (n,)
         The matches to keep. Of those that share a keypoint, at most one is kept, unless ``one_to_one=False``. Bare
         positions do not tell apart the keypoints that SIFT puts at one place, so without sizes or angles, rows that are
-        equal at both ends count as one match and share its verdict.
+        equal at both ends count as one match and are kept or rejected together.
     confidence : ndarray of shape (n,)
         The probability that each match is right. Only with ``return_confidence``.
 
@@ -176,12 +176,12 @@ def _check_dimensions(keypoints: tuple[Keypoints, Keypoints], settings: Settings
         settings.check_dimensions(keypoints[0].xy.shape[1])
 
 
-def _numbers(listed: Ints, pairs: Ints) -> Ints:
-    """Which of the listed pairs each pair is, or -1 if ``max_shift`` has ruled it out."""
-    distinct, places = np.unique(np.r_[listed, pairs] @ [pairs.max() + 1, 1], return_inverse=True)
+def _numbers(candidates: Ints, pairs: Ints) -> Ints:
+    """Which of the candidates' pairs each pair is, or -1 if ``max_shift`` has ruled it out."""
+    distinct, places = np.unique(np.r_[candidates, pairs] @ [pairs.max() + 1, 1], return_inverse=True)
     numbers = np.full(len(distinct), -1)
-    numbers[places[: len(listed)]] = np.arange(len(listed))
-    return numbers[places[len(listed) :]]
+    numbers[places[: len(candidates)]] = np.arange(len(candidates))
+    return numbers[places[len(candidates) :]]
 
 
 def _distinct(keypoints: Keypoints) -> tuple[Keypoints, Ints]:

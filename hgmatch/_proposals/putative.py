@@ -1,4 +1,4 @@
-"""Which tensors to solve over listed candidates, and the seeds that their answers give."""
+"""Proposals for one transformation from putative matches: which tensors to solve, and the seeds that they give."""
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
@@ -21,19 +21,23 @@ from .proposal import Proposal
 from .putative_solver import Solver, all_of
 from .seeds import FROM_SOLVER, GROUP_STARTS
 
-# Lengths are in the candidates' unit.
-TOLERANCES = 0.8, 0.2, 0.05  # for scans, which share no points, and for ever more exact keypoints
-LOOSER = 2.0  # than the noise that the user states or local motions show: the most that a whole map may leave
-SOLVES = 4  # of the first tensor of lengths, each on what the seeds before have not explained
-SWEPT_SCALES = 2
-LIKELIEST = 8, 32  # candidates that seed a map on the word of their descriptors
-SEEDS_PER_SOLVE, TRIPLES_PER_SEED = 8, 10
-ANCHOR_SEEDS, ANCHORS_PER_SEED = 24, 16
-EXPLAINED = 3.0  # tolerances from a hypothesis, within which a candidate would lead to it again
+# Lengths are in spacings of the keypoints.
+TOLERANCES = 0.8, 0.2, 0.05  # Tolerance: of a side; for scans, which share no points, and for ever more exact keypoints
+LOOSER = 2.0  # Prior: one transformation may leave this many times the noise that is stated or that local motions show
+SOLVES = 4  # Budget: of the first tensor of lengths, each on what the seeds before have not explained
+SWEPT_SCALES = 2  # Budget: scales from a sweep, beyond that which equates the spacings
+LIKELIEST = 8, 32  # Budget: the numbers of candidates that seed a transformation by their descriptors alone
+SEEDS_PER_SOLVE, TRIPLES_PER_SEED = 8, 10  # Budget: seeds from a tensor of lengths, and their size
+ANCHOR_SEEDS, ANCHORS_PER_SEED = 24, 16  # Budget: seeds from local motions, and their size
+EXPLAINED = 3.0  # Tolerance: in tolerances; a candidate so near a hypothesis would lead to it again
 
 
 class Plan:
-    """``local`` has the local motions, if the model starts from them. ``grown`` lengthens as proposals are tried."""
+    """The proposals for one scene, made lazily so that each skips the candidates that those before have explained.
+
+    ``local`` has the local motions, if the model starts from them. ``grown`` is the search's own list of hypotheses,
+    which lengthens as proposals are tried.
+    """
 
     def __init__(self, scene: PutativeScene, solver: Solver, local: Rating | None, grown: list[Hypothesis]) -> None:
         self.scene, self.solver, self.local, self.grown = scene, solver, local, grown
@@ -42,7 +46,10 @@ class Plan:
         self._squares = np.full(len(self.candidates), np.inf)  # of each candidate's distance from the nearest of those
 
     def proposals(self) -> Iterator[Proposal]:
-        candidates, model, local, stated = self.candidates, self.settings.model, self.local, self.candidates.noise
+        """In order: the local motions themselves, groups of their anchors, and then triples that keep their lengths."""
+        candidates, local = self.candidates, self.local
+        model = self.settings.model
+        stated = candidates.noise
         tolerances: tuple[float, ...] = (LOOSER * stated, *TOLERANCES) if stated else TOLERANCES
         if local and model.deforms_freely:
             yield Proposal(grown=as_hypothesis(self.scene, local))
@@ -59,9 +66,8 @@ class Plan:
             for scale in self._scales(tolerance):
                 # Exact matches stand out in the first solve, if at all.
                 count = SOLVES if tolerance == tolerances[0] and scale in (1, candidates.true_scale) else 1
-                for groups in islice(
-                    self._from_lengths(*length_tensor(candidates, scale, tolerance), tolerance), count
-                ):
+                triples, values = length_tensor(candidates, scale, tolerance)
+                for groups in islice(self._from_lengths(triples, values, tolerance), count):
                     yield self._proposal(groups, SEEDS_PER_SOLVE, tolerance)
 
     def _scales(self, tolerance: float) -> Iterator[float]:
@@ -74,8 +80,12 @@ class Plan:
     def _from_anchors(self, anchors: Anchors, noise: float) -> Iterator[Ints]:
         """Anchors that nothing explains yet, each with the nearest that move as it does."""
         chosen, candidates = anchors.candidates, self.candidates
-        starts, ends, is_open = candidates.starts[chosen], candidates.ends[chosen], np.ones(len(chosen), bool)
-        while (is_open := is_open & self._unexplained(noise)[chosen]).any():
+        starts, ends = candidates.starts[chosen], candidates.ends[chosen]
+        is_open = np.ones(len(chosen), bool)
+        while True:
+            is_open &= self._unexplained(noise)[chosen]
+            if not is_open.any():
+                return
             best = np.argmax(is_open)
             steps = (starts - starts[best]) @ anchors.maps[best].T
             lengths, errors = (np.linalg.norm(v, axis=1) for v in (steps, ends - ends[best] - steps))
@@ -85,14 +95,18 @@ class Plan:
             yield chosen[group]
 
     def _from_lengths(self, triples: Ints, values: Floats, noise: float) -> Iterator[Iterator[Ints]]:
-        """For each solve, its strongest candidates with their best triples."""
+        """Solve the tensor again and again. Each solve yields groups: a strong candidate with its best triples."""
         is_open = np.ones(len(self.candidates), bool)
 
         def read(held: Ints, weights: Floats) -> Iterator[Ints]:
             support = np.bincount(held.ravel(), np.repeat(weights, 3), len(is_open))
-            while (support := support * (is_open & self._unexplained(noise))).any():
+            while True:
+                support = support * (is_open & self._unexplained(noise))
+                if not support.any():
+                    return
                 own = np.flatnonzero(held.ravel() == np.argmax(support)) // 3
-                is_open[group := np.unique(held[own[np.argsort(-weights[own])[:TRIPLES_PER_SEED]]])] = False
+                group = np.unique(held[own[np.argsort(-weights[own])[:TRIPLES_PER_SEED]]])
+                is_open[group] = False
                 yield group
 
         while len(values):
@@ -105,7 +119,7 @@ class Plan:
             triples, values = triples[left], values[left]
 
     def _unexplained(self, noise: float) -> Mask:
-        """The candidates that no map of the whole has come near, if they are as precise as ``noise``."""
+        """The candidates that no global transformation has come near, if they are as precise as ``noise``."""
         sources, ends = self._ends
         for found in self.grown:
             if found not in self._seen and not found.is_piecewise and len(found.points) == len(self.scene.source):
@@ -120,18 +134,18 @@ class Plan:
         return sources, self.scene.target.xy.take(targets, axis=0)
 
     def _proposal(self, groups: Iterable[Ints], count: int, noise: float) -> Proposal:
-        """To grow the first so many groups of candidates, which are as precise as ``noise``."""
+        """A proposal to refine the first ``count`` groups of candidates, whose error is ``noise`` spacings."""
         scene = self.scene
         starts: tuple[Start, ...] = GROUP_STARTS
         seeds = (Seeds(*scene.points_of(group[None])) for group in islice(groups, count))
-        if not self.settings.model.deforms_freely:  # a list keeps even a vague prediction from straying
+        if not self.settings.model.deforms_freely:  # putative matches keep even a vague prediction from straying
             noise *= scene.gap / scene.target.spacing
             starts = (FROM_SOLVER._replace(noise=noise, horizon=np.inf, most_noise=noise),)
         return Proposal(next(seeds, None), starts, 1, later=seeds)
 
 
 def starts_locally(candidates: Candidates, settings: Settings) -> bool:
-    """In space, lengths tell more than the shapes of small triangles do."""
+    """Whether to begin with local motions. In space, lengths tell more than the shapes of small triangles do."""
     return settings.model.stretches or candidates.starts.shape[1] == 2
 
 

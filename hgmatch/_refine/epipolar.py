@@ -1,4 +1,4 @@
-"""Growth under the epipolar constraint: find the lines that most matches lie on, and how far they can be trusted.
+"""Fit a fundamental matrix to putative matches by locally optimised RANSAC, and test whether it is determined.
 
 Matches on one plane, or from a camera that only turned, fit a whole family of fundamental matrices. Any of them keeps
 the right matches, but its lines say nothing about other candidates. So the matches off the plane are weighed alone.
@@ -13,19 +13,23 @@ from .._models import epipolar
 from .._support.student import student
 from .._support.types import Floats, Ints, Mask
 
-POOL, LEAST_WEIGHT, MOST_WEIGHT = 800, 0.03, 0.9  # the likeliest matches, none of which is certain
-MINIMAL = 8  # matches in a sample
-BATCH, MAX_BATCHES, MISSED = 200, 40, 1e-3  # samples are drawn until a clean one is this unlikely to have been missed
-POLISHED, POLISH_STEPS = 3, 6  # the best of a batch are refitted to all matches
-PLANES, PLANE_STEPS = 60, 3
-LEAST_NOISE, MOST_NOISE = 0.01, 0.2  # spacings; any more, and the lines of a wrong geometry would do as well
-OFF_PLANE = 6.0  # noise levels
-DOUBT = 10.0  # evidence beyond what the best of all samples has by chance
-WIDTH = 3.5  # of evenly spread points, in standard deviations
+POOL, LEAST_WEIGHT = 800, 0.03  # Budget: the most matches that are fitted, and the least weight of one
+MOST_WEIGHT = 0.9  # Prior: no match is certain
+MINIMAL = 8  # matches in a sample of the eight-point algorithm
+BATCH, MAX_BATCHES = 200, 40  # Budget: samples
+MISSED = 1e-3  # Tolerance: samples are drawn until one without outliers is this unlikely to have been missed
+POLISHED, POLISH_STEPS = 3, 6  # Budget: the best of a batch are refitted to all matches, in so many steps
+PLANES, PLANE_STEPS = 60, 3  # Budget: samples and refits for the dominant plane
+LEAST_NOISE, MOST_NOISE = 0.01, 0.2  # Prior: spacings; any more, and the lines of a wrong geometry would do as well
+OFF_PLANE = 6.0  # Tolerance: noise levels from which a match shows parallax
+PARALLAX_MARGIN = 10.0  # Prior: the log Bayes factor needed beyond what the best of all samples has by chance
+WIDTH = 3.5  # of a uniform distribution, in standard deviations
 
 
 class Lines(NamedTuple):
-    squares: Floats  # each candidate's squared distance from its line
+    """An epipolar geometry, as seen by n candidates. Lengths are in spacings."""
+
+    squares: Floats  # (n,), each candidate's squared Sampson distance
     noise: float
     width: float  # of the target: chance spreads the distances over this
     is_determined: bool  # whether matches off the dominant plane fix the lines
@@ -39,34 +43,39 @@ class Lines(NamedTuple):
 def find_lines(
     candidates: Candidates, weights: Floats, noise: float, is_sure: bool, rng: np.random.Generator
 ) -> Lines | None:
-    """``weights`` are the candidates' probabilities so far. ``is_sure`` if local motions vouch for some of them."""
+    """The epipolar geometry with the best score (D17), or None if there are too few matches to fix one.
+
+    ``weights``, (n,), are the candidates' probabilities so far, and ``noise`` their error in spacings. ``is_sure`` says
+    that local motions vouch for some of them.
+    """
     order = np.flatnonzero(weights > LEAST_WEIGHT)
     order = order[np.argsort(-weights[order], kind="stable")]
     pool = order[candidates.one_per_feature(order)]
     if len(pool) <= MINIMAL:
         return None
-    pool = pool[:POOL] if weights[pool[:POOL][-1]] < weights[pool[0]] / 2 else pool[:: len(pool) // POOL + 1]
-    views = _Views(candidates, pool, np.minimum(weights[pool], MOST_WEIGHT), noise, rng)
-    views.most_noise = (
-        views.noise if is_sure else views.most_noise
-    )  # more than local motions show lets wrong patches in
-    views.search()
-    squares = views.size**2 * epipolar.line_errors(views.best, *views.lift(candidates.starts, candidates.ends))[0]
-    cost = (2 if is_sure else MINIMAL - 1) * np.log(len(pool)) + DOUBT
-    return Lines(squares, views.noise * views.size, views.width * views.size, views.parallax_evidence() > cost)
+    if weights[pool[:POOL][-1]] >= weights[pool[0]] / 2:  # more than enough are likely, so take them evenly
+        pool = pool[:: len(pool) // POOL + 1]
+    pool = pool[:POOL]
+    ransac = _Ransac(candidates, pool, np.minimum(weights[pool], MOST_WEIGHT), noise, rng)
+    if is_sure:  # more noise than local motions show would let wrong patches in
+        ransac.most_noise = ransac.noise
+    ransac.search()
+    squares = ransac.size**2 * epipolar.line_errors(ransac.best, *ransac.lift(candidates.starts, candidates.ends))[0]
+    cost = (2 if is_sure else MINIMAL - 1) * np.log(len(pool)) + PARALLAX_MARGIN
+    return Lines(squares, ransac.noise * ransac.size, ransac.width * ransac.size, ransac.parallax_evidence() > cost)
 
 
-class _Views:
-    """Lengths are in units of ``size``."""
+class _Ransac:
+    """The search over a pool of matches. Lengths are in units of ``size``, which conditions the linear fits."""
 
     def __init__(self, candidates: Candidates, pool: Ints, weights: Floats, noise: float, rng: np.random.Generator):
         starts, ends = candidates.starts[pool], candidates.ends[pool]
-        self.centres, self.size = (
-            (starts.mean(axis=0), ends.mean(axis=0)),
-            float(np.hstack([starts, ends]).std(axis=0).mean()),
-        )
+        self.centres = starts.mean(axis=0), ends.mean(axis=0)
+        self.size = float(np.hstack([starts, ends]).std(axis=0).mean())
         self.points, self.partners = self.lift(starts, ends)
-        self.weights, self.rng, self.noise = weights, rng, np.clip(noise, LEAST_NOISE, MOST_NOISE) / self.size
+        self.weights = weights
+        self.rng = rng
+        self.noise = np.clip(noise, LEAST_NOISE, MOST_NOISE) / self.size
         self.width = WIDTH * float(np.sqrt(self.partners[:, :2].std(axis=0).prod()))
         blocks = candidates.source.blocks[candidates.sources[pool]]
         self.votes = np.bincount(blocks)[blocks] ** -0.5 * weights**2  # neighbours err together
@@ -74,12 +83,14 @@ class _Views:
         self.best, self.score = np.eye(3), -np.inf
 
     def lift(self, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
+        """Both ends of (n, 2) matches in normalised homogeneous coordinates, (n, 3)."""
         first, second = (
             np.c_[(xy - c) / self.size, np.ones(len(xy))] for xy, c in zip((starts, ends), self.centres, strict=True)
         )
         return first, second
 
     def search(self) -> None:
+        """Leave the best fundamental matrix in ``best``, and its noise in ``noise``."""
         chances = self.weights * self.votes
         for batch in range(1, MAX_BATCHES + 1):
             self._try(epipolar.fundamental(*self._sample(chances, BATCH, MINIMAL)))
@@ -94,12 +105,13 @@ class _Views:
             self._fit_noise()
 
     def parallax_evidence(self) -> float:
+        """The log Bayes factor (D18) of the matches off the dominant plane."""
         off = self._plane()[1]
         rates = self.weights[off] * 0.3 ** np.arange(4)[:, None]  # few of those that the plane leaves may be right
         return float((np.log1p(rates * (self._odds(self.best)[off] - 1)) @ self.votes[off]).max())
 
     def _sample(self, chances: Floats, count: int, size: int) -> tuple[Floats, Floats]:
-        """Without replacement, as the first to arrive in a race."""
+        """``count`` weighted samples of ``size`` matches without replacement, by exponential keys."""
         usable = np.flatnonzero(chances > 0)
         times = self.rng.standard_exponential((count, len(usable)), np.float32) / chances[usable].astype(np.float32)
         rows = usable[np.argpartition(times, size - 1, axis=1)[:, :size]]
@@ -115,23 +127,26 @@ class _Views:
         return odds / (odds + 1 - self.weights)
 
     def _scores(self, matrices: Floats, widening: float = 1.0) -> Floats:
+        """The score (D17) of each matrix, with the noise multiplied by ``widening``."""
         return np.log1p(self.weights * (self._odds(matrices, widening) - 1)) @ self.votes
 
     def _try(self, matrices: Floats) -> None:
+        """Refit the best of (k, 3, 3) matrices by reweighted least squares, and keep one that beats ``best``."""
         matrices = matrices[np.argsort(-self._scores(matrices, 2))[:POLISHED]]
         points, partners = (
             np.broadcast_to(side, (len(matrices), *side.shape)) for side in (self.points, self.partners)
         )
         for widening in np.geomspace(3, 1, POLISH_STEPS):
             squares, slopes = epipolar.line_errors(matrices, self.points, self.partners)
-            pull = self._shares(matrices, widening) * self.votes / (1 + squares / (2 * widening * self.noise) ** 2)
+            weights = self._shares(matrices, widening) * self.votes / (1 + squares / (2 * widening * self.noise) ** 2)
             matrices = epipolar.fundamental(
-                points, partners, pull / (slopes + 0.01 * slopes.mean(axis=1, keepdims=True))
+                points, partners, weights / (slopes + 0.01 * slopes.mean(axis=1, keepdims=True))
             )
         if (scores := self._scores(matrices)).max() > self.score:
             self.best, self.score = matrices[np.argmax(scores)], scores.max()
 
     def _fit_noise(self) -> None:
+        """Estimate the noise under ``best`` by EM."""
         squares = epipolar.line_errors(self.best, self.points, self.partners)[0]
         for _ in range(POLISH_STEPS):
             shares = self._shares(self.best)

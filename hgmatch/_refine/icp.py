@@ -1,4 +1,4 @@
-"""Lay one scanned surface on the other, by the points themselves.
+"""Point-to-plane ICP, which refines the pose of a scan and tests it.
 
 Two scans share no points, and their descriptors match a little way off, often all to one side. The surfaces fix the
 pose better (Chen and Medioni, 1992), and test it: under a wrong pose they cross, where under the right one they merge.
@@ -12,28 +12,35 @@ from .._inputs.scene import Scene
 from .._support.types import Floats
 from .hypothesis import Hypothesis
 
-AROUND = 10  # points that give a normal
-THIN = 0.45  # of its narrower width: a neighbourhood this thick is a volume, as random points give 0.6
-SAMPLE, MATCH_SAMPLE = 500, 50  # source points, and matches
-NEAR, BESIDE = 3.0, 0.8  # spacings from the nearest target: in all, and along the surface, beyond which it has ended
-STEPS, ERROR, FIRST_WIDENING, NARROWING = 12, 0.2, 3.0, 0.8  # the error is in spacings, and starts wider
-MATCH_WEIGHT = 0.1  # descriptors err together. They only keep the surfaces from sliding where these cannot tell
-LEAST_THICKNESS, THICKNESS_OF_BOTH = 0.15, 1.4
-STILL = 0.01  # spacings: a step this small is the last
-FLAT = 0.015  # the variance of the normals of a noisy plane, which merges with any other
-FEW = 10.0  # points that count as misses, so that a tiny overlap proves little
+AROUND = 10  # Budget: points that give a normal
+THIN = 0.45  # Prior: of its narrower width; a neighbourhood this thick is a volume, as random points give 0.6
+SAMPLE, MATCH_SAMPLE = 500, 50  # Budget: source points, and matches
+NEAR = 3.0  # Tolerance: spacings from the nearest target point, beyond which a point is not over the surface
+BESIDE = 0.8  # Tolerance: the same along the surface, beyond which the surface has ended
+STEPS = 12  # Budget: Gauss-Newton steps
+ERROR = 0.2  # Prior: spacings between two scans of one surface
+FIRST_WIDENING, NARROWING = 3.0, 0.8  # Budget: the error starts so much wider, and shrinks by this factor a step
+MATCH_WEIGHT = 0.1  # Prior: descriptors err together, so they only keep the surfaces from sliding along each other
+LEAST_THICKNESS = 0.15  # Prior: spacings within which two surfaces touch, however smooth they are
+THICKNESS_OF_BOTH = 1.4  # Prior: two equally noisy surfaces differ by the square root of 2 times the noise of one
+STILL = 0.01  # Tolerance: spacings; a step this small is the last
+FLAT = 0.015  # Prior: the variance of the normals of a noisy plane, which merges with any other
+FEW = 10.0  # Prior: points that count as misses, so that a tiny overlap proves little
 
 
 class Surfaces:
-    """Lengths are in ``gap``, within which the target has about one point, if it is counted as a volume."""
+    """The target as a surface with normals. Lengths are in spacings, of which one is ``gap`` in the scene's frame."""
 
     def __init__(self, scene: Scene, gap: float) -> None:
-        self.scene, self.gap, self.model, self.targets = scene, gap, scene.settings.model, scene.target.xy / gap
+        self.scene, self.gap = scene, gap
+        self.model = scene.settings.model
+        self.targets = scene.target.xy / gap
         self.sample = np.arange(0, len(scene.source), len(scene.source) // SAMPLE + 1)
         around = self.targets[scene.target.tree.neighbours(AROUND, scene.settings.n_threads)[1]]
         around -= around.mean(axis=1, keepdims=True)
         variances, axes = np.linalg.eigh(around.swapaxes(1, 2) @ around / around.shape[1])
-        self.normals, self.widths = axes[:, :, 0], np.sqrt(np.median(variances, axis=0).clip(0))
+        self.normals = axes[:, :, 0]
+        self.widths = np.sqrt(np.median(variances, axis=0).clip(0))  # of a typical neighbourhood, ascending
 
     @classmethod
     def of(cls, scene: Scene, gap: float) -> Self | None:
@@ -44,13 +51,13 @@ class Surfaces:
         return surfaces if surfaces.widths[0] < THIN * surfaces.widths[1] else None
 
     def merge(self, found: Hypothesis) -> tuple[Floats, Floats]:
-        """Where the source points go once the surfaces are as close as they get, and the turn of that."""
+        """Refine a pose by ICP. Returns the moved source points, (n, 3), and the rotation, (3, 3)."""
         motion = self._closest(found)
-        turn = found.rotation @ motion[:3, :3] / np.cbrt(np.linalg.det(motion))
-        return found.expected @ motion[:3, :3] + self.gap * motion[3, :3], turn
+        rotation = found.rotation @ motion[:3, :3] / np.cbrt(np.linalg.det(motion))
+        return found.expected @ motion[:3, :3] + self.gap * motion[3, :3], rotation
 
     def _closest(self, found: Hypothesis) -> Floats:
-        """The further motion of homogeneous rows that brings them so close, by Gauss-Newton steps."""
+        """The further motion, (4, 4) on homogeneous rows, that minimises (D22), by Gauss-Newton steps."""
         sources, targets, _ = found.links.take(slice(None, None, len(found.likelihoods) // MATCH_SAMPLE + 1))
         moved, ends = found.expected[np.r_[self.sample, sources]] / self.gap, self.targets[targets]
         free = np.r_[[True] * 3, [self.model.rotates] * 3, self.model.scales]
@@ -59,15 +66,17 @@ class Surfaces:
             points, normals, heights = self._heights(moved[: len(self.sample)])
             if len(points) < FEW:
                 break
-            error, matched = ERROR * max(1, FIRST_WIDENING * NARROWING**step), moved[len(self.sample) :]
-            pull = MATCH_WEIGHT * _weights(np.square(ends - matched).sum(axis=1), found.noise / self.gap)
-            weights, centre = np.r_[_weights(heights**2, error), np.repeat(pull, 3)], points.mean(axis=0)
-            arms, normals = (
-                np.r_[points, np.repeat(matched, 3, axis=0)] - centre,
-                np.r_[normals, np.tile(np.eye(3), (len(ends), 1))],
-            )
+            error = ERROR * max(1, FIRST_WIDENING * NARROWING**step)
+            matched = moved[len(self.sample) :]
+            match_weights = MATCH_WEIGHT * _weights(np.square(ends - matched).sum(axis=1), found.noise / self.gap)
+            weights = np.r_[_weights(heights**2, error), np.repeat(match_weights, 3)]
+            centre = points.mean(axis=0)
+            # A match is three point-to-plane terms, one along each axis.
+            arms = np.r_[points, np.repeat(matched, 3, axis=0)] - centre
+            normals = np.r_[normals, np.tile(np.eye(3), (len(ends), 1))]
             slopes = np.c_[normals, np.cross(arms, normals), np.einsum("ij,ij->i", arms, normals)][:, free]
-            change, weighted = np.zeros(7), slopes.T * weights
+            change = np.zeros(7)  # translation, rotation vector and log scale
+            weighted = slopes.T * weights
             gaps = np.r_[heights, (ends - matched).ravel()]
             change[free] = np.linalg.solve(weighted @ slopes + np.eye(len(weighted)), weighted @ gaps)
             half = np.cross(np.eye(3), change[3:6] / 2)
@@ -79,7 +88,7 @@ class Surfaces:
         return whole
 
     def closeness(self, expected: Floats) -> float:
-        """The share of the source points near the target's surface that lie on it, in the two directions with least.
+        """The contact (D23): the share of the moved source points near the target's surface that lie on it.
 
         Floor lies on floor under many wrong poses, so each principal direction of the normals is counted on its own.
         """
@@ -98,4 +107,5 @@ class Surfaces:
 
 
 def _weights(squares: Floats, error: float) -> Floats:
+    """Geman and McClure's weights for residuals with these squared lengths."""
     return 1 / (error * (1 + squares / (2 * error) ** 2)) ** 2

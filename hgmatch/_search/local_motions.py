@@ -1,4 +1,4 @@
-"""Listed candidates under local motions: triangles, the solver, growth, and again if a slant has hidden some."""
+"""Putative matches under local motions: triangles, the solver and propagation, and again if a tilt hides some."""
 
 from dataclasses import replace
 
@@ -9,47 +9,56 @@ from .._inference.correlated_outliers import ROUGH_ON_SURFACES
 from .._proposals.putative_solver import Solver
 from .._refine.piecewise.anchors import seed
 from .._refine.piecewise.rating import Rating, grow
-from .._tensor.putative import LEAST_PRIOR, find_triangles
-from .._tensor.slant import without_slant
+from .._tensor.putative import SEED_PRIOR_RATIO, find_triangles
+from .._tensor.tilt import without_tilt
 
-FEW = 80  # anchors: a pair with fewer is worth a second, slower look
-# A surface is explained about as well by either hand, and by chance far better if the matches are as rough as on scans.
+FEW_ANCHORS = 80  # Budget: a pair with fewer is worth a second, slower search
+# Fitted: a surface is explained about as well by its mirror image, and by chance far better if the matches are as
+# rough as on scans. The mirror image wins only with so many times the log Bayes factor.
 CLEARLY_MORE, CLEARLY_MORE_IF_ROUGH = 1.25, 3.0
 
 
 def rate_locally(candidates: Candidates, solver: Solver) -> Rating:
-    settings, rating = solver.settings, _rate(candidates, solver)
-    if settings.refine and not rating.is_mirrored and is_meagre(candidates, rating):
-        for look in _second_looks(candidates, settings.allow_reflection):
-            rating = max(rating, _rate(look, solver, is_thorough=True), key=lambda rated: rated.confidence.sum())
-    free = candidates.free_of(rating.anchors.candidates)
-    if settings.refine and (slant := without_slant(candidates, free, settings.allow_reflection)):
-        flat, before, after = slant
-        other = _rate(flat, solver)
-        maps = np.linalg.inv(after) @ other.anchors.maps @ before
+    """Rate every candidate under motions that may change from place to place."""
+    settings = solver.settings
+    rating = _rate(candidates, solver)
+    if not settings.refine:
+        return rating
+    if not rating.is_mirrored and len(rating.belief) < min(FEW_ANCHORS, len(candidates.source) / 10):
+        for variant in _thorough_variants(candidates, settings.allow_reflection):
+            rating = max(rating, _rate(variant, solver, is_thorough=True), key=lambda rated: rated.confidence.sum())
+    rectified = without_tilt(candidates, candidates.free_of(rating.anchors.candidates), settings.allow_reflection)
+    if rectified:
+        other = _rate(rectified.candidates, solver)
+        maps = np.linalg.inv(rectified.target_stretch) @ other.anchors.maps @ rectified.source_stretch
         rating = rating.joined(other._replace(anchors=other.anchors._replace(maps=maps)), candidates)
     return rating
 
 
-def is_meagre(candidates: Candidates, rating: Rating) -> bool:
-    return len(rating.belief) < min(FEW, len(candidates.source) / 10)
+def _thorough_variants(candidates: Candidates, may_mirror: bool) -> list[Candidates]:
+    """What to search when the first search has found little.
 
-
-def _second_looks(candidates: Candidates, may_mirror: bool) -> list[Candidates]:
-    """Where few descriptors are right, the likeliest cannot bear the keypoints' angles out. They help most there."""
+    Where few descriptors are right, the likeliest cannot confirm the keypoints' angles, which help most just there. So
+    unconfirmed angles are tried with either sign. Otherwise a second search helps only if the first left some out.
+    """
     source, target = candidates.source, candidates.target
-    if candidates.sense or may_mirror or source.angles is None or target.angles is None or source.xy.shape[1] == 3:
-        return [candidates] * bool(candidates.prior.min() < LEAST_PRIOR * candidates.prior.max())
-    return [replace(candidates, sense=sense, has_sizes=True) for sense in (1, -1)]
+    has_angles = source.angles is not None and target.angles is not None and source.xy.shape[1] == 2
+    if has_angles and not candidates.angle_sign and not may_mirror:
+        return [replace(candidates, angle_sign=sign, has_sizes=True) for sign in (1, -1)]
+    if candidates.prior.min() < SEED_PRIOR_RATIO * candidates.prior.max():
+        return [candidates]
+    return []
 
 
 def _rate(candidates: Candidates, solver: Solver, *, is_thorough: bool = False) -> Rating:
-    settings, (triples, values) = solver.settings, find_triangles(candidates, solver.settings, is_thorough)
+    """Solve the tensor of local triangles, and propagate its matches."""
+    settings = solver.settings
+    triples, values = find_triangles(candidates, settings, is_thorough)
     relaxed, variables = solver.solve(candidates, triples, values)
     picked = np.zeros(len(candidates), bool)
     picked[candidates.first_come(variables[np.lexsort((-relaxed.pull, -relaxed.x))], settings.one_to_one)] = True
     rating = grow(candidates, seed(candidates, triples, values, picked, 1, settings.max_rotation), settings)
-    # Any flat part of a mirror image in space is also a turned copy, so only the whole tells them apart.
+    # Any flat part of a mirror image in space is also a rotated copy, so only the whole tells them apart.
     if candidates.starts.shape[1] == 3 and settings.allow_reflection:
         mirrored = grow(candidates, seed(candidates, triples, values, picked, -1, settings.max_rotation), settings)
         rating = max(rating, mirrored, key=lambda rated: rated.log_bayes_factor)

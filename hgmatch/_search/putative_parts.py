@@ -15,7 +15,7 @@ from .._inputs.pair import Pair
 from .._inputs.settings import Settings
 from .._proposals.putative import Plan, starts_locally
 from .._proposals.putative_solver import Solver
-from .._refine.piecewise.outskirts import contradicts, with_lonely
+from .._refine.piecewise.isolated import contradicts, with_isolated
 from .._refine.piecewise.rating import UNLIKELY, Rating
 from .._refine.refiner import WHOLE_UP_TO
 from .._support.progress import progress
@@ -124,7 +124,7 @@ def _find_part(pair: Pair, candidates: Candidates, solver: Solver) -> _Part:
         return _of_local(candidates, rate_on_lines(candidates, solver, local))
     if not (local and model.deforms_freely):
         return _search(PutativeScene.of(pair, candidates), solver, local) or _nothing(candidates, reasons.NO_FIT)
-    local = with_lonely(candidates, local) if settings.refine else local
+    local = with_isolated(candidates, local) if settings.refine else local
     own = _of_local(candidates, local)
     # In a large set each point has neighbours enough for a local motion, and one map would add nothing.
     if len(candidates.source) > WHOLE_UP_TO or local.is_mirrored or not settings.refine:

@@ -1,4 +1,4 @@
-"""The tensor of local triangles over the candidates."""
+"""The tensor of putative matches that form small triangles of the same shape in both sets."""
 
 import numpy as np
 
@@ -11,35 +11,36 @@ from .._support.batches import map_batches
 from .._support.types import Floats, Ints
 from .packed import Tensor
 
-# A neighbourhood must hold a few right matches where one keypoint in ten has a partner. Putative matches, with one
-# candidate each, can afford twice as many neighbours.
-NEIGHBOURS, NEIGHBOURS_OF_LONE_CANDIDATES = 32, 64
-# In a small set many wrong candidates are linked by chance. Unless angles weed them out, neighbourhoods shrink until
-# each candidate has about this many such links.
+NEIGHBOURS = 32  # Budget: holds a few right matches where one keypoint in ten has a partner
+NEIGHBOURS_OF_LONE_CANDIDATES = 64  # Budget: with one candidate for each keypoint, twice as many are affordable
+# Budget: in a small set many wrong candidates are neighbours by chance. Unless angles weed them out, neighbourhoods
+# shrink until each candidate has about this many such links.
 CHANCE_LINKS, FEWEST_NEIGHBOURS = 15, 8
-# Candidates this much less likely than the best are most of the work and few of the seeds. Growth still rates them.
-LEAST_PRIOR = 0.04
-KNOWN_WEIGHT = 1000.0  # a few triangles at a known pair outweigh a whole patch elsewhere
-ROTATION_SLACK = 15.0  # degrees by which a part may turn beyond the whole
-# Each candidate leads up to s triangles in sets with this many candidates, fewer in larger ones, and at least s / 10.
+# Budget: candidates this much less likely than the best are most of the work and few of the seeds. They form no
+# triangles, but match propagation still rates them.
+SEED_PRIOR_RATIO = 0.04
+KNOWN_WEIGHT = 1000.0  # Prior: a few triangles at a known pair outweigh a whole patch elsewhere
+ROTATION_SLACK = 15.0  # Prior: degrees by which a part may rotate beyond the whole
+# Budget: each candidate leads up to s triangles in sets with this many candidates, and down to s / 10 in larger ones.
 SMALL_SET, LEAST_SHARE_OF_S = 500, 0.1
-POINTS_PER_BATCH, WORK_PER_BATCH = 256, 2**20  # the work is entries, or pairs of candidates
-MAX_ENTRIES = 4_000_000  # keeps the memory of large sets down, where the smallest triangles are plenty
+POINTS_PER_BATCH, WORK_PER_BATCH = 256, 2**20  # Budget: the work is entries, or pairs of candidates
+MAX_ENTRIES = 4_000_000  # Budget: keeps the memory of large sets down, where the smallest triangles are plenty
 
 
 def find_triangles(candidates: Candidates, settings: Settings, is_thorough: bool = False) -> tuple[Ints, Floats]:
-    """Triples of candidates, and their affinities: the likeness of the shapes, weighted by the descriptors."""
-    least = 0 if is_thorough or not settings.refine else LEAST_PRIOR * candidates.prior.max()
+    """Triples of candidates, (k, 3), and their affinities (D4), (k,). ``is_thorough`` includes unlikely candidates."""
+    least = 0 if is_thorough or not settings.refine else SEED_PRIOR_RATIO * candidates.prior.max()
     likely = np.flatnonzero(candidates.prior >= least)
     triples, values = _search(candidates.take(likely), settings)
     return likely.astype(np.int32)[triples], values
 
 
 def _search(candidates: Candidates, settings: Settings) -> tuple[Ints, Floats]:
+    """`find_triangles` among all of these candidates."""
     source, target = candidates.source, candidates.target
     count = _neighbour_count(candidates)
     neighbours = PointTree(source.xy).neighbours(min(count + 1, len(source)), settings.n_threads)[1]
-    turns, zooms = candidates.turns, candidates.zooms
+    rotations, log_scales = candidates.rotations, candidates.log_scales
     search = TriangleSearch(
         source.xy,
         target.xy,
@@ -47,8 +48,8 @@ def _search(candidates: Candidates, settings: Settings) -> tuple[Ints, Floats]:
         target.radius(count),
         candidates.block_start,
         candidates.targets,
-        np.empty((0, 2)) if turns is None else np.column_stack([np.cos(turns), np.sin(turns)]),
-        np.empty(0) if zooms is None else zooms,
+        np.empty((0, 2)) if rotations is None else np.column_stack([np.cos(rotations), np.sin(rotations)]),
+        np.empty(0) if log_scales is None else log_scales,
         APART,
         -np.inf if settings.allow_reflection else least_cosine(settings.max_rotation),
         settings.allow_reflection,
@@ -67,15 +68,16 @@ def _search(candidates: Candidates, settings: Settings) -> tuple[Ints, Floats]:
 
 
 def _neighbour_count(candidates: Candidates) -> int:
+    """The number of nearest keypoints with which each may form a triangle."""
     k = len(candidates) / len(candidates.source)
     count = max(NEIGHBOURS, NEIGHBOURS_OF_LONE_CANDIDATES / np.sqrt(k))
-    if candidates.turns is None:
+    if candidates.rotations is None:
         count = np.clip(np.sqrt(CHANCE_LINKS * len(candidates.target) / k), FEWEST_NEIGHBOURS, count)
     return round(count)
 
 
 def least_cosine(max_rotation: float | None) -> float:
-    """The cosine of the largest local rotation."""
+    """The cosine of the largest local rotation that ``max_rotation``, in degrees, allows. -inf if any is."""
     if max_rotation is None or max_rotation + ROTATION_SLACK >= 180:
         return -np.inf
     return float(np.cos(np.radians(max_rotation + ROTATION_SLACK)))

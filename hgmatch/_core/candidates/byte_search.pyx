@@ -24,7 +24,7 @@ cdef extern from "byte_screen.h" nogil:
         const uint16_t *column_halves, const uint16_t *limits, uint32_t *masks,
     )
 
-# Rounding lengthens a vector of up to 256 entries by at most 8, and its square must stay below 2^16.
+# Tolerance: rounding lengthens a vector of up to 256 entries by at most 8, and its square must stay below 2^16.
 cdef double LONGEST_ROUNDED = 246
 cdef double LARGEST_ROUNDED = 127
 

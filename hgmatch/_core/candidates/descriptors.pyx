@@ -6,7 +6,7 @@ from ..common cimport index_t
 from ..spatial.nearest_list cimport insert
 
 cdef enum:
-    STRIDE = 16  # most runs of this many hold nothing near, and one vectorised test passes over them
+    STRIDE = 16  # Budget: most runs of this many hold nothing near, and one vectorised test passes over them
 
 
 def merge_products(

@@ -2,7 +2,8 @@
 """Predict where a source point goes from the matches around it, which need not all move together.
 
 A *motion* starts at the nearest match that no earlier motion explains, and takes in the others that agree with it by
-recursive least squares: a quadratic map with a Gaussian prior, centred on the point to predict.
+recursive least squares: a quadratic map with a Gaussian prior, centred on the point to predict. These are equations
+(D7) to (D9) of doc/model-descriptors.md.
 """
 
 import numpy as np
@@ -22,14 +23,14 @@ cdef enum:
 cdef enum:  # what is predicted of an end
     DENSITY, LARGEST_TERM, SQUARE, VARIANCE, N_COLUMNS
 
-cdef double STRAYS = 0.05  # this share of partners is off by about one unit, the spacing of the points
-cdef double SLOPE_ERROR = 0.15  # of a match's linear map, relative to its size
-cdef double GATE = 16.0  # a match agrees with a motion up to four standard deviations
-cdef double REACH = 1.0  # units, beyond the errors of the nearest matches, at which an end has no chance
-cdef double CERTAIN = 12.0  # evidence beyond the doubt, after which more changes nothing
-cdef double FREEDOM = 4.0  # of Student's t: keypoints stray much further than a Gaussian allows
-# Overlapping patches have similar descriptors, so this share of wrong matches lands beside a wrong neighbour.
-cdef double HERDING = 0.2
+cdef double OFF_BY_ONE = 0.05  # Prior: this share of partners is off by about one spacing
+cdef double SLOPE_ERROR = 0.15  # Prior: the error of a match's linear map, relative to its size
+cdef double GATE = 16.0  # Tolerance: a match agrees with a motion up to four standard deviations
+cdef double REACH = 1.0  # Tolerance: spacings, beyond the errors of the nearest matches, at which an end has no chance
+cdef double CERTAIN = 12.0  # Tolerance: the log Bayes factor beyond ``doubt`` after which more changes nothing
+cdef double FREEDOM = 4.0  # Prior: of Student's t (D6), as keypoints have far longer tails than a Gaussian
+# Prior: overlapping patches have similar descriptors, so this share of wrong matches lands beside a wrong neighbour.
+cdef double CORRELATED = 0.2
 
 
 cdef struct InPlane:
@@ -144,7 +145,7 @@ cdef class Field:
             variance = self.noise ** 2 + spread
             for e in range(n_ends):
                 square = squared_distance(motion.coefficients[0], &ends[d * e], d)
-                term = weight * (student(square, variance, d) + STRAYS * student(square, variance + 1, d))
+                term = weight * (student(square, variance, d) + OFF_BY_ONE * student(square, variance + 1, d))
                 row = &table[N_COLUMNS * e]
                 row[DENSITY] += term
                 if term > row[LARGEST_TERM]:
@@ -181,11 +182,11 @@ cdef class Field:
     ) noexcept nogil:
         """Start a motion at ``others[first]`` and take in the matches that agree. Return how many are new."""
         cdef index_t members[MAX_NEIGHBOURS]
-        cdef Py_ssize_t turn, m, other, count = 0, n_new = 0, d = self.d
+        cdef Py_ssize_t step, m, other, count = 0, n_new = 0, d = self.d
         cdef double density, gap
         self.start(motion, point, others[first])
-        for turn in range(n):
-            m = (first + turn) % n
+        for step in range(n):
+            m = (first + step) % n
             if d == 2:
                 density = take_in(self, motion, <InPlane *>point, others[m])
             else:
@@ -200,7 +201,7 @@ cdef class Field:
                     gap = min(gap, squared_distance(&self.target[others[m], 0], &self.target[members[other], 0], d))
                 gap = max(gap, self.noise ** 2)
                 gap = M_PI * gap if d == 2 else 4 * M_PI / 3 * gap * sqrt(gap)
-                motion.evidence += max(log(density / (self.chance[others[m]] + HERDING / gap)), 0)
+                motion.evidence += max(log(density / (self.chance[others[m]] + CORRELATED / gap)), 0)
             if not explained[m]:
                 motion.share += 1.0 / (1 + m)
                 n_new += 1

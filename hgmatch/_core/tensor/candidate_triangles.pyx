@@ -14,19 +14,19 @@ from libc.stdint cimport uint64_t
 from ..common cimport index_t
 
 cdef enum:
-    MAX_LINKS = 96  # per candidate, nearest first; it bounds the work where every target is near every other
+    MAX_LINKS = 96  # Budget: per candidate, nearest first; it bounds the work where every target is near every other
 
-# A slanted view changes the ratio of two sides (as a logarithm) and their angle (in radians) by about this much.
+# Prior: a tilted view changes the ratio of two sides (as a logarithm) and their angle (in radians) by about this much.
 cdef double DISTORTION = 0.25
 cdef double MAX_COST = (2 * DISTORTION) ** 2
-# A keypoint's own angle and size predict those of a side to within 35 degrees and a factor of 1.7.
-cdef double MIN_TURN_COSINE = 0.82
-cdef double MAX_ZOOM_ERROR = 0.53
+# Prior: a keypoint's own angle and size predict those of a side to within 35 degrees and a factor of 1.7.
+cdef double MIN_ROTATION_COSINE = 0.82
+cdef double MAX_SCALE_ERROR = 0.53
 
 
 cdef struct Link:
     index_t candidate, source, target
-    double zoom  # the logarithm of the target side's length over the source side's
+    double scale  # the logarithm of the target side's length over the source side's
     double length
     double before[3]  # the side's direction in the source
     double after[3]
@@ -73,12 +73,12 @@ cdef class TriangleSearch:
     """The candidates of source point i are ``targets[block_start[i]:block_start[i + 1]]``.
 
     Target points are neighbours within ``radius`` of the first. Sides under ``shortest`` have no direction to speak
-    of, and none may turn by an angle whose cosine is below ``min_cosine``. ``turns`` (cosine, sine) and ``zooms``
-    (logarithms) are what each candidate's keypoints say of the local motion; either may be empty.
+    of, and none may rotate by an angle whose cosine is below ``min_cosine``. ``rotations`` (cosine, sine) and
+    ``scales`` (logarithms) are what each candidate's keypoints say of the local motion; either may be empty.
     """
 
-    cdef const double[:, ::1] source, ends, turns
-    cdef const double[::1] radius, zooms
+    cdef const double[:, ::1] source, ends, rotations
+    cdef const double[::1] radius, scales
     cdef const index_t[:, ::1] neighbours
     cdef const index_t[::1] block_start, targets
     cdef double shortest, min_cosine
@@ -86,11 +86,11 @@ cdef class TriangleSearch:
     cdef Py_ssize_t d
 
     def __init__(
-        self, source, target, neighbours, radius, block_start, targets, turns, zooms,
+        self, source, target, neighbours, radius, block_start, targets, rotations, scales,
         double shortest, double min_cosine, bint mirror,
     ):
         self.source, self.neighbours, self.radius = source, neighbours, radius
-        self.block_start, self.targets, self.turns, self.zooms = block_start, targets, turns, zooms
+        self.block_start, self.targets, self.rotations, self.scales = block_start, targets, rotations, scales
         self.shortest, self.min_cosine, self.d = shortest, min_cosine, source.shape[1]
         self.signed_angles = self.d == 2 and not mirror
         self.ends = np.pad(target, ((0, 0), (0, 3 - self.d))).take(targets, axis=0)  # in the order of the scan
@@ -150,15 +150,17 @@ cdef class TriangleSearch:
         cosine, sine, length = dot(link.before, link.after), cross(link.before, link.after), sqrt(before * after)
         if cosine < self.min_cosine * length:
             return False
-        if self.turns.shape[0]:
+        if self.rotations.shape[0]:
             least = min(
-                cosine * self.turns[v, 0] + sine * self.turns[v, 1], cosine * self.turns[w, 0] + sine * self.turns[w, 1]
+                cosine * self.rotations[v, 0] + sine * self.rotations[v, 1],
+                cosine * self.rotations[w, 0] + sine * self.rotations[w, 1],
             )
-            if least < MIN_TURN_COSINE * length:
+            if least < MIN_ROTATION_COSINE * length:
                 return False
-        link.zoom = log(after / before) / 2
-        if self.zooms.shape[0] and max(abs(link.zoom - self.zooms[v]), abs(link.zoom - self.zooms[w])) > MAX_ZOOM_ERROR:
-            return False
+        link.scale = log(after / before) / 2
+        if self.scales.shape[0]:
+            if max(abs(link.scale - self.scales[v]), abs(link.scale - self.scales[w])) > MAX_SCALE_ERROR:
+                return False
         link.candidate, link.source, link.target, link.length = w, j, self.targets[w], sqrt(before)
         for axis in range(self.d):
             link.before[axis] /= link.length
@@ -177,7 +179,7 @@ cdef class TriangleSearch:
             b = &links[q]
             for p in range(q):
                 a = &links[p]
-                cost = (a.zoom - b.zoom) ** 2
+                cost = (a.scale - b.scale) ** 2
                 if cost > MAX_COST:
                     continue
                 before, after = dot(a.before, b.before), dot(a.after, b.after)

@@ -22,21 +22,21 @@ cdef extern from "bit_rows.h" nogil:
     )
 
 
-def length_triples(starts, ends, double tolerance, double shortest, Py_ssize_t n_fellows):
+def length_triples(starts, ends, double tolerance, double shortest, Py_ssize_t n_partners):
     """Triples of the matches from ``starts`` to ``ends``, and their affinities.
 
-    Each match leads the triples among its ``n_fellows`` best links, so a triple may come up to three times. The
-    affinity falls with the errors of the sides, and rises with the links that the leader shares with both others.
+    Each match leads the triples among its ``n_partners`` best links, so a triple may come up to three times. The
+    affinity (D5) falls with the errors of the sides, and rises with the links that the first shares with both others.
     """
     cdef Py_ssize_t n = len(starts), n_words = (n + 63) // 64, i, j, w, p, q, count = 0
     table = np.full((6, 64 * n_words), np.nan, np.float32)
     table[:, :n] = np.pad(np.stack([starts.T, ends.T]), ((0, 0), (0, 3 - starts.shape[1]), (0, 0))).reshape(6, n)
     cdef const float[:, ::1] xyz = table
     cdef uint64_t[:, ::1] links = np.zeros((n, n_words), np.uint64)
-    cdef float[:, ::1] keys = np.zeros((n, n_fellows), np.float32)  # less the number of shared links, ascending
-    cdef index_t[:, ::1] fellows = np.zeros((n, n_fellows), np.int32)
-    cdef index_t[:, ::1] triples = np.empty((n * n_fellows * (n_fellows - 1) // 2, 3), np.int32)
-    cdef float[::1] values = np.empty(triples.shape[0], np.float32), errors = np.empty(n_fellows, np.float32)
+    cdef float[:, ::1] keys = np.zeros((n, n_partners), np.float32)  # less the number of shared links, ascending
+    cdef index_t[:, ::1] partners = np.zeros((n, n_partners), np.int32)
+    cdef index_t[:, ::1] triples = np.empty((n * n_partners * (n_partners - 1) // 2, 3), np.int32)
+    cdef float[::1] values = np.empty(triples.shape[0], np.float32), errors = np.empty(n_partners, np.float32)
     cdef uint64_t word
     cdef float key
     cdef int shared
@@ -57,17 +57,17 @@ def length_triples(starts, ends, double tolerance, double shortest, Py_ssize_t n
                     if j > i:
                         count_shared_bits(&links[i, 0], &links[j, 0], n_words, &shared)
                         key = -shared
-                        insert(&keys[i, 0], &fellows[i, 0], n_fellows, key, j)
-                        insert(&keys[j, 0], &fellows[j, 0], n_fellows, key, i)
+                        insert(&keys[i, 0], &partners[i, 0], n_partners, key, j)
+                        insert(&keys[j, 0], &partners[j, 0], n_partners, key, i)
         for i in range(n):
-            for q in range(n_fellows):
+            for q in range(n_partners):
                 if keys[i, q] == 0:
                     break
-                j, errors[q] = fellows[i, q], squared_error(xyz, i, fellows[i, q])
+                j, errors[q] = partners[i, q], squared_error(xyz, i, partners[i, q])
                 for p in range(q):
-                    if links[j, fellows[i, p] // 64] >> (fellows[i, p] % 64) & 1:
-                        triples[count, 0], triples[count, 1], triples[count, 2] = i, fellows[i, p], j
-                        key = errors[p] + errors[q] + squared_error(xyz, j, fellows[i, p])
+                    if links[j, partners[i, p] // 64] >> (partners[i, p] % 64) & 1:
+                        triples[count, 0], triples[count, 1], triples[count, 2] = i, partners[i, p], j
+                        key = errors[p] + errors[q] + squared_error(xyz, j, partners[i, p])
                         values[count] = -keys[i, q] * exp(-key / (2 * tolerance * tolerance))
                         count += 1
     return np.array(triples[:count]), np.array(values[:count])

@@ -12,8 +12,8 @@ from libc.stdint cimport int64_t, uint64_t
 
 from ..common cimport index_t, offset_t
 
-cdef Py_ssize_t BATCH = 10000000  # entries between looks at Ctrl-C
-cdef int CACHED_BITS = 13
+cdef Py_ssize_t BATCH = 10000000  # Budget: entries between looks at Ctrl-C
+cdef int CACHED_BITS = 13  # Budget: a table of up to 2^13 cells stays in the cache
 cdef uint64_t GOLDEN = 0x9E3779B97F4A7C15ULL  # 2^64 over the golden ratio, which spreads keys evenly over a table
 
 
@@ -87,10 +87,10 @@ cdef void count_run(
     int64_t* cells,  # room for each entry's place in the table
     unsigned char[:, ::1] out,  # OUT
 ) noexcept nogil:
-    cdef Py_ssize_t turn, t, c, low, high, e, n = 0
+    cdef Py_ssize_t k, t, c, low, high, e, n = 0
     cdef Tally* tally
-    for turn in range(sides.shape[0]):
-        t, c = sides[turn] // 3, sides[turn] % 3
+    for k in range(sides.shape[0]):
+        t, c = sides[k] // 3, sides[k] % 3
         low, high = (c, (c + 1) % 3) if rows[t, c] < rows[t, (c + 1) % 3] else ((c + 1) % 3, c)
         for e in range(first[t], first[t + 1]):
             tally = find(table, bits, <uint64_t>targets[e, low] << 32 | targets[e, high])
@@ -98,8 +98,8 @@ cdef void count_run(
             cells[n] = tally - table
             n += 1
     n = 0
-    for turn in range(sides.shape[0]):
-        t, c = sides[turn] // 3, sides[turn] % 3
+    for k in range(sides.shape[0]):
+        t, c = sides[k] // 3, sides[k] % 3
         for e in range(first[t], first[t + 1]):
             out[c, e] = min(table[cells[n]].count - 1, 255)
             n += 1

@@ -12,35 +12,35 @@ cdef enum:
 
 
 def best_maps(
-    const float[:, ::1] matches,  # rows x, y, x', y' and each one's evidence if it fits; a multiple of 8 columns
-    const index_t[:, ::1] fellows,  # each row is a match, and others with which to try it
+    const float[:, ::1] matches,  # rows x, y, x', y' and each one's score if it fits; a multiple of 8 columns
+    const index_t[:, ::1] neighbours,  # each row is a match, and others with which to try it
     double tolerance,
 ):
-    """For each row of ``fellows``, the best linear map through its first match and two more, and its evidence.
+    """For each row of ``neighbours``, the best linear map through its first match and two more, and its score (D16).
 
     Both ends of a match are noisy, so its residual r under a map A fits if r' (I + A A')^-1 r < tolerance^2. The
-    evidence of each is lowered by the logarithm of how much larger that ellipse is than the circle.
+    score of each is lowered by the logarithm of how much larger that ellipse is than the circle.
     """
-    cdef double[:, ::1] maps = np.zeros((fellows.shape[0], 4))
-    cdef double[::1] evidence = np.zeros(fellows.shape[0])
+    cdef double[:, ::1] maps = np.zeros((neighbours.shape[0], 4))
+    cdef double[::1] score = np.zeros(neighbours.shape[0])
     cdef float[:, ::1] moved = np.array(matches)
     cdef double linear[4]
     cdef double found
     cdef Py_ssize_t row, p, q, axis, j
     with nogil:
-        for row in range(fellows.shape[0]):
+        for row in range(neighbours.shape[0]):
             for axis in range(4):
                 for j in range(matches.shape[1]):
-                    moved[axis, j] = matches[axis, j] - matches[axis, fellows[row, 0]]
-            for q in range(2, fellows.shape[1]):
+                    moved[axis, j] = matches[axis, j] - matches[axis, neighbours[row, 0]]
+            for q in range(2, neighbours.shape[1]):
                 for p in range(1, q):
-                    if solve(moved, fellows[row, p], fellows[row, q], tolerance, linear):
+                    if solve(moved, neighbours[row, p], neighbours[row, q], tolerance, linear):
                         found = weigh(&moved[0, 0], moved.shape[1], linear, tolerance)
-                        if found > evidence[row]:
-                            evidence[row] = found
+                        if found > score[row]:
+                            score[row] = found
                             for axis in range(4):
                                 maps[row, axis] = linear[axis]
-    return np.asarray(maps).reshape(-1, 2, 2), np.asarray(evidence)
+    return np.asarray(maps).reshape(-1, 2, 2), np.asarray(score)
 
 
 cdef bint solve(const float[:, ::1] moved, index_t p, index_t q, double tolerance, double *linear) noexcept nogil:

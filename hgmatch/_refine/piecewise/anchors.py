@@ -8,14 +8,14 @@ from ..._candidates.putative import Candidates
 from ..._support.types import Floats, Ints, Mask
 from ..._tensor.putative import least_cosine
 
-FLATTEST = 0.3  # the sine of a triangle's widest angle, below which it does not fix a map
+FLATTEST = 0.3  # Tolerance: the sine of a triangle's widest angle, below which it does not fix a map
 
 
 class Anchors(NamedTuple):
     """Matches that predict their neighbours, the surest first."""
 
-    candidates: Ints
-    maps: Floats  # (n, d, d), acting on columns
+    candidates: Ints  # (n,)
+    maps: Floats  # (n, d, d), the Jacobian of the motion at each, acting on columns
 
     def take(self, which: Ints | Mask) -> "Anchors":
         return Anchors(self.candidates[which], self.maps[which])
@@ -31,8 +31,9 @@ class Anchors(NamedTuple):
 def seed(
     candidates: Candidates, triples: Ints, values: Floats, picked: Mask, handedness: int, max_rotation: float | None
 ) -> Anchors:
-    """The picked candidates that form triangles with each other, each with the map of its best triangle.
+    """The picked candidates that form triangles with each other, each with the linear map of its best triangle.
 
+    ``triples``, (k, 3), and ``values``, (k,), are the tensor, and ``picked`` marks the solver's matches.
     A triangle in space does not show whether it is mirrored, so there ``handedness`` is the sign of the maps.
     """
     whole = np.flatnonzero(picked[triples[:, 0]] & picked[triples[:, 1]] & picked[triples[:, 2]])
@@ -40,7 +41,8 @@ def seed(
     support = np.bincount(triples.ravel(), np.repeat(values, 3), len(candidates))
     source, target = candidates.starts, candidates.ends
     corners = np.ascontiguousarray(triples.T)
-    (area, sine), (_, sine_after) = _spread(source, corners), _spread(target, corners)
+    area, sine = _spread(source, corners)
+    sine_after = _spread(target, corners)[1]
     # Large triangles fix a map best, and well supported corners are the likeliest to be right.
     merit = values * np.sqrt(area) * support[corners].min(axis=0) * (np.minimum(sine, sine_after) > FLATTEST)
     best, triangle = np.zeros(len(candidates)), np.full(len(candidates), -1)
@@ -57,7 +59,7 @@ def seed(
 
 
 def is_upright(maps: Floats, max_rotation: float | None) -> Mask:
-    """Which local maps turn no further than the whole may, with some slack."""
+    """Which of (n, d, d) linear maps rotate by at most ``max_rotation`` degrees, with some slack."""
     return np.ones(len(maps), bool) if max_rotation is None else _rotation_cosine(maps) >= least_cosine(max_rotation)
 
 
@@ -80,7 +82,7 @@ def _axes(triangles: Floats, handedness: int) -> Floats:
 
 
 def _rotation_cosine(maps: Floats) -> Floats:
-    """Of the nearest rotation; for a mirror image, after the flip along an axis that leaves the least."""
+    """The cosine of the rotation nearest to each map. A reflection is first flipped along its best axis."""
     left, _, right = np.linalg.svd(maps)
     diagonal = np.einsum("nij,nji->ni", left, right)
     trace = diagonal.sum(axis=1) - 2 * diagonal.min(axis=1) * (np.linalg.det(maps) < 0)

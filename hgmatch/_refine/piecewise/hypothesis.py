@@ -7,26 +7,36 @@ import numpy as np
 from ..._candidates.putative_scene import PutativeScene
 from ..._core.refine.alignment import TYPICAL_BEND
 from ..hypothesis import Hypothesis, Links
+from .local_odds import NEGLIGIBLE
 from .rating import Rating
 
-NEGLIGIBLE = 1e-3  # odds
-IN_TURN = 0.7  # per match and axis: what a prediction from all others gains over one from those before it
+# Fitted: per match and axis, the log density that a leave-one-out prediction gains over a sequential one.
+LEAVE_ONE_OUT_GAIN = 0.7
 
 
 def as_hypothesis(scene: PutativeScene, rating: Rating) -> Hypothesis | None:
-    """It covers the points with any odds."""
-    own, (n, d), m = scene.per_pair(rating.odds), scene.source.xy.shape, len(scene.target)
-    if not len(kept := np.flatnonzero(own > NEGLIGIBLE)):
+    """The local motions as a hypothesis on the points with any odds, if any, with the log Bayes factor (D21)."""
+    n, d = scene.source.xy.shape
+    m = len(scene.target)
+    odds = scene.per_pair(rating.odds)
+    kept = np.flatnonzero(odds > NEGLIGIBLE)
+    if not len(kept):
         return None
-    links, own = Links(*np.divmod(scene.keys[kept], m), scene.per_pair(rating.confidence)[kept]), own[kept]
+    odds = odds[kept]
+    links = Links(*np.divmod(scene.keys[kept], m), scene.per_pair(rating.confidence)[kept])
     points, owners = np.unique(links.sources, return_inverse=True)
-    likeliest = np.lexsort((own, owners))[np.cumsum(np.bincount(owners)) - 1]
-    # The same evidence as under one map: with the scene's odds for the priors, and a share of points with partners.
-    ratios = own / scene.per_pair(scene.candidates.prior)[kept] * scene.odds(*links[:2]) / m
-    share = (count := min(links.weights.sum(), len(points))) / (n + 1)
+    likeliest = np.lexsort((odds, owners))[np.cumsum(np.bincount(owners)) - 1]
+
+    # As under one transformation: the scene's odds stand for the priors, and a share of the points has partners.
+    ratios = odds / scene.per_pair(scene.candidates.prior)[kept] * scene.odds(*links[:2]) / m
+    count = min(links.weights.sum(), len(points))
+    share = count / (n + 1)
     evidence = np.log1p(share / (1 - share) * np.bincount(owners, ratios)).sum() + n * log(1 - share)
-    evidence -= IN_TURN * d * count + 2 * log(n * m)
-    expected, noise = scene.target.xy[links.targets[likeliest]], rating.noise * scene.gap
-    found = Hypothesis(evidence, points, expected, 0, links, own, scene.upright, noise, noise / scene.target.spacing)
-    found.nonrigidity, found.is_local, found.is_piecewise = TYPICAL_BEND, True, True
+    evidence -= LEAVE_ONE_OUT_GAIN * d * count + 2 * log(n * m)
+
+    expected = scene.target.xy[links.targets[likeliest]]
+    noise = rating.noise * scene.gap
+    found = Hypothesis(evidence, points, expected, 0, links, odds, scene.upright, noise, noise / scene.target.spacing)
+    found.nonrigidity = TYPICAL_BEND
+    found.is_local = found.is_piecewise = True
     return found

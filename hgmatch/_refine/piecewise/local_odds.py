@@ -16,54 +16,57 @@ from ..._inputs.settings import Settings
 from ..._support.types import Floats, Ints, Mask
 from .anchors import Anchors
 
-NEIGHBOURS = 20  # matches that predict a point: enough for a quadratic on each side of a boundary
-SURE = 0.8  # the confidence at which a match may predict others
-NEGLIGIBLE = 1e-3  # odds
+NEIGHBOURS = 20  # Budget: anchors that predict a point, enough for a quadratic on each side of a boundary
+SURE = 0.8  # Prior: the confidence from which a match may predict others
+NEGLIGIBLE = 1e-3  # Tolerance: odds below which a candidate is not followed up
 
-# A point is rated anew when one of its nearest anchors comes or goes: of so few if it is decided, and so many if not.
+# Budget: a point is rated again when one of this many nearest anchors comes or goes.
 WATCHED_IF_DECIDED, WATCHED = 2, 6
-DECIDED = 0.99  # a confidence
-FIRST_FITS, NEWS = (
-    3,
-    0.3,
-)  # the scatter is fitted in so many rounds if it moves, and when the anchors grow by this share
+DECIDED = 0.99  # Tolerance: the confidence from which a point is decided
+FIRST_FITS = 3  # Budget: rounds in which the scatter is fitted, as long as it changes
+REFIT_GROWTH = 0.3  # Budget: it is fitted again when the anchors have grown by this share
 
-# In sets so small that geometry cannot vouch for a motion, descriptors do: by a third of their log odds, as they err
-# together, and by this much at most.
+# Prior: in sets so small that geometry cannot vouch for a motion, descriptors do. They count with a third of their log
+# odds, as they err together, and with this much at most.
 MAX_CREDIT = 5.0
-# A candidate further from its prediction than this, in spacings or in noise levels, may look right and move with its
-# neighbours, but is as likely the feature next door.
+# Prior: a candidate further from its prediction than this, in spacings or in noise levels, may look right and move with
+# its neighbours, but is as likely to be a neighbouring feature.
 TOLERANCE, TOLERANCE_IN_NOISE = 0.4, 6.0
-# ORB finds one corner at many scales, so its spacing understates how far apart features are. Its patch size does not.
+# Prior: ORB finds one corner at many scales, so its spacing understates how far apart features are. Its patch size,
+# up to so many spacings, does not.
 TOLERANCE_IN_SIZE, LARGEST_SIZE = 0.12, 15.0
-LEAST_UNMATCHED = 0.05  # no descriptor makes it certain that a keypoint has a partner
-PRIOR_WEIGHT = 5.0  # in matches: how firmly the ratio test's prior is held against this pair's own rates
+LEAST_UNMATCHED = 0.05  # Prior: no descriptor makes it certain that a keypoint has a partner
+PRIOR_WEIGHT = 5.0  # Prior: in matches, how firmly the ratio test's prior is held against this pair's own rates
 
 
 class Scatter(NamedTuple):
-    """How far matches stray from a local affine map, in spacings. See `Field`."""
+    """How far matches stray from a local affine map, in spacings: sigma, rho and beta of (D7)."""
 
     noise: float = 0.1
     roughness: float = 0.02
     bend: float = 0.005
 
 
-# From subpixel keypoints on a plane to errors that no longer tell neighbours apart.
+# Prior: from subpixel keypoints on a plane to errors that no longer tell neighbours apart.
 LEAST_SCATTER, MOST_SCATTER = Scatter(0.01, 1e-3, 1e-4), Scatter(0.4, 0.1, 0.05)
-SCATTER_STEPS = Scatter(1.5, 2.5, 2.5)
-SCATTER_SAMPLE = 192  # matches; they fix the scatter to well within a step
+SCATTER_STEPS = Scatter(1.5, 2.5, 2.5)  # Tolerance: the factors by which the fit moves
+SCATTER_SAMPLE = 192  # Budget: matches, which fix the scatter to well within a step
 
 
 class LocalOdds:
-    """Holds what the rounds learn about this pair: the scatter, and how often each kind of candidate is right."""
+    """The state of match propagation on one pair: each candidate's odds, the scatter, and the rates of (D13)."""
 
     def __init__(self, candidates: Candidates, settings: Settings) -> None:
         self.candidates, self.settings = candidates, settings
-        source, target, d = candidates.source, candidates.target, candidates.starts.shape[1]
+        source, target = candidates.source, candidates.target
+        d = source.xy.shape[1]
         self.starts, self.ends, self.chance = candidates.starts, candidates.ends, candidates.chance
+        # Candidates whose priors lie within one octave are of one kind, and share a learned factor on those priors.
         self.kinds = np.log2(candidates.prior / candidates.prior.min()).astype(np.intp)
         self.rates = np.ones(self.kinds.max() + 1)
-        self.scatter, self.scatter_anchors, self.most_scatter = Scatter(), 0, MOST_SCATTER
+        self.scatter = Scatter()
+        self.most_scatter = MOST_SCATTER
+        self.scatter_anchors = 0  # the most anchors that the scatter has been fitted to
         self.n_fits = 0
         if candidates.noise:
             self.scatter = Scatter(max(candidates.noise, LEAST_SCATTER.noise))
@@ -75,25 +78,21 @@ class LocalOdds:
         self.decided: Mask = np.zeros(len(source), bool)
         self.watched = np.full((len(source), 2), np.inf)  # the squared radii that hold those anchors
         self.anchors: Ints = np.empty(0, np.intp)
-        # Per candidate. ``linked`` is its odds of moving with its neighbours, if only as the feature next door.
+        # Per candidate. ``linked`` is its odds of moving with its neighbours, if only as a neighbouring feature.
         self.odds, self.linked, self.confidence = np.zeros((3, len(candidates)))
         self.maps = np.zeros((len(candidates), d, d))
 
-    def rate(self, anchors: Anchors, doubt: float, *, is_final: bool = True) -> Anchors:
-        """Update the odds by these anchors, and return those for the next round.
+    def update(self, anchors: Anchors, doubt: float, *, is_final: bool = True) -> Anchors:
+        """One round: rate the candidates by these anchors (D11, D12), and return the anchors of the next round.
 
-        A motion needs ``doubt`` more evidence than chance gives. What is not final is rated again, whatever changes.
+        A motion needs a log Bayes factor ``doubt`` above what chance gives (D8). Unless ``is_final``, the points that
+        have any odds are rated again in the next round, whether or not their anchors change.
         """
         candidates = self.candidates
         prior = np.minimum(candidates.prior * self.rates[self.kinds], 1)
         field = self._field(anchors, prior, doubt)
-        if self.n_fits < FIRST_FITS or len(anchors.candidates) > (1 + NEWS) * self.scatter_anchors:
-            before, self.scatter_anchors = self.scatter, max(self.scatter_anchors, len(anchors.candidates))
-            self._fit_scatter(field, anchors.candidates, prior)
-            self.n_fits += 1 if self.scatter != before else FIRST_FITS
-            if self.scatter != before:
-                self.watched[self.odds_per_point() > NEGLIGIBLE] = np.inf
-        is_open, neighbours = self._open_points(anchors.candidates)
+        self._refit_scatter(field, anchors.candidates, prior)
+        is_open, neighbours = self._reopen_points(anchors.candidates)
         rated = np.flatnonzero(is_open[candidates.sources])
         blocks = np.r_[0, np.cumsum(np.diff(candidates.block_start) * is_open)].astype(np.int32)
         ends = self.ends.take(rated, axis=0)  # several times as fast as indexing, on narrow rows
@@ -105,41 +104,64 @@ class LocalOdds:
         unmatched = np.maximum(1 - trust * np.bincount(candidates.sources, prior, len(trust)), LEAST_UNMATCHED)
         odds = prior[rated] * density / (self.chance[rated] * unmatched[candidates.sources[rated]])
         self.odds[rated] = self.linked[rated] = self.confidence[rated] = odds
+
+        # Only the few candidates near their predictions need the remaining factors.
         kept = np.flatnonzero(odds > NEGLIGIBLE)
-        near, maps = rated[kept], maps.take(kept, axis=0)
-        self.maps[near], linked = maps, odds[kept] * candidates.frame_odds(near, maps)
+        near = rated[kept]
+        self.maps[near] = maps = maps.take(kept, axis=0)
+        self.linked[near] = linked = odds[kept] * candidates.frame_odds(near, maps)
         tolerance = max(self.least_tolerance, TOLERANCE_IN_NOISE * self.scatter.noise)
-        odds = linked / (1 + (squares[kept] / (tolerance**2 + variances[kept])) ** 2)
-        self.odds[near], self.linked[near] = odds, linked
+        self.odds[near] = odds = linked / (1 + (squares[kept] / (tolerance**2 + variances[kept])) ** 2)
         same_place = max(APART, 3 * self.scatter.noise)
         self.confidence[near] = odds / (1 + linked + candidates.rival_odds(near, odds, same_place))
+
         self._learn(is_final)
         sure = np.flatnonzero(self.confidence > SURE)
         sure = sure[np.argsort(-self.odds[sure], kind="stable")]
         return Anchors(sure, self.maps[sure]).thinned(candidates)
 
     def odds_per_point(self) -> Floats:
+        """The odds that each source keypoint moves with its neighbours to any of its candidates."""
         return np.bincount(self.candidates.sources, self.linked, len(self.trust)).astype(float, copy=False)
 
-    def _open_points(self, anchors: Ints) -> tuple[Mask, Ints]:
-        """The source points to predict, and their nearest anchors."""
-        starts, points, n_threads = self.starts[anchors], self.candidates.source.xy, self.settings.n_threads
+    def _refit_scatter(self, field: Field, anchors: Ints, prior: Floats) -> None:
+        """Fit the scatter if it may have changed. If it has, all points with any odds must be rated again."""
+        if self.n_fits >= FIRST_FITS and len(anchors) <= (1 + REFIT_GROWTH) * self.scatter_anchors:
+            return
+        before = self.scatter
+        self.scatter_anchors = max(self.scatter_anchors, len(anchors))
+        self._fit_scatter(field, anchors, prior)
+        if self.scatter == before:
+            self.n_fits += FIRST_FITS
+        else:
+            self.n_fits += 1
+            self.watched[self.odds_per_point() > NEGLIGIBLE] = np.inf
+
+    def _reopen_points(self, anchors: Ints) -> tuple[Mask, Ints]:
+        """Record the new anchors. Returns the source points whose nearest anchors have changed, and those anchors."""
+        starts, points = self.starts[anchors], self.candidates.source.xy
+        n_threads = self.settings.n_threads
+        changed = self.starts[np.setxor1d(anchors, self.anchors, assume_unique=True)]
+        self.anchors = anchors
         radii = np.where(self.decided, *self.watched.T)
-        is_open, changed = np.isinf(radii), self.starts[np.setxor1d(anchors, self.anchors, assume_unique=True)]
-        if len(changed) and len(rest := np.flatnonzero(~is_open)):
-            is_open[rest] = (
-                _squares(points[rest], changed[nearest(changed, points[rest], 1, n_threads)])[:, 0] <= radii[rest]
-            )
-        neighbours, self.anchors = np.zeros((len(points), min(NEIGHBOURS, len(anchors))), np.int32), anchors
-        if len(opened := points.compress(is_open, axis=0)):
+        is_open = np.isinf(radii)
+        rest = np.flatnonzero(~is_open)
+        if len(changed) and len(rest):
+            closest = changed[nearest(changed, points[rest], 1, n_threads)]
+            is_open[rest] = _squares(points[rest], closest)[:, 0] <= radii[rest]
+        neighbours = np.zeros((len(points), min(NEIGHBOURS, len(anchors))), np.int32)
+        opened = points.compress(is_open, axis=0)
+        if len(opened):
             neighbours[is_open] = found = nearest(starts, opened, NEIGHBOURS, n_threads)
             if len(anchors) > WATCHED:
                 self.watched[is_open] = _squares(opened, starts[found[:, [WATCHED_IF_DECIDED - 1, WATCHED - 1]]])
         return is_open, neighbours
 
     def _learn(self, is_final: bool) -> None:
-        """Note which points are decided, and how often each kind of candidate is right."""
-        candidates, totals, n_kinds = self.candidates, self.odds_per_point(), len(self.rates)
+        """Note which points are decided, and how often each kind of candidate is right (D13)."""
+        candidates = self.candidates
+        totals = self.odds_per_point()
+        n_kinds = len(self.rates)
         self.decided = (self.trust > SURE) & (totals < NEGLIGIBLE)
         if is_final:
             self.decided[candidates.sources[self.confidence > DECIDED]] = True
@@ -151,7 +173,9 @@ class LocalOdds:
         self.rates = (np.bincount(self.kinds[some], shares, n_kinds) + PRIOR_WEIGHT) / (expected + PRIOR_WEIGHT)
 
     def _field(self, anchors: Anchors, prior: Floats, doubt: float) -> Field:
-        chosen, (n, d) = anchors.candidates, self.candidates.source.xy.shape
+        """The kernel that predicts each point from these anchors (D7 to D9)."""
+        chosen = anchors.candidates
+        n, d = self.candidates.source.xy.shape
         credit = np.clip(logit(self.candidates.prior[chosen]) / 3, 0, MAX_CREDIT) * min(1, (d + 3) / n) ** 2
         return Field(
             self.starts[chosen],

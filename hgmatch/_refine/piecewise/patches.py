@@ -1,7 +1,7 @@
 """Group matches into patches that move together, and doubt a patch that fits about as well elsewhere.
 
 One window of a facade fits every other window, however many matches it has. The other candidates of its points show
-that: many of them lie at one offset from the matches. Such a group is the patch's *echo*.
+that: many of them lie at one offset from the matches. Such a group is a *repetition* of the patch.
 """
 
 import numpy as np
@@ -13,27 +13,26 @@ from ..._inputs.layout import nearest
 from ..._support.types import Floats, Ints
 from .anchors import Anchors
 
-LINKS = 12  # nearest anchors that each is compared with
-# A neighbour may be off by this many spacings, and by this share of its distance, as on a curved or stepped surface.
+LINKS = 12  # Budget: nearest anchors that each is compared with
+# Prior: a neighbour may be off by this many spacings, and this share of its distance, on a curved or stepped surface.
 SLACK, SLOPE_SLACK = 0.5, 0.25
-# Links among every fifth anchor cross the gaps between clusters. Over several periods they must be more exact.
-SPARSER, FAR_SLOPE_SLACK = 5, 0.06
-ECHO_CELL = 2.0  # spacings by which perspective spreads an echo's offsets
-LEAST_OFFSET = 1.5  # spacings: nearer rivals are the features next door
-LEAST_ECHO = 3  # rivals; two share a cell by chance
-AROUND, CROWDED = 4, 2.0  # an echo counts so much more for a patch that has others among so many nearest anchors
-PRIOR_POWER = 0.25  # the descriptors of one patch err together
-# The odds of a patch of weight w with an echo of weight e are (w / e)^STEEPNESS sqrt(w / EVEN_WEIGHT). The constants
-# are rounded from a logistic regression on facades with known cameras.
-STEEPNESS, EVEN_WEIGHT = 2.5, 150.0
-TIE = 2.0  # the odds against a patch whose echo is as strong, however large both are
+SPARSER = 5  # Budget: links among every fifth anchor cross the gaps between clusters of keypoints
+FAR_SLOPE_SLACK = 0.06  # Prior: such links span several periods of a texture, so they must be more exact
+OFFSET_CELL = 2.0  # Prior: spacings by which perspective spreads the offsets of a repetition
+LEAST_OFFSET = 1.5  # Prior: spacings; nearer candidates are neighbouring features
+FEWEST_REPEATED = 3  # Prior: candidates in a repetition; two share a cell by chance
+AROUND = 4  # Budget: nearest anchors that show whether a patch is interleaved with another
+INTERLEAVED = 2.0  # Fitted: a repetition counts so much more against a patch that is
+PRIOR_POWER = 0.25  # Fitted: the descriptors of one patch err together
+STEEPNESS, EVEN_WEIGHT = 2.5, 150.0  # Fitted: (D14), rounded from a logistic regression on facades with known cameras
+TIE = 2.0  # Prior: the odds against a patch whose repetition is as strong, however large both are
 
 
 def group(candidates: Candidates, anchors: Anchors) -> Ints:
     """The patch of each anchor: neighbours are in one if each one's map predicts the other."""
-    starts, ends, n = candidates.starts[anchors.candidates], candidates.ends[anchors.candidates], len(anchors.maps)
+    starts, ends = candidates.starts[anchors.candidates], candidates.ends[anchors.candidates]
+    n = len(starts)
     edges = []
-    # Links among a sparse sample reach across the gaps between clusters of keypoints.
     for step, slack in (1, SLOPE_SLACK), (SPARSER, FAR_SLOPE_SLACK):
         some = np.arange(0, n, step)
         both = np.hstack([starts[some], ends[some]])
@@ -50,45 +49,54 @@ def group(candidates: Candidates, anchors: Anchors) -> Ints:
 
 
 def credibility(candidates: Candidates, anchors: Ints, patches: Ints) -> Floats:
-    """For each patch, the probability that it belongs where it is, and not where its strongest echo is."""
+    """For each patch, the probability (D14) that it belongs where it is, and not at its strongest repetition.
+
+    ``anchors`` are candidates, and ``patches`` has the patch of each, numbered from 0.
+    """
     weights = candidates.prior**PRIOR_POWER * candidates.favour
     own = np.bincount(patches, weights[anchors]).astype(float)
     sides = (candidates.sources, candidates.ends), (candidates.targets, candidates.starts)
-    echo = np.maximum(*(_echoes(shared, xy, anchors, patches, weights) for shared, xy in sides))
-    echo *= 1 + CROWDED * _amid_stronger(candidates, anchors, patches, own)
-    echo[patches[np.isin(anchors, candidates.known)]] = 0
-    ratios = echo / own
+    repeated = np.maximum(*(_repetitions(shared, xy, anchors, patches, weights) for shared, xy in sides))
+    repeated *= 1 + INTERLEAVED * _amid_stronger(candidates, anchors, patches, own)
+    repeated[patches[np.isin(anchors, candidates.known)]] = 0
+    ratios = repeated / own
     return 1 / (1 + ratios**STEEPNESS * np.maximum(np.sqrt(EVEN_WEIGHT / own), TIE * np.minimum(ratios, 1) ** 2))
 
 
 def _amid_stronger(candidates: Candidates, anchors: Ints, patches: Ints, weights: Floats) -> Floats:
     """The share of each patch that lies among the matches of a heavier one, in either set. Few surfaces do."""
+    if len(weights) < 2:
+        return np.zeros(len(weights))
     is_amid = np.zeros(len(anchors), bool)
-    for xy in (candidates.starts[anchors], candidates.ends[anchors]) if len(weights) > 1 else ():
+    for xy in candidates.starts[anchors], candidates.ends[anchors]:
         around = patches[nearest(xy, xy, AROUND + 1, candidates.source.n_threads)]
         is_amid |= weights[around].max(axis=1) > weights[patches]
     return np.bincount(patches, is_amid) / np.bincount(patches)
 
 
-def _echoes(shared: Ints, xy: Floats, anchors: Ints, patches: Ints, weights: Floats) -> Floats:
-    """The weight of each patch's strongest echo among the candidates that have one keypoint of it, ``shared``."""
+def _repetitions(shared: Ints, xy: Floats, anchors: Ints, patches: Ints, weights: Floats) -> Floats:
+    """The weight of each patch's strongest repetition, by a Hough vote on the offsets from its anchors.
+
+    For every candidate, ``shared`` is its keypoint in one set and ``xy`` its position in the other. Those that share a
+    keypoint with an anchor vote, with their ``weights``.
+    """
     anchor_of = np.full(shared.max() + 1, -1)
     anchor_of[shared[anchors]] = np.arange(len(anchors))
-    rivals = np.flatnonzero(anchor_of[shared] >= 0)
-    of = anchor_of[shared[rivals]]
-    offsets = xy.take(rivals, axis=0) - xy.take(anchors[of], axis=0)
+    others = np.flatnonzero(anchor_of[shared] >= 0)
+    of = anchor_of[shared[others]]
+    offsets = xy.take(others, axis=0) - xy.take(anchors[of], axis=0)
     far = np.flatnonzero(_lengths(offsets) > LEAST_OFFSET)
-    rivals, of, offsets = rivals[far], of[far], offsets.take(far, axis=0)
+    others, of, offsets = others[far], of[far], offsets.take(far, axis=0)
     strongest = np.zeros(patches.max() + 1)
-    for shift in 0, 0.5:  # an echo that one grid cuts is whole in the other
-        cells = np.floor(offsets / ECHO_CELL + shift).clip(-255, 255).astype(np.int64) + 256
+    for shift in 0, 0.5:  # a repetition that one grid cuts is whole in the other
+        cells = np.floor(offsets / OFFSET_CELL + shift).clip(-255, 255).astype(np.int64) + 256
         keys = (patches[of].astype(np.int64) << 27) + cells @ 512 ** np.arange(xy.shape[1])
         order = np.argsort(keys * len(anchors) + of)
         keys, voters = keys[order], of[order]
         is_new = np.diff(keys, prepend=-1) != 0
         counts = is_new | (np.diff(voters, prepend=-1) != 0)  # keypoints at one place vote once
         cell = np.cumsum(is_new) - 1
-        votes = np.bincount(cell, weights[rivals[order]] * counts) * (np.bincount(cell, counts) >= LEAST_ECHO)
+        votes = np.bincount(cell, weights[others[order]] * counts) * (np.bincount(cell, counts) >= FEWEST_REPEATED)
         np.maximum.at(strongest, keys[is_new] >> 27, votes)
     return strongest
 

@@ -1,4 +1,4 @@
-"""Growth under local motions: sure matches predict their neighbours, which predict theirs in turn."""
+"""Match propagation under local motions: sure matches predict their neighbours, which predict theirs in turn."""
 
 from typing import NamedTuple, Self
 
@@ -12,23 +12,26 @@ from .anchors import Anchors, is_upright
 from .local_odds import LocalOdds, Scatter
 from .patches import credibility, group
 
-MAX_ROUNDS = 8  # twice what growth usually takes
-SETTLED = 0.04  # the rounds end when the number of anchors changes by less than this share
-# The best of n candidates has an evidence of log n by chance; this covers the choice of its fellows. Seeds are
-# sparse, so they get one lenient round in which to gather support.
-DOUBT, FIRST_DOUBT = 4.0, 1.0
-CREDIBLE = 0.9  # patches from which others are corrected
-UNLIKELY = 0.01  # a confidence that need not be lowered any further
+MAX_ROUNDS = 8  # Budget: twice what propagation usually takes
+SETTLED = 0.04  # Tolerance: the rounds end when the number of anchors changes by less than this share
+DOUBT = (
+    4.0  # Prior: kappa of (D8). The best of n candidates scores log n by chance; this covers the choice of the others
+)
+FIRST_DOUBT = 1.0  # Prior: seeds are sparse, so they get one lenient round in which to gather support
+CREDIBLE = 0.9  # Prior: the probability from which a patch may correct others
+UNLIKELY = 0.01  # Tolerance: a confidence that need not be lowered any further
 
 
 class Rating(NamedTuple):
-    odds: Floats  # per candidate
-    confidence: Floats
-    anchors: Anchors  # the sure matches, in doubtful patches too
-    belief: Floats  # in each anchor's patch
-    patches: Ints  # per candidate, or -1
+    """What local motions say of n candidates."""
+
+    odds: Floats  # (n,), posterior odds (D11)
+    confidence: Floats  # (n,), (D12) times the probability of the candidate's patch
+    anchors: Anchors  # the k sure matches, in doubtful patches too
+    belief: Floats  # (k,), the probability (D14) of each anchor's patch
+    patches: Ints  # (n,), each candidate's patch, or -1
     noise: float  # in spacings
-    seeds: Anchors  # that it grew from
+    seeds: Anchors  # that propagation started from
     is_mirrored: bool = False  # whether nothing is believed, since a mirror image fits better
 
     @classmethod
@@ -47,8 +50,10 @@ class Rating(NamedTuple):
 
     def joined(self, other: "Rating", candidates: Candidates) -> "Rating":
         """The better of two ratings of each candidate."""
-        anchors, belief = other.anchors.followed_by(self.anchors), np.r_[other.belief, self.belief]
-        kept, is_better = candidates.one_per_feature(anchors.candidates), other.confidence > self.confidence
+        anchors = other.anchors.followed_by(self.anchors)
+        belief = np.r_[other.belief, self.belief]
+        kept = candidates.one_per_feature(anchors.candidates)
+        is_better = other.confidence > self.confidence
         return Rating(
             np.maximum(self.odds, other.odds),
             np.maximum(self.confidence, other.confidence),
@@ -62,9 +67,10 @@ class Rating(NamedTuple):
 
 def grow(candidates: Candidates, seeds: Anchors, settings: Settings) -> Rating:
     """Rate the candidates by the seeds and then, if ``settings.refine``, by the matches that grow from them."""
-    local, anchors = LocalOdds(candidates, settings), seeds
+    local = LocalOdds(candidates, settings)
+    anchors = seeds
     if settings.refine and len(anchors.candidates):
-        anchors = local.rate(anchors, FIRST_DOUBT, is_final=False)
+        anchors = local.update(anchors, FIRST_DOUBT, is_final=False)
     if not len(anchors.candidates):
         return Rating.of_nothing(candidates)._replace(seeds=seeds)
     anchors = _settle(local, anchors, MAX_ROUNDS if settings.refine else 1)
@@ -76,29 +82,34 @@ def grow(candidates: Candidates, seeds: Anchors, settings: Settings) -> Rating:
         anchors = _settle(local, grown.followed_by(anchors.take(doubted)).thinned(candidates), 1)
         patches, belief = _patches(candidates, anchors, settings)
 
-    odds, confidence, numbers = local.odds, local.confidence, np.full(len(candidates), -1)
+    # Each likely candidate shares the probability of the patch of its nearest anchor.
+    odds, confidence = local.odds, local.confidence
+    numbers = np.full(len(candidates), -1)
     if len(belief):
         likely = np.flatnonzero(confidence > UNLIKELY)
         known, asked = (np.hstack([candidates.starts[some], candidates.ends[some]]) for some in (anchors[0], likely))
         closest = nearest(known, asked, 1, settings.n_threads)[:, 0]
-        numbers[likely], share = patches[closest], belief[closest]
+        numbers[likely] = patches[closest]
+        share = belief[closest]
         confidence[likely] *= share
         odds[likely] *= share / (1 + (1 - share) * odds[likely])
     return Rating(odds, confidence, anchors, belief, numbers, local.scatter.noise, seeds)
 
 
 def _settle(local: LocalOdds, anchors: Anchors, max_rounds: int) -> Anchors:
+    """Update the odds until the number of anchors stops changing, and return the last anchors."""
     for _ in range(max_rounds):
-        if not len(before := anchors.candidates):
+        before = anchors.candidates
+        if not len(before):
             break
-        anchors = local.rate(anchors, DOUBT)
+        anchors = local.update(anchors, DOUBT)
         if abs(len(anchors.candidates) - len(before)) <= SETTLED * len(before):
             break
     return anchors
 
 
 def _patches(candidates: Candidates, anchors: Anchors, settings: Settings) -> tuple[Ints, Floats]:
-    """Each anchor's patch, and the belief in that."""
+    """Each anchor's patch, and that patch's probability. One that rotates beyond ``max_rotation`` has none."""
     if not len(anchors.candidates):
         return np.empty(0, np.intp), np.empty(0)
     patches = group(candidates, anchors)

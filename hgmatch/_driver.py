@@ -1,4 +1,4 @@
-"""Run the stages on one pair: inputs -> candidates -> tensor -> solver -> growth -> verdict -> Matching."""
+"""Run the stages on one pair: inputs -> candidates -> proposals -> refinement -> inference -> Matching."""
 
 from typing import Any, NamedTuple
 
@@ -15,8 +15,7 @@ from ._inputs.pair import NONE_KNOWN, Pair, Side, has_descriptors, pair_up
 from ._inputs.points import described_as
 from ._inputs.settings import Settings
 from ._matching import Matching
-from ._proposals.comparisons import Comparer, first_index
-from ._proposals.proposal import tensor_of_triangles
+from ._proposals import triangle_tensors
 from ._proposals.putative import first_triples
 from ._search import putative_parts as listed
 from ._search.parts import Parts, find_parts
@@ -45,7 +44,8 @@ def index_target(target: Side, settings: Settings) -> Side:
     if not has_descriptors(target.xy, settings):
         points = target.framed(settings.n_threads)
         if settings.max_shift is None:
-            first_index(points, settings)
+            size = triangle_tensors.CHEAPEST if settings.refine else triangle_tensors.FULL
+            triangle_tensors.index_of_all(points, settings, size)
     return target
 
 
@@ -91,8 +91,8 @@ def full_tensor(source: Side, target: Side, settings: Settings) -> SparseSymmetr
     scene, shape = set_scene(pair), (len(source.points), len(target.points))
     if min(len(scene.source), len(scene.target)) < 3:
         return SparseSymmetricTensor([], [], shape)
-    comparison = Comparer(scene).full()
-    tensor, sources = tensor_of_triangles(scene, comparison), scene.source.rows[comparison.patch]
+    comparison = triangle_tensors.compare_fully(scene)
+    tensor, sources = triangle_tensors.tensor_of(scene, comparison), scene.source.rows[comparison.patch]
     if not scene.swapped:
         return wrap(tensor.renumbered(sources, scene.target.rows, shape))
     pairs = scene.target.rows[tensor.candidates] * shape[1] + sources[tensor.sources]
@@ -144,7 +144,7 @@ def _match_bare(pair: Pair) -> _Outcome:
     pair, found, indices = _run(pair)
     parts = np.where(indices == found.answer.indices, found.numbers, -1)
     ends = pair.source.points.coordinates, pair.target.points.coordinates[indices]
-    warps = _warps(pair, *ends, np.where(found.answer.firm, parts, -1))
+    warps = _warps(pair, *ends, np.where(found.answer.is_inlier, parts, -1))
     return _Outcome(
         indices, found.answer.confidence, parts, warps, _objective(found, indices), found.n_iter, found.reason
     )

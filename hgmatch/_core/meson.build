@@ -19,7 +19,7 @@ kernels = {
     'assignment', 'balance', 'greedy', 'pooling', 'qppg',
   ],
   'proposals': [
-    'poses', 'probes', 'screen', 'seeds',
+    'neighbourhoods', 'poses', 'screen', 'seeds',
   ],
   'refine': [
     'alignment', 'front', 'local_motion', 'propagation', 'residuals', 'rules',

@@ -1,18 +1,17 @@
-"""From a verdict to one partner and one confidence per source point."""
+"""The final assignment: from the posterior to one partner and one confidence for each source point."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from .._core.inference.hypothesis import Hypothesis, Links
 from .._inputs.scene import Scene
-from .._refine.hypothesis import Hypothesis, Links
 from .._solvers.rounding import best_one_to_one, best_per_row
 from .._support.types import Floats, Ints, Mask
-from .high_noise import assign_blurred
-from .neighbours import allow_for_slips, in_overlap
-from .posterior import Verdict
+from .calibration import match_probabilities
+from .posterior import Posterior
 
-PLAUSIBLE = 0.02  # a less likely pair is no better than the nearest free point
+PLAUSIBLE = 0.02  # Tolerance: a less likely pair is no better than the nearest free point
 
 
 class Answer(NamedTuple):
@@ -20,56 +19,67 @@ class Answer(NamedTuple):
 
     indices: Ints
     confidence: Floats
-    firm: Mask  # whether the match follows from the leading hypothesis, and so may shape the warp
+    is_inlier: Mask  # whether the match is likely if the best answer is right, and so may shape the transformation
 
     @classmethod
-    def empty(cls, n: int) -> "Answer":
+    def empty(cls, n: int) -> Self:
         return cls(np.full(n, -1, np.intp), np.zeros(n), np.zeros(n, bool))
 
 
-def conclude(scene: Scene, verdict: Verdict) -> Answer:
-    leader, links, confidence = verdict.leader, verdict.links, verdict.confidence
-    one_to_one, way = scene.settings.one_to_one, -1 if scene.swapped else 1
-    if not one_to_one:  # no source point takes a target from another
-        owners = leader.links.targets if scene.swapped else leader.links.sources
-        links = leader.links._replace(
-            weights=leader.likelihoods / (1 + np.bincount(owners, leader.likelihoods))[owners]
-        )
-        confidence = verdict.share * links.weights
-    elif assigned := assign_blurred(scene, verdict):
-        links, confidence = assigned
-    factors = in_overlap(scene, leader, links)
-    confidence = allow_for_slips(scene, leader, links, confidence * factors)
-    sources, targets = links[:2][::way]
-    links = Links(sources, targets, links.weights * factors)
-    return _choose(links, confidence, (len(scene.source), len(scene.target))[::way], one_to_one)
+def choose_matches(scene: Scene, posterior: Posterior, partners: Ints | None = None) -> Links:
+    """The matching with the most expected to be right, weighted by its probabilities under the best answer.
+
+    If each source point's target, or -1, has been chosen already, ``partners`` has it.
+    """
+    links = posterior.links
+    if partners is not None:
+        sources = np.flatnonzero(partners >= 0)
+        own = np.bincount(links.sources, links.weights * (partners[links.sources] == links.targets), len(partners))
+        return Links(sources, partners[sources], own[sources].astype(float))
+    if not scene.settings.one_to_one:
+        links = _without_competition(scene, posterior.best)
+    return links.take(_heaviest(scene, links))
 
 
-def side_by_side(scene: Scene, leader: Hypothesis | None) -> tuple[Floats, Floats]:
+def to_answer(scene: Scene, best: Hypothesis, matches: Links, probability: float) -> Answer:
+    """The matches with their confidence (doc/model.md, equation 17), given the ``probability`` of the best answer."""
+    conditional = match_probabilities(scene, best, matches)
+    rows, partners = (matches.targets, matches.sources) if scene.swapped else (matches.sources, matches.targets)
+    answer = Answer.empty(len(scene.user_sets[0]))
+    answer.indices[rows], answer.confidence[rows] = partners, probability * conditional
+    answer.is_inlier[rows] = matches.weights > 0.5
+    return answer
+
+
+def side_by_side(scene: Scene, best: Hypothesis | None) -> tuple[Floats, Floats]:
     """The rows of the user's source and target in one frame, as far as a hypothesis or the user knows it."""
     moved = (scene.source.xy if scene.guess is None else scene.guess).copy()
-    if leader:
-        moved[leader.points] = leader.expected
+    if best:
+        moved[best.points] = best.predicted
     sides = moved[scene.source.point_of_row], scene.target.xy[scene.target.point_of_row]
     return (sides[1], sides[0]) if scene.swapped else sides
 
 
-def _choose(links: Links, confidence: Floats, shape: tuple[int, ...], one_to_one: bool) -> Answer:
-    """The matches with the most expected to be right."""
-    answer = Answer.empty(shape[0])
-    kept = (links.weights > PLAUSIBLE).nonzero()[0]
-    sources, targets, weights = links.take(kept)
-    # Nearly all pairs of a large set have no rival, and need no assignment problem.
-    contested = np.bincount(sources)[sources] + np.bincount(targets)[targets] > 2
-    answer.indices[sources] = targets
-    if np.count_nonzero(contested):
-        answer.indices[sources[contested]] = -1
-        order = np.flatnonzero(contested)[np.argsort(sources[contested], kind="stable")]
-        (rows, row_of), (columns, column_of) = (np.unique(s[order], return_inverse=True) for s in (sources, targets))
-        choose = best_one_to_one if one_to_one else best_per_row
-        chosen = choose(row_of, column_of, weights[order], (len(rows), len(columns)))
-        answer.indices[rows[chosen >= 0]] = columns[chosen[chosen >= 0]]
-        won = answer.indices[sources] == targets
-        kept, sources, weights = kept[won], sources[won], weights[won]
-    answer.confidence[sources], answer.firm[sources] = np.minimum(confidence[kept], 1), weights > 0.5
-    return answer
+def _without_competition(scene: Scene, best: Hypothesis) -> Links:
+    """The probability of each link if several of the user's source points may share a target."""
+    owners = best.links.targets if scene.swapped else best.links.sources
+    return best.links._replace(weights=best.likelihoods / (1 + np.bincount(owners, best.likelihoods))[owners])
+
+
+def _heaviest(scene: Scene, links: Links) -> Ints:
+    """The places of the links that make up the matching with the most expected to be right."""
+    places = np.flatnonzero(links.weights > PLAUSIBLE)
+    rows, columns, weights = links.take(places)
+    if scene.swapped:
+        rows, columns = columns, rows
+    # Nearly all pairs of a large set compete with no other, and need no assignment problem.
+    is_contested = np.bincount(rows)[rows] + np.bincount(columns)[columns] > 2
+    if not is_contested.any():
+        return places
+    contested = np.flatnonzero(is_contested)[np.argsort(rows[is_contested], kind="stable")]
+    row_of = np.unique(rows[contested], return_inverse=True)[1]
+    column_of = np.unique(columns[contested], return_inverse=True)[1]
+    choose = best_one_to_one if scene.settings.one_to_one else best_per_row
+    partner = choose(row_of, column_of, weights[contested], (int(row_of.max()) + 1, int(column_of.max()) + 1))
+    is_contested[contested[partner[row_of] == column_of]] = False
+    return places[~is_contested]

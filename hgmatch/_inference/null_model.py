@@ -1,38 +1,40 @@
-"""The evidence that an overlay earns on this target whether or not the sets are related.
+"""What a hypothesis scores between *unrelated* sets like these: C of doc/model.md, equation 12.
 
-Evidence takes the targets near each to lie at random in a ball. Here the target's own pattern corrects that.
+A log Bayes factor is computed against targets that lie at random. Real ones keep their distance, cluster, or lie along
+curves, and then a wrong transformation scores too, in proportion to its number of matches.
 """
 
 from math import sqrt
 
+from .._core.inference.hypothesis import Hypothesis
 from .._core.inference.pattern import pattern_odds
+from .._core.refine.alignment import TYPICAL_NOISE
 from .._inputs.point_set import unit_ball
 from .._inputs.scene import Scene
-from .._refine.hypothesis import Hypothesis
-from .pixels import most_evidence
+from .pixels import most_log_bayes_factor
 
-BLURRED = 0.3  # noise, in spacings, at which every point of any overlay finds some target
-SIGNIFICANT = 1.2  # standard errors by which an overlay must beat chance
+NULL_ERRORS = 1.2  # Tolerance: standard errors that a hypothesis may score above the mean of the null model
+
+
+def null_score(scene: Scene, found: Hypothesis) -> float:
+    """Equation 12. It is never negative."""
+    apart, crowded, thin = pattern_odds(scene.geometry, found, unit_ball(scene.dims))
+    # Only a noisy fit profits from gaps and small clusters, but any fit along a curve finds the targets denser.
+    per_match = max(sqrt(blur(found)) * max(apart, crowded), thin)
+    score = per_match * found.n_matches + NULL_ERRORS * standard_error(found)
+    return max(score, found.log_bayes_factor - most_log_bayes_factor(scene, found))
 
 
 def blur(found: Hypothesis) -> float:
-    """From 0 for a precise overlay to 1 for one whose noise is as wide as the gaps."""
-    return min(found.relative_noise / BLURRED, 1) ** 2
+    """From 0 for an exact fit to 1 for one so noisy that every point finds some target under any transformation."""
+    return min(found.relative_noise / TYPICAL_NOISE, 1) ** 2
 
 
 def standard_error(found: Hypothesis) -> float:
-    """Of the evidence: under blur, each match adds an error of about 1 that no density describes."""
+    """Of the log Bayes factor: under heavy noise, each match adds an error of about 1 that no density describes."""
     return sqrt(found.n_expected) * blur(found)
 
 
 def thinness(scene: Scene, found: Hypothesis) -> float:
-    """The evidence that each match owes to the target's lying along curves."""
+    """The log Bayes factor that each match owes to the target's lying along curves or surfaces."""
     return pattern_odds(scene.geometry, found, unit_ball(scene.dims))[2]
-
-
-def by_chance(scene: Scene, found: Hypothesis) -> float:
-    apart, crowded, thin = pattern_odds(scene.geometry, found, unit_ball(scene.dims))
-    # Only a blurred overlay predicts gaps and small clusters, but any one along a curve finds targets denser.
-    per_match = max(sqrt(blur(found)) * max(apart, crowded), thin)
-    earned = per_match * found.n_sure + SIGNIFICANT * standard_error(found)
-    return max(earned, found.log_bayes_factor - most_evidence(scene, found))

@@ -7,32 +7,32 @@ from scipy.special import rel_entr
 
 from .._inputs.point_set import PointSet
 from .._inputs.scene import Scene
-from .._refine.diagnostics import company
-from .._refine.hypothesis import Hypothesis
+from .._refine.diagnostics import local_inlier_share
+from .._core.inference.hypothesis import Hypothesis
 from .._support.types import Floats
 
-ROUNDING = 1e-6  # of the set's radius: coordinates that differ by less are equal
-WHOLE = 1e-3  # of a pixel: steps that are so near to whole numbers are whole
-EXACT = 0.1  # of a pixel: a third of the error that rounding leaves, unless the two grids coincide
-MOST_FILLED = 0.5  # of the pixels. A fuller grid is a pattern, whose copies measure chance
-PLAIN = 0.9  # of the smaller set: so many matches are no accident of a grid that is half empty
+SAME_COORDINATE = 1e-6  # Tolerance, of the set's radius: coordinates that differ by less are equal
+WHOLE = 1e-3  # Tolerance, of a pixel: steps that are so near to whole numbers are whole
+COINCIDENT = 0.1  # Tolerance, of a pixel: a third of the error that rounding leaves, unless the two grids coincide
+MOST_FILLED = 0.5  # Tolerance, of the pixels. A fuller grid is a lattice, whose copies are alternatives
+NO_ACCIDENT_SHARE = 0.9  # Tolerance, of the smaller set: so many matches are no accident of a grid that is half empty
 
 
-def most_evidence(scene: Scene, found: Hypothesis) -> float:
-    """That an overlay can have: the log of one over the number of as good ones that chance is expected to give."""
-    source, target, (sources, targets, _) = scene.source, scene.target, found.sure
-    if not 3 <= len(sources) < PLAIN * min(len(source), len(target)) or found.relative_noise > EXACT:
+def most_log_bayes_factor(scene: Scene, found: Hypothesis) -> float:
+    """Equation 13 of doc/model.md: minus the log of the number of as good fits that unrelated sets would give."""
+    source, target, (sources, targets, _) = scene.source, scene.target, found.matches
+    if not 3 <= len(sources) < NO_ACCIDENT_SHARE * min(len(source), len(target)) or found.relative_noise > COINCIDENT:
         return inf
     pixel, filled = _grid(target)
     if not (0 < filled <= MOST_FILLED and _grid(source)[1]):
         return inf
-    errors = np.linalg.svd(found.expected_of(sources) - target.xy[targets], compute_uv=False) / len(sources) ** 0.5
-    if errors.min() > EXACT * pixel:
+    errors = np.linalg.svd(found.predict(sources) - target.xy[targets], compute_uv=False) / len(sources) ** 0.5
+    if errors.min() > COINCIDENT * pixel:
         return inf
     # Where only the rows of the grids coincide, a point may take any target along a stretch of its row.
-    hit = min(1 - (1 - filled) ** np.prod(np.maximum(12**0.5 * errors / pixel, 1)), PLAIN)
-    n_fixed, share = scene.dims + bool(found.nonrigidity), max(company(source, sources), hit)
-    n_tried = (len(sources) - n_fixed) / share  # the matched points and their neighbours, less those that fix the map
+    hit = min(1 - (1 - filled) ** np.prod(np.maximum(12**0.5 * errors / pixel, 1)), NO_ACCIDENT_SHARE)
+    n_fixed, share = scene.dims + bool(found.nonrigidity), max(local_inlier_share(source, sources), hit)
+    n_tried = (len(sources) - n_fixed) / share  # the matched points and their neighbours, less those that fix the pose
     return n_tried * float(rel_entr([share, 1 - share], [hit, 1 - hit]).sum()) - n_fixed * log(len(target))
 
 
@@ -47,7 +47,7 @@ def _grid(points: PointSet) -> tuple[float, float]:
 def _steps(coordinates: Floats) -> tuple[float, float]:
     """The size and the number of the steps along one axis."""
     gaps = np.diff(np.sort(coordinates))
-    if not len(gaps := gaps[gaps > ROUNDING]):
+    if not len(gaps := gaps[gaps > SAME_COORDINATE]):
         return inf, 1
     steps = gaps / gaps.min()
     return gaps.min(), steps.sum() + 1 if np.abs(steps - steps.round()).max() < WHOLE else inf

@@ -1,7 +1,7 @@
 """Why there are no matches."""
 
-from .._core.inference import ranking
-from .posterior import Verdict
+from .._core.inference.hypothesis import Hypothesis
+from .._core.inference.ranking import DECISIVE
 
 NO_FIT = "No map fits better than chance; if the sets are related, initial, known or a stiffer deformation may help."
 TOO_FEW = "A set has fewer than three different points."
@@ -16,11 +16,12 @@ SHIFTED = "The only fit moves points further than max_shift allows; raise it, or
 NOT_AS_KNOWN = "No map that fits the data holds all the known pairs; check known."
 
 
-def of(verdict: Verdict) -> str:
-    """To give if no match is likely enough."""
-    if verdict.share > 0.5:
+def of(best: Hypothesis, related: float, probability: float) -> str:
+    """The reason to give if no match is likely enough.
+
+    ``related`` is the probability that the sets are related, and ``probability`` that the best answer is right too.
+    """
+    if probability > 0.5:
         return DOUBTFUL
-    is_tied = (
-        verdict.related > 0.5 and verdict.leader.is_precise and verdict.leader.log_bayes_factor > ranking.DECISIVE / 3
-    )
+    is_tied = related > 0.5 and best.is_precise and best.log_bayes_factor > DECISIVE / 3
     return TIED if is_tied else NO_FIT

@@ -13,7 +13,7 @@ from .assignment import Answer
 
 def to_rows(answer: Answer, source: PointSet, target: PointSet, pair: Pair) -> Answer:
     """Pair the copies of matched points in order, as far as the constraints allow."""
-    partner, confidence, firm = Answer._make(column[source.point_of_row] for column in answer)
+    partner, confidence, is_inlier = Answer._make(column[source.point_of_row] for column in answer)
     indices, one_to_one = np.where(partner >= 0, target.rows[partner], -1), pair.settings.one_to_one
     if len(source) < len(source.point_of_row) or len(target) < len(target.point_of_row):
         source_copies, target_copies = np.bincount(source.point_of_row), np.bincount(target.point_of_row)
@@ -27,7 +27,7 @@ def to_rows(answer: Answer, source: PointSet, target: PointSet, pair: Pair) -> A
             rivals = np.maximum(counts, source_copies[source.point_of_row] * one_to_one)
         # Copies cannot be told apart, so which is which is a guess.
         confidence = np.minimum(confidence, 1 / np.maximum(rivals, 1)) * (indices >= 0)
-    return Answer(indices, confidence, firm & (indices >= 0))
+    return Answer(indices, confidence, is_inlier & (indices >= 0))
 
 
 def to_points(indices: Ints, source: PointSet, target: PointSet) -> Ints:

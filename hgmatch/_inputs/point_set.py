@@ -13,11 +13,11 @@ from .._core.spatial.geometry import Cloud
 from .._core.spatial.point_grid import PointGrid
 from .._core.spatial.point_tree import PointTree
 from .._support.resources import require_memory
-from .._support.types import Floats, Ints
+from .._support.types import Floats, Ints, Mask
 
-GRAIN = 2.0**-44  # of the radius: points closer than this differ by rounding alone
-DENSITY_NEIGHBOURS = 8  # enough for a density within a third, few enough to follow a cluster
-FAR = 1e12  # radii
+RESOLUTION = 2.0**-44  # Tolerance, of the radius: points closer than this differ by rounding alone
+DENSITY_NEIGHBOURS = 8  # Budget: enough for a density within a third, few enough to follow a cluster
+FAR = 1e12  # Tolerance, in radii: no square of it overflows
 
 
 @dataclass(eq=False)
@@ -50,6 +50,16 @@ class PointSet:
         """Each point's mean distance to its two nearest neighbours."""
         return (self.distances[:, 0] + self.distances[:, min(len(self) - 2, 1)]) / 2
 
+    @cached_property
+    def radii(self) -> Floats:
+        """Each point's distance from the centre."""
+        return np.linalg.norm(self.xy, axis=1)
+
+    def covers(self, positions: Floats, n_threads: int = 1) -> Mask:
+        """Which of some (k, d) positions lie among the points, and not beyond their border."""
+        distances, nearest = self.tree.query(positions, 1, n_threads)
+        return distances[:, 0] < self.distances[nearest[:, 0], -1]
+
     def relative_spacing(self, points: Ints) -> float:
         """That of some points, in their own root mean square radius."""
         return float(self.spacings[points].mean() / np.sqrt(self.xy[points].var(axis=0).sum()))
@@ -70,11 +80,9 @@ class PointSet:
 
     def around(self, centre: Floats, count: int) -> Ints:
         """The ``count`` points nearest to a position, ascending."""
-        return (
-            np.arange(len(self))
-            if count >= len(self)
-            else np.sort(self.tree.query(centre[None], count)[1][0].astype(np.intp))
-        )
+        if count >= len(self):
+            return np.arange(len(self))
+        return np.sort(self.tree.query(centre[None], count)[1][0].astype(np.intp))
 
     def nearest(self, k: int, n_threads: int = 1) -> Ints:
         """The k nearest other points of each point."""
@@ -91,7 +99,7 @@ def point_set(points: Floats, n_threads: int = 1) -> PointSet:
     n, d = points.shape
     require_memory(n * (32 * d + 24 * DENSITY_NEIGHBOURS), f"A set of {n:,} points", "Use fewer points.")
     xy, centre, unit = standardise(points)
-    xy, axes = frame.on_principal_axes(xy, GRAIN)
+    xy, axes = frame.on_principal_axes(xy, RESOLUTION)
     # The first coordinate alone is much quicker to sort by, and nearly always enough.
     xy, rows, point_of_row = frame.distinct(xy, xy[:, 0].argsort()) or frame.distinct(xy, np.lexsort(xy.T[::-1]))
     tree = PointTree(xy, n_threads)

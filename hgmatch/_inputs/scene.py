@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import radians
+from typing import Any
 
 from .._core.candidates.pair_odds import PairOdds
 from .._core.refine.rules import allows
@@ -10,12 +11,13 @@ from .._core.spatial.geometry import Geometry
 from .._support.types import Floats, Ints
 from .pair import Pair
 from .point_set import PointSet
+from .points import Points
 from .settings import Settings
 
-THIN = 0.05  # of the spacing: a set narrower than this along an axis has no extent there
-MAX_DIMS = 20  # a density in more dimensions could overflow
-UNEVEN = 0.1  # of their size: sets that differ by more have too many points left over to match them all
-ROTATION_SLACK = 5.0  # degrees: the fitted rotation of a bent shape is no more exact
+NO_EXTENT = 0.05  # Tolerance, of the spacing: a set narrower than this along an axis has no extent there
+MAX_DIMS = 20  # Tolerance: a density in more dimensions could overflow
+SAME_SIZE = 0.1  # Tolerance: sets whose sizes differ by a larger share have too many points left to match them all
+ROTATION_SLACK = 5.0  # Tolerance, in degrees: the fitted rotation of a deformed shape is no more exact
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +34,28 @@ class Scene:
     def settings(self) -> Settings:
         return self.pair.settings
 
+    @property
+    def given(self) -> tuple[Points, Points]:
+        """The user's points behind our source and our target."""
+        if self.swapped:
+            return self.pair.target.points, self.pair.source.points
+        return self.pair.source.points, self.pair.target.points
+
+    @property
+    def user_sets(self) -> tuple[PointSet, PointSet]:
+        """Our sets, with the one that is the user's source first."""
+        return (self.target, self.source) if self.swapped else (self.source, self.target)
+
+    @cached_property
+    def derived(self) -> dict[object, Any]:
+        """What later stages have built from this scene, and want to build only once."""
+        return {}
+
     @cached_property
     def dims(self) -> int:
         """The dimensions that the points fill: 2 for a plane in space."""
         filled = (
-            sum(width > THIN * points.spacing for width in points.widths.tolist())
+            sum(width > NO_EXTENT * points.spacing for width in points.widths.tolist())
             for points in (self.source, self.target)
         )
         return min(max(*filled, 1), MAX_DIMS)
@@ -44,7 +63,7 @@ class Scene:
     @property
     def is_even(self) -> bool:
         """Whether the sets are so alike in size that every point of both may have a partner."""
-        return abs(len(self.source) - len(self.target)) <= UNEVEN * len(self.target)
+        return abs(len(self.source) - len(self.target)) <= SAME_SIZE * len(self.target)
 
     @property
     def rigid_scale(self) -> float | None:
@@ -53,7 +72,7 @@ class Scene:
 
     @cached_property
     def upright(self) -> Floats:
-        """The turn of row vectors between our frames that is no turn in the user's."""
+        """The rotation of row vectors between our frames that is no rotation in the user's."""
         return self.source.axes.T @ self.target.axes
 
     @cached_property
@@ -71,7 +90,9 @@ class Scene:
     @cached_property
     def known(self) -> tuple[Ints, Ints]:
         """The source and target points of the known pairs."""
-        sources, targets = self.pair.known.T[:: -1 if self.swapped else 1]
+        sources, targets = self.pair.known.T
+        if self.swapped:
+            sources, targets = targets, sources
         return self.source.point_of_row[sources], self.target.point_of_row[targets]
 
     @cached_property
@@ -88,6 +109,6 @@ class Scene:
         }
         return Geometry(self.source.cloud, target.cloud, target.grid, self.density, self.dims, self.odds, motion)
 
-    def allows(self, turn: Floats) -> bool:
-        """Whether a turn of row vectors between our frames is within ``max_rotation``."""
-        return allows(self.geometry, turn)
+    def allows(self, rotation: Floats) -> bool:
+        """Whether a rotation of row vectors between our frames is within ``max_rotation``."""
+        return allows(self.geometry, rotation)

@@ -13,7 +13,7 @@ from .._functions import advising
 from .._inference import reasons
 from .._inputs.pair import has_descriptors, pair_up
 from .._inputs.settings import Settings
-from .._search.pieces import find_piece
+from .._search.piece import find_piece
 from .._support.naming import naming
 from .._support.progress import progress
 from .._support.types import Ints
@@ -68,9 +68,9 @@ def find_link(task: Task, settings: Settings) -> Link | None:
         piece = find_piece(pair_up(source, target, settings), None if task.hint is None else 1, task.hint)
     indices, confidence = piece.answer.indices, piece.answer.confidence
     is_believed = np.count_nonzero(confidence > 0.5) >= LEAST_MATCHES
-    rows = np.flatnonzero((indices >= 0) & (piece.answer.firm | (confidence > 0.5)))
+    rows = np.flatnonzero((indices >= 0) & (piece.answer.is_inlier | (confidence > 0.5)))
     # A tie, or a better fit that the user has ruled out, stays so whatever other sets say.
     is_open = is_believed or piece.reason in (reasons.NO_FIT, reasons.DOUBTFUL)
-    if piece.leader is None or len(rows) < LEAST_MATCHES or not is_open:
+    if piece.best is None or len(rows) < LEAST_MATCHES or not is_open:
         return None
-    return Link(np.column_stack([rows, indices[rows]]), piece.leader.evidence, bool(is_believed))
+    return Link(np.column_stack([rows, indices[rows]]), piece.best.log_bayes_factor, bool(is_believed))

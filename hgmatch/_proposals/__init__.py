@@ -1,1 +1,1 @@
-"""Where to start: each source of proposals gives seeds, small groups of matches that may be right together."""
+"""Proposals: where refinement starts. See `proposal` for the one signature that every source of proposals has."""

@@ -1,52 +1,42 @@
-"""Candidates from poses: lay a small piece of the source, a *probe*, over the target in every possible way.
+"""Score the poses of one source neighbourhood: hypothesise each from a few points, and verify it on the others.
 
-This costs far more than looking up triangles by their shape. But a probe has tens of points, so it is recognised under
-noise that hides any triangle, among targets a hundred times as dense, or where few of its points have a partner.
+This costs far more than looking up triangles by their shape. But a neighbourhood has tens of points, so it is
+recognised under noise that hides any triangle, among targets a hundred times as dense, or where few of its points have
+a partner. Lengths are in *gaps*: the target has one point per square or cube of that side.
 """
 
-from math import cos, radians
 from typing import NamedTuple
 
 import numpy as np
 
-from .._core.proposals import probes
-from .._core.proposals.poses import Probe
+from .._core.proposals import neighbourhoods
+from .._core.proposals.poses import PoseSampler
 from .._core.proposals.screen import Screen
 from .._inputs.point_set import PointSet, unit_ball
 from .._inputs.scene import Scene
 from .._support.types import Floats, Ints
+from .triangle_tensors import least_cosine
 
-FEWEST_SCREENED = 12  # points of a probe: with fewer, a right pose may not pass
-SIDE_TURN = 30.0  # degrees that noise and bending add to the rotation of one side
-
-
-class Terms(NamedTuple):
-    """How a probe is laid. Lengths are in *gaps*: the target has one point per square or cube of that side."""
-
-    n_base: int  # the points that fix a pose: 1 for a shift, d for a similarity, 3 for an affine map of the plane
-    noise: float
-    share: float  # of the probe's points that have a partner
-    stretch: float = 0.0  # the standard deviation of the slopes about a similarity's
-    least_rank: float = 0.0  # the base's first side is as long as the distance to so many targets,
-    most_rank: float = 0.0
-    scale: float = 0.0  # or, unless this is 0, so many times its length in the probe
+FEWEST_SCREENED = 12  # Tolerance: points of a neighbourhood. With fewer, a right pose may not pass the screen
 
 
-class Limits(NamedTuple):
-    """Either ends the laying of a probe early."""
+class Regime(NamedTuple):
+    """What the sampling assumes about the pair of sets."""
 
-    score: float
-    work: float
-
-
-NO_LIMITS = Limits(np.inf, np.inf)
+    n_base: int  # the points that fix a pose: 1 for a shift, d for a similarity, 3 for an affine one in the plane
+    noise: float  # in gaps
+    share: float  # of the neighbourhood's points that have a partner
+    stretch: float = 0.0  # the standard deviation of the linear part's entries about a similarity's
+    least_rank: float = 0.0  # the base's first side is as long as the distance to at least so many targets,
+    most_rank: float = 0.0  # and to at most so many;
+    scale: float = 0.0  # or, unless this is 0, so many times its length in the source
 
 
 class Poses(NamedTuple):
-    """Pose p takes a probe's offsets from its first point to ``maps[p, 0] + offsets @ maps[p, 1:]``."""
+    """Pose p takes a neighbourhood's offsets from its first point to ``maps[p, 0] + offsets @ maps[p, 1:]``."""
 
-    scores: Floats  # log odds against chance
-    maps: Floats
+    scores: Floats  # (k,) log likelihood ratios against targets that lie at random
+    maps: Floats  # (k, d + 1, d)
     work: int = 0  # the look-ups that they took
 
     def take(self, which: Ints) -> "Poses":
@@ -56,51 +46,48 @@ class Poses(NamedTuple):
         return self.take((-self.scores).argsort(kind="stable")[:count])
 
 
-def rank_of_side(scene: Scene, probe: Ints) -> float:
-    """How many source points a ball holds on average whose radius is the probe's first side."""
+def rank_of_side(scene: Scene, points: Ints) -> float:
+    """How many source points a ball holds on average whose radius is the distance between the first two."""
     source, d = scene.source, scene.source.xy.shape[1]
-    return probes.rank_of_side(source.cloud, source.density(d), probe, unit_ball(d))
+    return neighbourhoods.rank_of_side(source.cloud, source.density(d), points, unit_ball(d))
 
 
-def lay(
+def score_poses(
     scene: Scene,
-    probe: Ints,
+    points: Ints,
     xy: Floats,
-    terms: Terms,
+    regime: Regime,
     anchors: Ints,
-    per_anchor: int = 1,
-    limits: Limits = NO_LIMITS,
     *,
+    per_anchor: int = 1,
+    enough: float = np.inf,
+    max_work: float = np.inf,
     is_screened: bool = False,
 ) -> Poses:
-    """The best poses that put the probe's first point on each anchor in turn. ``xy`` shows the probe unturned.
+    """The best ``per_anchor`` poses that put the first of some source ``points`` on each of the ``anchors`` in turn.
 
-    An anchor is a target, or a row of targets for the whole base.
+    ``xy`` (k, d) shows the points without rotation. An anchor is a target, or a row of targets for the whole base.
+    Sampling stops soon after a score reaches ``enough`` or the work reaches ``max_work``. If it ``is_screened``, poses
+    whose score is low are rejected several times faster, and get 0.
     """
-    settings = scene.settings
+    settings, screen = scene.settings, None
     if not scene.odds.is_even:
-        anchors = anchors[scene.odds(probe[0], anchors if anchors.ndim == 1 else anchors[:, 0]) > 0]
-    is_free = settings.max_rotation is None or settings.allow_reflection
-    limit = 180 if is_free or settings.max_rotation is None else min(settings.max_rotation + SIDE_TURN, 180)
-    is_screened &= xy.shape[1] == 2 and scene.odds.is_even and len(probe) >= FEWEST_SCREENED
-    rules = *terms, cos(radians(limit)), settings.allow_reflection
-    kernel = Probe(
-        scene.geometry,
-        scene.target.density(xy.shape[1]),
-        xy,
-        probe,
-        rules,
-        _screen(scene.target) if is_screened else None,
-    )
-    return Poses(*kernel.lay(anchors.astype(np.int32), per_anchor, *limits, settings.n_threads))
+        anchors = anchors[scene.odds(points[0], anchors if anchors.ndim == 1 else anchors[:, 0]) > 0]
+    elif is_screened and len(points) >= FEWEST_SCREENED:
+        screen = _screen(scene.target)
+    rules = *regime, least_cosine(settings), settings.allow_reflection
+    sampler = PoseSampler(scene.geometry, scene.target.density(xy.shape[1]), xy, points, rules, screen)
+    return Poses(*sampler.sample(anchors.astype(np.int32), per_anchor, enough, max_work, settings.n_threads))
+
+
+def partners_under(scene: Scene, points: Ints, xy: Floats, poses: Poses, noise: float) -> Ints:
+    """The target that each pose gives each point, or -1: (n_poses, n_points). The noise is in gaps."""
+    density = scene.target.density(xy.shape[1])
+    return neighbourhoods.partners_under(scene.geometry, density, points, xy, poses.maps, noise)
 
 
 def _screen(target: PointSet) -> Screen:
     if Screen not in target.derived:
-        target.derived[Screen] = Screen(target.xy, target.density(2), float(np.median(target.distances[:, 0])))
+        density = target.density(target.xy.shape[1])
+        target.derived[Screen] = Screen(target.xy, density, float(np.median(density)) ** (-1 / target.xy.shape[1]))
     return target.derived[Screen]
-
-
-def partners_under(scene: Scene, probe: Ints, xy: Floats, poses: Poses, noise: float) -> Ints:
-    """The target that each pose gives each point of the probe, or -1: (n_poses, n_points)."""
-    return probes.partners_under(scene.geometry, scene.target.density(xy.shape[1]), probe, xy, poses.maps, noise)

@@ -9,17 +9,17 @@ import numpy as np
 from .._candidates.putative import Candidates
 from .._candidates.putative_scene import PutativeScene
 from .._inputs.settings import Settings
-from .._refine.hypothesis import Hypothesis, Seeds, Start
+from .._core.inference.hypothesis import Hypothesis
+from .._refine.seeds import Seeds, Start
 from .._refine.piecewise.anchors import Anchors
-from .._refine.piecewise.hypothesis import as_hypothesis
+from .._refine.piecewise.hypothesis import Piecewise
 from .._refine.piecewise.patches import SLACK, SLOPE_SLACK
 from .._refine.piecewise.rating import Rating
 from .._support.types import Floats, Ints, Mask
 from .._tensor.lengths import length_tensor, likely_scales
 from .._tensor.putative import find_triangles
-from .proposal import Proposal
+from .proposal import FROM_TRIANGLES, TRIANGLE_STARTS, Proposal, State
 from .putative_solver import Solver, all_of
-from .seeds import FROM_SOLVER, GROUP_STARTS
 
 # Lengths are in spacings of the keypoints.
 TOLERANCES = 0.8, 0.2, 0.05  # Tolerance: of a side; for scans, which share no points, and for ever more exact keypoints
@@ -35,24 +35,26 @@ EXPLAINED = 3.0  # Tolerance: in tolerances; a candidate so near a hypothesis wo
 class Plan:
     """The proposals for one scene, made lazily so that each skips the candidates that those before have explained.
 
-    ``local`` has the local motions, if the model starts from them. ``grown`` is the search's own list of hypotheses,
-    which lengthens as proposals are tried.
+    ``local`` has the local motions, if the model starts from them.
     """
 
-    def __init__(self, scene: PutativeScene, solver: Solver, local: Rating | None, grown: list[Hypothesis]) -> None:
-        self.scene, self.solver, self.local, self.grown = scene, solver, local, grown
+    def __init__(self, scene: PutativeScene, solver: Solver, local: Rating | None) -> None:
+        self.scene, self.solver, self.local = scene, solver, local
+        self._hypotheses: list[Hypothesis] = []  # the search's own list, which lengthens as proposals are tried
         self.candidates, self.settings = scene.candidates, scene.settings
         self._seen: set[Hypothesis] = set()
         self._squares = np.full(len(self.candidates), np.inf)  # of each candidate's distance from the nearest of those
 
-    def proposals(self) -> Iterator[Proposal]:
+    def proposals(self, state: State) -> Iterator[Proposal]:
         """In order: the local motions themselves, groups of their anchors, and then triples that keep their lengths."""
         candidates, local = self.candidates, self.local
+        self._hypotheses = state.ranking.hypotheses
         model = self.settings.model
         stated = candidates.noise
         tolerances: tuple[float, ...] = (LOOSER * stated, *TOLERANCES) if stated else TOLERANCES
         if local and model.deforms_freely:
-            yield Proposal(grown=as_hypothesis(self.scene, local))
+            anchors = Seeds.one(*self.scene.points_of(local.anchors.candidates))
+            yield Proposal([anchors], Piecewise(self.scene, local))
         if local and len(local.belief):
             tolerances = (LOOSER * max(local.noise, stated or 0),)
         if local:
@@ -121,9 +123,9 @@ class Plan:
     def _unexplained(self, noise: float) -> Mask:
         """The candidates that no global transformation has come near, if they are as precise as ``noise``."""
         sources, ends = self._ends
-        for found in self.grown:
+        for found in self._hypotheses:
             if found not in self._seen and not found.is_piecewise and len(found.points) == len(self.scene.source):
-                errors = found.expected.take(sources, axis=0) - ends
+                errors = found.predicted.take(sources, axis=0) - ends
                 np.minimum(self._squares, np.einsum("ij,ij->i", errors, errors), out=self._squares)
                 self._seen.add(found)
         return self._squares > (EXPLAINED * noise * self.scene.gap) ** 2
@@ -136,12 +138,11 @@ class Plan:
     def _proposal(self, groups: Iterable[Ints], count: int, noise: float) -> Proposal:
         """A proposal to refine the first ``count`` groups of candidates, whose error is ``noise`` spacings."""
         scene = self.scene
-        starts: tuple[Start, ...] = GROUP_STARTS
-        seeds = (Seeds(*scene.points_of(group[None])) for group in islice(groups, count))
+        starts: tuple[Start, ...] = TRIANGLE_STARTS
         if not self.settings.model.deforms_freely:  # putative matches keep even a vague prediction from straying
             noise *= scene.gap / scene.target.spacing
-            starts = (FROM_SOLVER._replace(noise=noise, horizon=np.inf, most_noise=noise),)
-        return Proposal(next(seeds, None), starts, 1, later=seeds)
+            starts = (FROM_TRIANGLES._replace(noise=noise, gate=np.inf, max_noise=noise),)
+        return Proposal(Seeds(*scene.points_of(group[None]), starts, count=1) for group in islice(groups, count))
 
 
 def starts_locally(candidates: Candidates, settings: Settings) -> bool:

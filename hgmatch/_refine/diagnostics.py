@@ -1,76 +1,72 @@
-"""What a hypothesis' errors say about it, and the parts of it that may grow into a better one."""
+"""What a hypothesis' residuals, and the points that it leaves unmatched, say about where it is wrong."""
 
 from math import log
 
 import numpy as np
 
+from .._core.inference.hypothesis import Hypothesis
 from .._core.linalg.similarity import tightest
-from .._core.refine.residuals import count_company, errors_around, trend
+from .._core.refine.residuals import count_chosen_neighbours, errors_around, trend
 from .._inputs.point_set import PointSet
 from .._inputs.scene import Scene
 from .._support.types import Ints, Mask
-from .hypothesis import Hypothesis, Seeds
 
-CORE = 0.5  # the share of its matches from which a hypothesis restarts
-SMALLEST_HALF = 6  # matches, as many as a seed has
-REGULAR = 0.25  # the spread of the distances to near neighbours, over their mean: half that of points at random
-SAMPLE = 100  # matches, among which the tightest are sought
-TIGHTER = 4.0  # a third of Gaussian errors never fit so many times more tightly than all
-UNEVEN = 1.9  # under noise alone, one neighbourhood in twenty fits 1.4 times worse than a third of them do
-LEAST_SLIP = 0.015  # spacings: a slip leaves larger mean errors, even along an evenly sampled outline
-TREND = 1.5  # standard errors, and more in a large set, where a needless growth is costly
+SEED_SIZE = 6  # Tolerance: the fewest matches that are worth a restart, as many as a seed from triangles has
+REGULAR = 0.25  # Tolerance: the spread of the distances to near neighbours, over their mean: half that at random
+TIGHT_SAMPLE = 100  # Budget: matches, among which the tightest are sought
+TIGHTER = 4.0  # Tolerance: a third of Gaussian errors never fit so many times more tightly than all
+UNEVEN = 1.9  # Tolerance: under noise alone, one neighbourhood in twenty fits 1.4 times worse than a third of them do
+LEAST_SLIP = 0.015  # Tolerance, in spacings: a slip leaves larger mean errors, even along an evenly sampled outline
+TREND = 1.5  # Tolerance: standard errors, and more among many matches, where a needless refinement is costly
 
 
-def core_matches(scene: Scene, found: Hypothesis) -> tuple[Ints, Ints]:
-    """The part of a hypothesis that fits best. A part that has slipped by a point fits worse, and so do its borders."""
-    best = errors_around(scene.geometry, found).argsort()[: max(3, int(CORE * found.n_sure))]
-    return found.sure.sources[best], found.sure.targets[best]
+def best_half(scene: Scene, found: Hypothesis) -> tuple[Ints, Ints]:
+    """The matches whose neighbourhoods fit best. A part that has slipped by a point fits worse, as do its borders."""
+    best = errors_around(scene.geometry, found).argsort()[: max(3, found.n_matches // 2)]
+    return found.matches.sources[best], found.matches.targets[best]
 
 
 def is_uneven(scene: Scene, found: Hypothesis) -> bool:
     """Whether some neighbourhoods fit so much worse than most that they may have slipped."""
-    errors = errors_around(scene.geometry, found)
-    errors.sort()
+    errors = np.sort(errors_around(scene.geometry, found))
+    if not len(errors):
+        return False
     least = LEAST_SLIP * (1 + scene.source.neighbours.shape[1]) * found.noise / found.relative_noise
-    return len(errors) > 0 and bool(errors[len(errors) * 19 // 20] > max(UNEVEN * errors[len(errors) // 3], least))
+    return bool(errors[len(errors) * 19 // 20] > max(UNEVEN * errors[len(errors) // 3], least))
 
 
-def tight_matches(scene: Scene, found: Hypothesis) -> tuple[Ints, Ints]:
-    """The matches that one similarity fits best. A loose hypothesis may cover two motions that are each far tighter."""
-    step, source, target = found.n_sure // SAMPLE + 1, scene.source.xy, scene.target.xy
-    sources, targets = found.sure.sources[::step].copy(), found.sure.targets[::step].copy()
-    if (count := max(len(sources) // 3, 2 * max(source.shape[1], 3))) < len(sources):
-        errors, level = tightest(source, target, sources, targets, count, scene.settings.allow_reflection)
+def tight_matches(scene: Scene, found: Hypothesis) -> tuple[Ints, Ints, bool]:
+    """A sample of the matches, and False; or, if one similarity fits a third of them far better, those and True.
+
+    A loose hypothesis may cover two motions that are each much tighter.
+    """
+    step, source, target = found.n_matches // TIGHT_SAMPLE + 1, scene.source.xy, scene.target.xy
+    sources, targets = found.matches.sources[::step].copy(), found.matches.targets[::step].copy()
+    count = max(len(sources) // 3, SEED_SIZE, 2 * source.shape[1])
+    if count < len(sources):
+        squares, level = tightest(source, target, sources, targets, count, scene.settings.allow_reflection)
         if level < (found.noise / TIGHTER) ** 2:
-            return sources[errors <= level], targets[errors <= level]
-    return sources, targets
-
-
-def halves(scene: Scene, found: Hypothesis) -> Seeds:
-    """Of the sure matches, on each side of the two widest axes. Where one end has slipped, the other may mend it."""
-    sources, targets, _ = found.sure
-    order, size = scene.source.xy[sources, :2].T.argsort(), max(len(sources) // 2, SMALLEST_HALF)
-    places = np.hstack([order[:, :size], order[:, -size:]]).reshape(-1, size)
-    return Seeds(sources[places], targets[places])
+            return sources[squares <= level], targets[squares <= level], True
+    return sources, targets, False
 
 
 def has_trend(scene: Scene, found: Hypothesis) -> bool:
-    """Whether neighbouring matches err alike, which shows a bend that the hypothesis has not followed."""
-    return trend(scene.geometry, found) > TREND + max(log(found.n_sure / SAMPLE), 0) / 2
+    """Whether neighbouring matches err alike, which shows a deformation that the hypothesis has not followed."""
+    return trend(scene.geometry, found) > TREND + max(log(found.n_matches / TIGHT_SAMPLE), 0) / 2
 
 
-def has_blanks(scene: Scene, found: Hypothesis) -> bool:
+def has_holes(scene: Scene, found: Hypothesis) -> bool:
     """Whether it leaves more whole neighbourhoods without a match than its share of matches explains."""
-    n_left = len(found.points) - found.n_sure
+    n_left = len(found.points) - found.n_matches
     expected = n_left * (n_left / len(found.points)) ** scene.source.neighbours.shape[1]
-    return int(are_alone(scene.source, found.sure.sources)[found.points].sum()) > 2 * expected + SMALLEST_HALF
+    return int(are_isolated(scene.source, found.matches.sources)[found.points].sum()) > 2 * expected + SEED_SIZE
 
 
-def are_alone(points: PointSet, matched: Ints) -> Mask:
-    """Which points are neither matched nor have a neighbour that is."""
-    is_alone = count_company(points.cloud, matched) == 0
-    is_alone[matched] = False
-    return is_alone
+def are_isolated(points: PointSet, matched: Ints) -> Mask:
+    """Which points are neither ``matched`` nor have a neighbour that is."""
+    is_isolated = count_chosen_neighbours(points.cloud, matched) == 0
+    is_isolated[matched] = False
+    return is_isolated
 
 
 def is_regular(points: PointSet) -> bool:
@@ -79,6 +75,7 @@ def is_regular(points: PointSet) -> bool:
     return bool(nearest.sum() ** 2 * (1 + REGULAR**2) > len(nearest) * (nearest @ nearest))
 
 
-def company(points: PointSet, chosen: Ints) -> float:
-    """The share of the chosen points' neighbours that are chosen too."""
-    return float(count_company(points.cloud, chosen)[chosen].sum()) / len(chosen) / points.neighbours.shape[1]
+def local_inlier_share(points: PointSet, matched: Ints) -> float:
+    """The share of the matched points' neighbours that are matched too."""
+    counts = count_chosen_neighbours(points.cloud, matched)
+    return float(counts[matched].sum()) / len(matched) / points.neighbours.shape[1]

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._inputs.scene import Scene
 from .._support.types import Floats
-from .hypothesis import Hypothesis
+from .._core.inference.hypothesis import Hypothesis
 
 AROUND = 10  # Budget: points that give a normal
 THIN = 0.45  # Prior: of its narrower width; a neighbourhood this thick is a volume, as random points give 0.6
@@ -54,12 +54,12 @@ class Surfaces:
         """Refine a pose by ICP. Returns the moved source points, (n, 3), and the rotation, (3, 3)."""
         motion = self._closest(found)
         rotation = found.rotation @ motion[:3, :3] / np.cbrt(np.linalg.det(motion))
-        return found.expected @ motion[:3, :3] + self.gap * motion[3, :3], rotation
+        return found.predicted @ motion[:3, :3] + self.gap * motion[3, :3], rotation
 
     def _closest(self, found: Hypothesis) -> Floats:
         """The further motion, (4, 4) on homogeneous rows, that minimises (D22), by Gauss-Newton steps."""
         sources, targets, _ = found.links.take(slice(None, None, len(found.likelihoods) // MATCH_SAMPLE + 1))
-        moved, ends = found.expected[np.r_[self.sample, sources]] / self.gap, self.targets[targets]
+        moved, ends = found.predicted[np.r_[self.sample, sources]] / self.gap, self.targets[targets]
         free = np.r_[[True] * 3, [self.model.rotates] * 3, self.model.scales]
         whole = np.eye(4)
         for step in range(STEPS):

@@ -1,1 +1,1 @@
-"""The loop over the stages: which tensors to solve, which seeds to grow, and when to stop."""
+"""The search: `schedule` says which proposals are tried when, `search` is the loop, and `parts` repeats it."""

@@ -1,123 +1,81 @@
-"""The hypotheses that have been grown, the best first, and how sure the best is."""
+"""The state of a search: the hypotheses so far, and how sure the best one is."""
 
-from collections.abc import Callable
-from functools import partial
 from math import inf
+from typing import Protocol
 
-from .._candidates.putative_scene import PutativeScene
-from .._core.inference.ranking import DECISIVE, KNOWN, Ranking
-from .._core.refine.alignment import TYPICAL_BEND
-from .._core.refine.propagation import Queue
-from .._inference.correlated_outliers import Herds
-from .._inference.null_model import by_chance
-from .._inference.posterior import LISTED_BENEFIT, Verdict, best_rival, lead, weigh
-from .._inference.priors import contradicts, has_knowledge, prior_of
+from .._core.inference.hypothesis import Hypothesis
+from .._core.inference.ranking import DECISIVE, Ranking
+from .._inference.posterior import lead
+from .._inference.priors import has_knowledge, log_prior
 from .._inputs.scene import Scene
 from .._refine.diagnostics import is_uneven
-from .._refine.hypothesis import Hypothesis, Seed, Seeds, Start
-from .._refine.refiner import NEARLY_ALL, STIFF, Grower
+from .._refine.propagation import MAX_REGION, NEARLY_ALL, Propagation
+from .._refine.seeds import NEARLY_RIGID
 from .._support.types import Ints
 
-ENOUGH = 25.0  # the lead over chance and every other answer at which the search ends
+
+class Candidates(Protocol):
+    """What the search must know about which pairs may match.
+
+    `piece.AllPairs` is for bare points, and `putative_matches.PutativeMatches` for descriptors and lists of matches.
+    """
+
+    @property
+    def scene(self) -> Scene: ...
+
+    def admit(self, found: Hypothesis) -> Hypothesis | None:
+        """Finish a refined hypothesis for the ranking, or reject it."""
+
+    def null(self, found: Hypothesis) -> float:
+        """The log Bayes factor that a hypothesis like this would have if the sets were unrelated."""
 
 
-class Contest:
-    def __init__(self, scene: Scene) -> None:
-        self.scene, self.grower = scene, Grower(scene, partial(by_chance, scene))
-        self.ranking, self.has_knowledge = Ranking(len(scene.target)), has_knowledge(scene)
-        self.hypotheses = self.ranking.hypotheses
-        self.herds = Herds(scene) if isinstance(scene, PutativeScene) else None
-        self._by_chance: dict[Hypothesis, float] = {}
-        self._is_final: dict[Hypothesis, bool] = {}
+class Hypotheses:
+    """Only `add` changes it, and that brings these up to date.
+
+    margin : the best one's log odds, less what the null model expects. Minus infinity while there is none
+    is_final : whether the best one is so good that other seeds could at most tie with it
+    """
+
+    def __init__(self, candidates: Candidates, hint: tuple[Ints, Ints] | None = None) -> None:
+        self.candidates, self.scene, self.hint = candidates, candidates.scene, hint
+        self.ranking = Ranking(len(self.scene.target))
+        self.propagation = Propagation(self.scene, candidates.null)
+        self.margin, self.is_final = -inf, False
+        self._has_knowledge = has_knowledge(self.scene)
 
     def __bool__(self) -> bool:
-        return bool(self.hypotheses)
+        return bool(self.ranking.hypotheses)
 
     @property
-    def leader(self) -> Hypothesis:
-        return self.hypotheses[0]
-
-    def add(self, found: Hypothesis | None) -> Hypothesis | None:
-        """Enter it, with what its candidates and the user say about it."""
-        if found is not None and self.herds:
-            found = self.herds.assess(found)
-        if found is not None:
-            found.log_prior = prior_of(self.scene, found) if self.has_knowledge else 0
-            self.ranking.add(found)
-        return found
-
-    def grow(self, sources: Ints, targets: Ints, start: Start) -> Hypothesis | None:
-        return self.add(self.grower.grow(Seed(sources, self.scene.target.xy[targets], start)))
-
-    def grow_all(self, queue: Queue, is_done: Callable[[], bool] = bool) -> None:
-        """The kernel enters most hypotheses itself. Only a new leader can be reason to stop."""
-        while True:
-            bar = self.leader.log_bayes_factor if self and not (self.has_knowledge or self.herds) else -inf
-            if (found := self.grower.grow_until(queue, self.ranking, bar)) is None:
-                return
-            self.add(found)
-            if is_done():
-                return
-
-    def beats_chance_by(self, margin: float) -> bool:
-        standing = self.hypotheses[0].log_odds if self.hypotheses else -inf
-        return standing > margin and standing - self._chance() > margin
-
-    def beats_all_by(self, margin: float) -> bool:
-        """Chance and every other answer."""
-        return self.beats_chance_by(margin) and lead(self.ranking) > margin
+    def best(self) -> Hypothesis:
+        return self.ranking.hypotheses[0]
 
     @property
-    def enough(self) -> float:
-        """The more the leader bends, the more other bends there are that might fit better."""
-        return ENOUGH * max(self.leader.nonrigidity / TYPICAL_BEND if self else 1, 1) ** 2
-
     def share_matched(self) -> float:
-        """By the leader, of the smaller set."""
-        return self.leader.n_sure / min(len(self.scene.source), len(self.scene.target))
+        """By the best hypothesis, of the smaller set."""
+        return self.best.n_matches / min(len(self.scene.source), len(self.scene.target))
 
-    @property
-    def is_strong(self) -> bool:
-        """Whether further seeds of the same kind are of no use."""
-        return self.is_final if self.grower.is_small or self.herds else self.beats_chance_by(DECISIVE)
+    def beats_all_by(self, log_odds: float) -> bool:
+        """Whether the best is so far ahead both of the null model and of every alternative."""
+        return self.margin > log_odds and lead(self.ranking) > log_odds
 
-    @property
-    def is_final(self) -> bool:
-        """Whether the leader is so good that other seeds could at most tie with it."""
-        if not self.hypotheses:
+    def add(self, refined: Hypothesis) -> None:
+        """Enter a hypothesis, with what its candidates and the user say about it."""
+        found = self.candidates.admit(refined)
+        if found is None:
+            return
+        if self._has_knowledge:
+            found.log_prior = log_prior(self.scene, found)
+        self.ranking.add(found)
+        if found is self.best:
+            self.margin = found.log_odds - self.candidates.null(found)
+            self.is_final = self.margin > DECISIVE and self._cannot_have_slipped(found)
+
+    def _cannot_have_slipped(self, found: Hypothesis) -> bool:
+        """An extension beyond a region repairs its own slips. Otherwise a precise fit must be stiff, or flawless."""
+        if self.propagation.has_regions and len(found.points) > MAX_REGION:
+            return True
+        if not found.is_precise:
             return False
-        if (leader := self.hypotheses[0]) not in self._is_final:
-            self._is_final[leader] = (
-                leader.is_precise
-                and self.beats_chance_by(DECISIVE)
-                and (
-                    leader.nonrigidity < STIFF
-                    or (self.share_matched() >= NEARLY_ALL and not is_uneven(self.scene, leader))
-                )
-            )
-        return self._is_final[leader]
-
-    def next_best(self) -> Hypothesis | None:
-        """The best other answer."""
-        return best_rival(self.ranking)
-
-    def confirms(self, seeds: Seeds) -> bool:
-        """Whether the first of some seeds would lead to the leader."""
-        return any(share > KNOWN for share in self.leader.shares(seeds.sources[:1], seeds.targets[:1]))
-
-    def verdict(self) -> Verdict | None:
-        if len(self.scene.pair.known):  # in a pattern, known pairs may choose an answer that overlaps less
-            holding = [found for found in self.hypotheses if not contradicts(self.scene, found).any()]
-            if holding and holding[0].is_precise and holding[0].log_bayes_factor > DECISIVE:
-                self.ranking = Ranking(len(self.scene.target), holding)
-                self.hypotheses = self.ranking.hypotheses
-        if not self:
-            return None
-        if self.herds:
-            return self.herds.doubt(weigh(self.ranking, self._chance(), LISTED_BENEFIT), self.next_best())
-        return weigh(self.ranking, self._chance())
-
-    def _chance(self) -> float:
-        if (leader := self.hypotheses[0]) not in self._by_chance:
-            self._by_chance[leader] = self.herds.by_chance(leader) if self.herds else by_chance(self.scene, leader)
-        return self._by_chance[leader]
+        return found.nonrigidity < NEARLY_RIGID or (self.share_matched >= NEARLY_ALL and not is_uneven(self.scene, found))

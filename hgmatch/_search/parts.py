@@ -9,10 +9,10 @@ from .._inference import reasons
 from .._inference.assignment import Answer
 from .._inputs.pair import Pair
 from .._inputs.point_set import PointSet
-from .._refine.diagnostics import are_alone
+from .._refine.diagnostics import are_isolated
 from .._support.procrustes import fit_similarity
 from .._support.types import Floats, Ints, Mask
-from .pieces import Piece, find_piece
+from .piece import Piece, find_piece
 
 BELIEVED = 0.5  # the confidence from which a match belongs to a piece
 SURE = 0.95  # and from which it does so whatever its neighbours
@@ -46,7 +46,7 @@ def find_parts(pair: Pair, hint: Ints | None = None) -> Parts:
     groups = _choose(pair, found)
     keeps_first = any(piece is found[0] for group in groups for piece in group)
     answer = first.answer if keeps_first else Answer.empty(len(first.answer.indices))
-    numbers = np.where(answer.firm, 0, -1)
+    numbers = np.where(answer.is_inlier, 0, -1)
     for number, group in enumerate(groups):
         for piece in group:
             if piece is not found[0]:
@@ -104,8 +104,8 @@ def _believed(piece: Piece) -> Ints:
 def _assign(answer: Answer, rows: Ints, columns: Ints, confidence: Floats, one_to_one: bool) -> None:
     """In place, taking the targets from any rows that have them."""
     losers = np.isin(answer.indices, columns) & one_to_one
-    answer.indices[losers], answer.confidence[losers], answer.firm[losers] = -1, 0, False
-    answer.indices[rows], answer.confidence[rows], answer.firm[rows] = columns, confidence, True
+    answer.indices[losers], answer.confidence[losers], answer.is_inlier[losers] = -1, 0, False
+    answer.indices[rows], answer.confidence[rows], answer.is_inlier[rows] = columns, confidence, True
 
 
 def _size(pieces: list[_Found]) -> int:
@@ -142,7 +142,7 @@ def _rest(pair: Pair, first: Piece, found: list[_Found]) -> tuple[Ints, Ints] | 
 
 
 def _count_alone(taken: Mask, points: PointSet) -> int:
-    return int(are_alone(points, np.flatnonzero(taken[points.rows])).sum())
+    return int(are_isolated(points, np.flatnonzero(taken[points.rows])).sum())
 
 
 def _new_matches(pair: Pair, piece: Piece, rest: tuple[Ints, Ints], found: list[_Found]) -> _Found | None:

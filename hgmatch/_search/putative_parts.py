@@ -17,10 +17,13 @@ from .._proposals.putative import Plan, starts_locally
 from .._proposals.putative_solver import Solver
 from .._refine.piecewise.isolated import contradicts, with_isolated
 from .._refine.piecewise.rating import UNLIKELY, Rating
-from .._refine.refiner import WHOLE_UP_TO
+from .._refine.propagation import MAX_REGION
 from .._support.progress import progress
 from .._support.types import Floats, Ints, Mask
-from .constraints import refute
+from .hypotheses import Hypotheses
+from .putative_matches import PutativeMatches
+from .schedule import with_own_proposals
+from .._inference.posterior import average
 from .epipolar_lines import rate_on_lines
 from .local_motions import rate_locally
 from .search import Search
@@ -127,7 +130,7 @@ def _find_part(pair: Pair, candidates: Candidates, solver: Solver) -> _Part:
     local = with_isolated(candidates, local) if settings.refine else local
     own = _of_local(candidates, local)
     # In a large set each point has neighbours enough for a local motion, and one map would add nothing.
-    if len(candidates.source) > WHOLE_UP_TO or local.is_mirrored or not settings.refine:
+    if len(candidates.source) > MAX_REGION or local.is_mirrored or not settings.refine:
         return own
     whole = _search(PutativeScene.of(pair, candidates), solver, local)
     return _joined(candidates, whole, own) if whole else own
@@ -137,15 +140,18 @@ def _search(scene: PutativeScene, solver: Solver, local: Rating | None) -> _Part
     """The best map of the whole, unless there is none or the local motions are better."""
     if min(len(scene.source), len(scene.target)) < 3:
         return None
-    search = Search(scene)
-    search.run(Plan(scene, solver, local, search.contest.hypotheses).proposals())
-    if (verdict := search.contest.verdict()) is None or verdict.leader.is_piecewise:
+    kind = PutativeMatches(scene)
+    search = Search(Hypotheses(kind), with_own_proposals(Plan(scene, solver, local).proposals, putative=True))
+    search.run()
+    if not search.state or (posterior := average(search.state.ranking)).best.is_piecewise:
         return None
-    (odds, confidence), reason, goals = rate_candidates(scene, verdict), reasons.of(verdict), None
-    if refutation := refute(search, verdict.share < 0.5):
-        confidence[:], reason = 0, refutation
-    if search.contest.herds and verdict.leader in search.contest.herds.closeness:
-        goals = scene.target.to_user(verdict.leader.expected[scene.points_of(np.arange(len(odds)))[0]])
+    related, probability = kind.probabilities(search.state, posterior)
+    odds, confidence = rate_candidates(scene, posterior, probability)
+    reason, goals = reasons.of(posterior.best, related, probability), None
+    if broken := kind.broken_constraint(search, wants_reason=probability < 0.5):
+        confidence[:], reason = 0, broken
+    if posterior.best in kind.contact:
+        goals = scene.target.to_user(posterior.best.predicted[scene.points_of(np.arange(len(odds)))[0]])
     holds_known = bool((confidence[scene.candidates.known] > UNLIKELY).all())
     return _Part(odds, confidence, np.where(confidence > UNLIKELY, 0, -1), goals, holds_known, reason)
 

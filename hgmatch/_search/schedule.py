@@ -1,109 +1,161 @@
-"""Which tensors to solve where any target may be the partner, the cheapest and likeliest first.
+"""What the search tries, when, and with what budget.
 
-The first compares a few small triangles. Later ones, solved only while the verdict is open, compare more, move to other
-patches of a large source, lay probes (`_proposals.pose_scoring`), and look at stretched views of the sets.
+To add a source of proposals, write it in `hgmatch._proposals` and give it a row in `SCHEDULE`.
 """
 
-from collections.abc import Iterator
-from itertools import chain, islice, zip_longest
-from math import isqrt
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple
 
-import numpy as np
+from .._core.inference.ranking import DECISIVE
+from .._core.refine.alignment import TYPICAL_DEFORMATION
+from .._proposals import knowledge, outlines, poses, restarts, symmetries, triangles
+from .._proposals.proposal import Source
+from .._refine.diagnostics import has_holes, has_trend, is_regular
+from .._refine.propagation import CREDIBLE, MAX_REGION, NEARLY_ALL
+from .._refine.seeds import NEARLY_RIGID
+from .hypotheses import Hypotheses
 
-from .._candidates.traits import brightest
-from .._candidates.triangles import local_triangles
-from .._inputs.scene import Scene
-from .._proposals.comparisons import CHEAPEST, NARROW, PATCH, Comparer, Comparison, Size, index_of
-from .._proposals.poses import ballots, indexed_ballots, shift_ballots
-from .._proposals.proposal import Ballot, Proposal, propose
-from .._support.types import Floats
-
-WIDE = Size(14, 28, 1, 4)
-MAX_WIDE_TRIANGLES = 100_000  # beyond, probes find the same for less
-FIRST_PATCHES = 3  # come before any other idea
-BRIGHT_SHARES = 1, 4, 16  # the brightest points of the source are sought among so many times their number
-
-TILTED = Size(6, 8, 0.3, 2)  # a tilt either makes the answer plain, or is of no use
-N_TILTS, TILT = 4, 2.2  # stretched views of a plane, which between them undo a slant of up to about 4 to 1
-VOXEL_STEPS = 2.0, 3.4  # and of a volume whose first or last axis has a coarser step
-UNEVEN_WIDTHS = 1.3  # sets whose proportions differ by this factor may be stretched copies
+ENOUGH = 25.0  # Budget: the lead over the null model and every alternative at which the search ends
 
 
-def proposals(scene: Scene, max_ideas: int | None = None) -> Iterator[Proposal]:
-    return (propose(scene, idea) for idea in islice(_ideas(Comparer(scene)), max_ideas))
+class Phase(Enum):
+    """When a row's source is called. The first three phases look for new hypotheses; the others examine the best."""
+
+    GIVEN = auto()  # at the start, until the best hypothesis is final
+    FIRST = auto()  # then one row after another, until the search is settled
+    IN_TURN = auto()  # then one proposal of each row in turn, since none is likelier to help than another
+    RESTART = auto()  # after each of those proposals, if the best hypothesis is new and not final
+    LAST = auto()  # when all those are used up and the search is not settled
+    TEST = auto()  # before the search ends: other models and other answers must have their chance
 
 
-def _ideas(comparer: Comparer) -> Iterator[Comparison | Ballot]:
-    scene, settings = comparer.scene, comparer.settings
-    if settings.triangles == "random" or not settings.refine:  # nothing will grow a patch
-        yield comparer.full()
-        return
-    yield from islice(shifts := shift_ballots(scene), 1)
-    yield from _among_the_brightest(comparer)
-    first = comparer.patches[0]
-    if not comparer.is_large:
-        yield comparer.compare(first, CHEAPEST, comparer.index(CHEAPEST, first))
-    elif settings.model.rotates and settings.max_shift is None:
-        yield from islice(indexed_ballots(scene, comparer.index(NARROW), first), 1)
-    narrow = (comparer.compare(patch, NARROW, comparer.index(NARROW, patch)) for patch in comparer.patches)
-    yield from islice(narrow, FIRST_PATCHES)
-    # These serve different troubles, and none is likelier than another, so they take turns.
-    views = chain(_wide(comparer), _stretched(comparer))
-    yield from filter(None, chain.from_iterable(zip_longest(shifts, views, narrow, ballots(scene))))
+class Step(NamedTuple):
+    """One row. A source with rows in two of the first phases goes on in the second where it stopped in the first."""
+
+    phase: Phase
+    source: Source
+    budget: int | None = None  # the most proposals in the first three phases; in the others, the most calls in all
+    when: Callable[[Hypotheses], bool] = lambda state: True
+    serves_putative: bool = False  # whether it is tried on putative matches too
 
 
-def _among_the_brightest(comparer: Comparer) -> Iterator[Comparison]:
-    """A shallow set is a dense one's brightest points, whose neighbours are then the same."""
-    scene = comparer.scene
-    given = (scene.pair.source.points, scene.pair.target.points)[:: -1 if scene.swapped else 1]
-    if given[1].brightness is None:
-        return
-    few = brightest(given[0], scene.source.rows, PATCH)
-    for sources in [few, np.arange(len(scene.source))][: 1 + (len(few) < len(scene.source))]:
-        patch = sources[np.sort(np.argsort(np.square(scene.source.xy[sources]).sum(axis=1))[:PATCH])]
-        for share in BRIGHT_SHARES:
-            if 2 * share * len(sources) <= len(scene.target):
-                targets = brightest(given[1], scene.target.rows, share * len(sources))
-                yield comparer.compare(patch, NARROW, comparer.index_of_view(targets, NARROW))
+def enough(state: Hypotheses) -> float:
+    """The lead that settles a search. The more the best one deforms, the more other deformations might fit better."""
+    return ENOUGH * max(state.best.nonrigidity / TYPICAL_DEFORMATION, 1) ** 2
 
 
-def _wide(comparer: Comparer) -> Iterator[Comparison]:
-    """Larger triangles stand more noise, and a source that is sparser than the target."""
-    target, settings = comparer.scene.target, comparer.settings
-    k = min(WIDE.target_neighbours, isqrt(3 * MAX_WIDE_TRIANGLES // len(target)))  # k make about k^2 / 3 triangles
-    if k > WIDE.neighbours and len(target) - 1 > NARROW.neighbours:
-        index = index_of(target.xy, local_triangles(target, k, settings.n_threads), settings)
-        size = WIDE._replace(neighbours=k * WIDE.neighbours // WIDE.target_neighbours)
-        for patch in comparer.patches[:FIRST_PATCHES]:
-            yield comparer.compare(patch, size, index)
+def _is_one_region(state: Hypotheses) -> bool:
+    return len(state.scene.source) <= MAX_REGION
 
 
-def _stretched(comparer: Comparer) -> Iterator[Comparison]:
-    scene, patches = comparer.scene, comparer.patches
-    source, target, d = scene.source, scene.target, scene.source.xy.shape[1]
-    if not scene.settings.model.stretches or scene.dims < d:
-        return
-
-    def both(first: Floats, second: Floats | None, count: int = 1, size: Size = NARROW) -> Iterator[Comparison]:
-        index = comparer.index(size) if second is None else comparer.index_of_view(np.arange(len(target)), size, second)
-        for patch in patches[:count]:
-            centre = source.xy[patch].mean(axis=0)
-            near = np.sort(np.argsort(np.square((source.xy - centre) @ first).sum(axis=1))[: len(patch)])
-            yield comparer.compare(near, size, index, first)
-
-    # Two views of one whole object look alike once each is as wide as it is long.
-    widths = [np.maximum(points.widths, points.spacing / 10) for points in (source, target)]
-    is_round = max(own[0] / own[-1] for own in widths) < UNEVEN_WIDTHS
-    if not is_round and min(len(source), len(target)) > PATCH:
-        yield from both(np.diag(1 / widths[0]), np.diag(1 / widths[1]), 2)
-    has_tilts = d == 2 and len(patches) == 1  # in a large set, probes find a stretch for less
-    for angle in np.linspace(0, np.pi, N_TILTS if has_tilts else 0, endpoint=False):
-        yield from both(_stretch(np.array([np.cos(angle), np.sin(angle)]), TILT), None, size=TILTED)
-    for step in VOXEL_STEPS if d == 3 else ():
-        for axis in -1, 0:
-            first, second = (_stretch(points.axes[axis], step) for points in (source, target))
-            yield from chain(both(first, second), both(first, None), both(np.eye(d), second))
+def _lacks_poses(state: Hypotheses) -> bool:
+    """Whether pose sampling cannot serve: it needs two or three dimensions, and a model that rotates."""
+    scene = state.scene
+    return scene.source.xy.shape[1] > 3 or scene.dims < 2 or not scene.settings.model.rotates
 
 
-def _stretch(direction: Floats, factor: float) -> Floats:
-    return np.eye(len(direction)) + (factor - 1) * np.outer(direction, direction)
+def _is_local_search(state: Hypotheses) -> bool:
+    """Whether the best hypothesis covers no more than a region, so that a restart costs little."""
+    return len(state.best.points) <= MAX_REGION
+
+
+def _may_be_one_object(state: Hypotheses) -> bool:
+    """Sets of one size often show one whole object. A deformation can also lay a grid on itself the wrong way round."""
+    if not (_is_one_region(state) and state.scene.is_even):
+        return False
+    return state.margin <= enough(state) or (state.best.nonrigidity > NEARLY_RIGID and is_regular(state.scene.source))
+
+
+def _may_be_complete(state: Hypotheses) -> bool:
+    return _is_one_region(state) and state.scene.is_even
+
+
+def _is_partial(state: Hypotheses) -> bool:
+    return state.share_matched < NEARLY_ALL
+
+
+def _needs_deformation(state: Hypotheses) -> bool:
+    """Whether a similarity leaves a trend in its residuals or, on a region, points without a partner."""
+    if state.best.nonrigidity or not state.scene.settings.model.stretches:
+        return False
+    return (_is_local_search(state) and _is_partial(state)) or has_trend(state.scene, state.best)
+
+
+def _needs_local_model(state: Hypotheses) -> bool:
+    """Whether a credible hypothesis leaves a trend in its residuals, or points without a partner."""
+    scene, best = state.scene, state.best
+    if best.is_local or state.margin <= CREDIBLE or not scene.settings.model.deforms_freely:
+        return False
+    if best.nonrigidity > NEARLY_RIGID:
+        return _is_partial(state) or has_trend(scene, best)
+    return not _is_local_search(state) and (has_trend(scene, best) or has_holes(scene, best))
+
+
+def _may_have_slipped(state: Hypotheses) -> bool:
+    return _is_local_search(state) and (not state.is_final or (state.best.nonrigidity > 0 and _is_partial(state)))
+
+
+def _may_have_slid(state: Hypotheses) -> bool:
+    return state.best.nonrigidity > 0 and state.margin > DECISIVE and _may_have_slipped(state)
+
+
+def _is_plausible(state: Hypotheses) -> bool:
+    return state.margin > (-CREDIBLE if state.best.is_precise else 0)
+
+
+def _is_noisy(state: Hypotheses) -> bool:
+    return state.margin > 0 and not state.best.is_precise
+
+
+# fmt: off
+SCHEDULE = (
+    Step(Phase.GIVEN,   knowledge.from_hint),
+    Step(Phase.GIVEN,   knowledge.from_known_pairs, serves_putative=True),
+    Step(Phase.GIVEN,   knowledge.from_guess, serves_putative=True),
+
+    Step(Phase.FIRST,   poses.from_shifts, budget=1),
+    Step(Phase.FIRST,   triangles.from_brightest),
+    Step(Phase.FIRST,   triangles.from_few_triangles),
+    Step(Phase.FIRST,   poses.from_indexed_poses, budget=1),
+    Step(Phase.FIRST,   triangles.from_patches, budget=3),
+
+    Step(Phase.IN_TURN, poses.from_shifts, budget=7),
+    Step(Phase.IN_TURN, triangles.from_wide_triangles, budget=1),
+    Step(Phase.IN_TURN, triangles.from_stretched_views),
+    Step(Phase.IN_TURN, triangles.from_patches, when=_lacks_poses),
+    Step(Phase.IN_TURN, poses.from_sampled_poses),
+
+    Step(Phase.RESTART, restarts.loosened, when=_is_local_search, serves_putative=True),
+    Step(Phase.RESTART, outlines.from_outlines, budget=1, when=_may_be_one_object, serves_putative=True),
+
+    Step(Phase.LAST,    outlines.from_outlines, budget=1, when=_is_one_region, serves_putative=True),
+    Step(Phase.LAST,    restarts.completed, budget=1, when=_may_be_complete, serves_putative=True),
+
+    Step(Phase.TEST,    restarts.with_deformation, when=_needs_deformation, serves_putative=True),
+    Step(Phase.TEST,    restarts.halves, when=_may_have_slipped, serves_putative=True),
+    Step(Phase.TEST,    restarts.as_similarity, serves_putative=True),
+    Step(Phase.TEST,    restarts.stiffened, when=_may_have_slid, serves_putative=True),
+    Step(Phase.TEST,    restarts.as_local, when=_needs_local_model, serves_putative=True),
+    Step(Phase.TEST,    symmetries.copies, when=_is_plausible),
+    Step(Phase.TEST,    restarts.under_one_model, serves_putative=True),
+    Step(Phase.TEST,    symmetries.decoys, when=_is_noisy),
+    Step(Phase.TEST,    symmetries.half_turn, when=_is_noisy),
+)
+# fmt: on
+
+
+def with_own_proposals(source: Source, *, putative: bool = False) -> tuple[Step, ...]:
+    """The schedule with one source in place of all that look for new hypotheses."""
+    kept = (step for step in SCHEDULE if step.phase not in (Phase.FIRST, Phase.IN_TURN))
+    return Step(Phase.FIRST, source), *(step for step in kept if step.serves_putative or not putative)
+
+
+def brief(steps: tuple[Step, ...]) -> tuple[Step, ...]:
+    """For a search that looks only for an answer that is plain: it examines none but a credible hypothesis."""
+
+    def if_credible(step: Step) -> Step:
+        return step._replace(when=lambda state: state.margin > 0 and step.when(state))
+
+    kept = (step for step in steps if step.source is not outlines.from_outlines and step.phase is not Phase.LAST)
+    return tuple(if_credible(step) if step.phase is Phase.TEST else step for step in kept)

@@ -1,129 +1,146 @@
-"""Collect hypotheses until the verdict is sure or the proposals run out. This one loop serves all candidates."""
+"""The search: refine one proposal after another until the best hypothesis is beyond doubt, or none is left."""
 
-from collections.abc import Iterable
-from itertools import chain
-from math import inf
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 
-from .._candidates.odds import learn_traits
-from .._candidates.traits import has_traits
-from .._core.inference.ranking import DECISIVE
-from .._inputs.scene import Scene
-from .._proposals.proposal import Proposal
-from .._refine.diagnostics import is_regular
-from .._refine.refiner import STIFF, THRIVING
-from .._support.types import Ints
-from . import starts
-from .hypotheses import Contest
-from .restarts import PROGRESS, Reviser
+from .._core.inference.hypothesis import Hypothesis
+from .._core.inference.ranking import KNOWN
+from .._proposals.proposal import Proposal, Solved, Source
+from .._refine.seeds import Seeds
+from .hypotheses import Hypotheses
+from .schedule import Phase, Step, enough
 
-SEEDS_PER_REGION = 2  # in a large source, the best seeds of one solve stand or fall together
-N_RELEARNED = 4  # hypotheses that grow again with the learned traits
-# Each solve that proposes the leader again makes a better, unseen one less likely, and so counts towards its lead.
-CONFIRMATION, LEAST_LEAD = 5.0, 3.0
-MOST = 0.7  # a bent leader that matches less of the smaller set may be a part of a better one,
-PATIENCE = 3  # until so many solves have not improved on it
+PROGRESS = 2.0  # Budget: a hypothesis that gains less log odds on the one that it came from is not examined again
+MAX_PASSES = 12  # Budget: over a phase's rows. In a lattice, each comes at least one step nearer to the best copy
+CONFIRMATION = 5.0  # Budget: the lead that each proposal of the best answer is worth, as it makes a better one unlikely
+LEAST_LEAD = 3.0  # Budget: but the lead must be at least this
+MOST = 0.7  # Budget: a hypothesis that matches less of the smaller set may be a part of a better one,
+PATIENCE = 3  # Budget: until so many proposals have not improved on it
 
 
 class Search:
-    def __init__(self, scene: Scene) -> None:
-        self.contest = Contest(scene)
-        self.proposals: list[Proposal] = []
-        self._reviser = Reviser(self.contest)
-        self._evidences: list[float] = []  # of the leader after each proposal
-        self._has_tried_outlines = False
+    """Runs the rows of a schedule on a ``state``.
 
-    def run(
-        self, proposals: Iterable[Proposal], hint: tuple[Ints, Ints] | None = None, *, glance: bool = False
-    ) -> None:
-        """A ``glance`` looks only for an answer that is plain."""
-        contest, scene, remaining = self.contest, self.contest.scene, iter(proposals)
-        if hint is not None:
-            starts.from_hint(contest, *hint)
-        if contest.has_knowledge:
-            starts.from_knowledge(contest)
-        self._reviser.restart()
-        while not self._is_settled() and (proposal := next(remaining, None)):
-            self._verify(proposal)
-            self._reviser.restart()
-            # Small sets of one size are likely to show one whole object.
-            if not glance and contest.grower.is_small and scene.is_even and self._may_be_turned():
-                self._try_outlines()
-            self._evidences.append(contest.leader.log_bayes_factor if contest else -inf)
-        if not (glance or self._is_settled()):
-            self._try_outlines()
-            self._reviser.close()
-        self._relearn()
-        if not glance or self.contest.beats_chance_by(THRIVING):
-            self._reviser.challenge()
+    solves : the solver's answers so far
+    tried : the first seeds of each proposal that has looked for a new hypothesis
+    """
 
-    def finds(self, proposals: Iterable[Proposal], evidence: float) -> bool:
-        """Whether they lead to a plain answer with more than this evidence."""
-        contest = self.contest
-        for proposal in proposals:
-            self._verify(proposal)
-        if not contest.beats_chance_by(evidence / 2):
-            return False
-        self._reviser.restart()
-        self._reviser.challenge()
-        is_plain = contest.is_strong or contest.leader.is_precise
-        return is_plain and contest.leader.log_bayes_factor > evidence and contest.beats_all_by(DECISIVE)
+    def __init__(self, state: Hypotheses, schedule: Sequence[Step]) -> None:
+        self.state, self.schedule = state, schedule
+        self.solves: list[Solved] = []
+        self.tried: list[Seeds] = []
+        self._history: list[float] = []  # the margin after each proposal
+        self._calls: Counter[Source] = Counter()
+        self._examined: set[tuple[Source | Phase, Hypothesis]] = set()
 
-    def _verify(self, proposal: Proposal) -> None:
-        """Grow its best seeds."""
-        contest = self.contest
-        self.proposals.append(proposal)
-        contest.add(proposal.grown)
+    def run(self, max_proposals: int | None = None) -> None:
+        for proposal in self._in_order(Phase.GIVEN, {}):
+            self.refine(proposal)
+            if self.state.is_final:
+                break
+        proposals = islice(self.new_proposals(), max_proposals)
+        while not self._settle():
+            proposal = next(proposals, None)
+            if proposal is None:
+                self.examine(Phase.LAST)
+                self.examine(Phase.RESTART)
+                break
+            self.try_proposal(proposal)
+        self.examine(Phase.TEST)
 
-        def is_done() -> bool:
-            return contest.is_strong or (contest.beats_chance_by(contest.enough) and contest.share_matched() >= MOST)
+    def refine(self, proposal: Proposal) -> None:
+        """Refine all its seeds."""
+        for seeds in proposal.batches:
+            for found in (proposal.refinement or self.state.propagation).refine(seeds, self.state.ranking):
+                self.state.add(found)
 
-        for seeds in chain(filter(None, [proposal.seeds]), proposal.later):
-            count = 1 if is_done() else SEEDS_PER_REGION if contest.grower.is_regional else proposal.n_seeds
-            contest.grow_all(seeds.queue(*proposal.starts, count=count), is_done)
-            if is_done() and contest.share_matched() > 0.5:  # or a larger part may be left
+    def try_proposal(self, proposal: Proposal) -> None:
+        """Refine its seeds until one leads to a good hypothesis. If there already is one, one seed may challenge it."""
+        state = self.state
+        if proposal.solved:
+            self.solves.append(proposal.solved)
+        for number, seeds in enumerate(proposal.batches):
+            if number == 0 and proposal.refinement is None:
+                self.tried.append(seeds)
+            if seeds.count and self._is_good():
+                seeds = seeds._replace(count=1)
+            for found in (proposal.refinement or state.propagation).refine(seeds, state.ranking):
+                margin = state.margin
+                state.add(found)
+                if state.margin != margin and self._is_good():
+                    break
+            if self._is_good() and state.share_matched > 0.5:  # or a larger part may be left
+                break
+        self._history.append(state.margin)
+
+    def examine(self, phase: Phase) -> None:
+        """Apply each row of a phase to the hypothesis that is then the best, and again while that makes progress."""
+        state = self.state
+        for _ in range(MAX_PASSES):
+            if not state or (phase, state.best) in self._examined or (phase is Phase.RESTART and state.is_final):
                 return
+            before = state.best.log_odds
+            for step in self.schedule:
+                if step.phase is phase and self._is_due(step):
+                    self._calls[step.source] += 1
+                    self._examined.add((step.source, state.best))
+                    for proposal in step.source(state):
+                        self.refine(proposal)
+            if state.best.log_odds < before + PROGRESS:
+                self._examined.add((phase, state.best))
 
-    def _is_settled(self) -> bool:
-        """A leader that seems good enough meets its rivals first. Precise ties are a pattern, which no seed breaks."""
-        contest = self.contest
-        if not (contest.is_strong or (self.proposals and self._has_lead())):
+    def _is_due(self, step: Step) -> bool:
+        best = self.state.best
+        if self._calls[step.source] == step.budget or (step.source, best) in self._examined:
             return False
-        self._reviser.challenge()
-        return (contest.is_strong and contest.leader.is_precise) or self._has_lead()
+        # Local motions have been tested one by one, and a source without a budget reads the best one's matches.
+        if step.budget is None and (best.is_piecewise or best.n_matches < 3):
+            return False
+        return step.when(self.state)
+
+    def _settle(self) -> bool:
+        """Examine the best hypothesis, and return whether the search can end. No seed breaks a tie of precise ones."""
+        state = self.state
+        self.examine(Phase.RESTART)
+        if not (state.is_final or self._has_lead()):
+            return False
+        self.examine(Phase.TEST)
+        return (state.is_final and state.best.is_precise) or self._has_lead()
+
+    def _is_good(self) -> bool:
+        state = self.state
+        return state.is_final or (state.margin > 0 and state.margin > enough(state) and state.share_matched >= MOST)
 
     def _has_lead(self) -> bool:
-        contest = self.contest
-        if not contest.beats_chance_by(LEAST_LEAD):
+        state, history = self.state, self._history
+        if state.margin <= LEAST_LEAD or not (history or state.is_final):
             return False
-        is_stale = len(self._evidences) > PATIENCE and self._evidences[-1] < self._evidences[-1 - PATIENCE] + PROGRESS
-        if contest.grower.is_small and contest.share_matched() < MOST and not is_stale:
+        is_stale = len(history) > PATIENCE and state.margin < history[-1 - PATIENCE] + PROGRESS
+        if state.share_matched < MOST and not (is_stale or state.is_final):
             return False
-        confirmations = sum(contest.confirms(proposal.seeds) for proposal in self.proposals if proposal.seeds)
-        return contest.beats_all_by(max(contest.enough - CONFIRMATION * confirmations, LEAST_LEAD))
+        shares = chain.from_iterable(state.best.shares_held(each.sources[:1], each.targets[:1]) for each in self.tried)
+        confirmations = sum(share > KNOWN for share in shares)
+        return state.beats_all_by(max(enough(state) - CONFIRMATION * confirmations, LEAST_LEAD))
 
-    def _may_be_turned(self) -> bool:
-        """Whether another turn may fit better. A bend can lay a regular board over itself the wrong way round."""
-        contest = self.contest
-        return not contest.beats_chance_by(contest.enough) or (
-            contest.leader.nonrigidity > STIFF and is_regular(contest.scene.source)
-        )
+    def new_proposals(self) -> Iterator[Proposal]:
+        """Those of the phases FIRST and IN_TURN, each made when it is asked for."""
+        started: dict[Source, Iterator[Proposal]] = {}
+        yield from self._in_order(Phase.FIRST, started)
+        rows = [self._of_row(step, started) for step in self.schedule if step.phase is Phase.IN_TURN]
+        while rows:
+            row = rows.pop(0)
+            if (proposal := next(row, None)) is not None:
+                yield proposal
+                rows.append(row)
 
-    def _try_outlines(self) -> None:
-        if not self._has_tried_outlines and (self.contest.grower.is_small or not self.contest.herds):
-            self._has_tried_outlines = True
-            starts.from_outlines(self.contest)
-            self._reviser.restart()
-            self._reviser.close()
+    def _in_order(self, phase: Phase, started: dict[Source, Iterator[Proposal]]) -> Iterator[Proposal]:
+        for step in self.schedule:
+            if step.phase is phase:
+                yield from self._of_row(step, started)
 
-    def _relearn(self) -> None:
-        """Weigh brightness and features as the leader's matches show, and let the best hypotheses use that."""
-        pair = self.contest.scene.pair
-        for _ in range(2 if has_traits(pair.source.points, pair.target.points) else 0):
-            if not (before := self.contest) or before.leader.log_bayes_factor < 0:
-                return
-            contest = Contest(learn_traits(before.scene, *before.leader.sure[:2]))
-            for found in before.hypotheses[: N_RELEARNED if before.grower.is_small else 1]:
-                contest.add(contest.grower.regrow(found))
-            if contest:
-                self.contest, self._reviser = contest, Reviser(contest)
-                self._reviser.restart()
+    def _of_row(self, step: Step, started: dict[Source, Iterator[Proposal]]) -> Iterator[Proposal]:
+        if step.when(self.state):
+            if step.source not in started:
+                started[step.source] = step.source(self.state)
+            yield from islice(started[step.source], step.budget)

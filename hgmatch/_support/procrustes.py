@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.linalg.similarity import FLAT
 from .types import Floats
-
-FLAT = 1e-6  # a singular value this far below the largest: the points cannot tell a mirror image from a rotation
 
 
 class Similarity(NamedTuple):

@@ -1,75 +1,110 @@
-"""Share the targets among predicted positions: who may be whose partner, and how likely.
+"""The probability that each source point is each target, given where a transformation puts the source.
 
-Source point i is predicted at ``centre[:, i]`` with the variance ``spread[i]``, and seen with noise that has a
-heavy tail. Any point may go without a partner. The one-to-one marginals come from belief propagation
-(Williams and Lau, "Approximate evaluation of marginal association probabilities with belief propagation", 2014).
+Source point i is predicted at ``mean[:, i]`` with the variance ``variance[i]``. Its partner, if it has one, is seen
+there with an error that has a heavy tail. This file computes, from doc/model.md, the error density (2), the likelihood
+ratio of a pair (4), the prior on the matching (5), and the one-to-one marginals with their partition function (6).
+
+The marginals come from belief propagation (Williams and Lau, "Approximate evaluation of marginal association
+probabilities with belief propagation", 2014).
 """
 
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, log, pow, sqrt
+from libc.math cimport INFINITY, M_PI, lgamma, log, pow, sqrt
 
 from ..common cimport MAX_DIMENSIONS, index_t
 from ..spatial.geometry cimport Geometry
 from ..vector cimport decay, prefetch, wide_void
 
 cdef enum:
-    MAX_CANDIDATES = 64  # a prediction with more targets in reach says nothing about the warp
-    AHEAD = 16  # candidates that are fetched from memory at once
+    MAX_CANDIDATES = 64  # Budget: a prediction with more targets in reach says nothing about the transformation
+    AHEAD = 16  # Budget: candidates that are fetched from memory at once
 
-# A pair is left out if its squared distance is this many standard deviations above what a partner's would be.
+cdef double TAIL = 0.1  # Prior: the share of the errors that come from the wide Gaussian, the tail
+TAIL_WIDTH = 6.0  # Prior: the tail's noise variance, over that of the narrow Gaussian, the core
+cdef double widest_tail = TAIL_WIDTH
+cdef double TAIL_REACH = 0.5  # Prior: but it exceeds the core's by at most this many squared spacings
+cdef double TAIL_SPREAD = 4  # Prior: the factor on a prediction's variance in the tail; real motions are rough
+# Prior: pseudo-counts of matched points, unmatched source points and unmatched targets. Those below 1 favour "none".
+cdef double MATCHED = 4, SOURCES_LEFT = 0.5, TARGETS_LEFT = 0.7
+# Tolerance: a pair is left out if its squared distance is this many standard deviations above a partner's.
 cdef double CORE_GATE = 4, TAIL_GATE = 3
-cdef double ALONE = 1  # the likelihood of having no partner
-cdef double TAIL = 0.1  # the share of points that are placed worse than the others
-cdef double TAIL_SPREAD = 4  # their predictions' variance counts this many times: warps are rougher than the model
+# Tolerance: the share of its curvature that an ambiguous point keeps at least, and where noise alone makes it so.
+LEAST_SITE_SHARE = 0.05
+cdef double NOISY_SITE_SHARE = 0.9
+cdef int FINAL_ROUNDS = 20  # Budget: of belief propagation, where no outer iteration follows
+cdef double ALONE = 1  # the likelihood ratio of having no partner, by definition
 
 
 @cython.final
 cdef class Association:
-    """For up to ``capacity`` source points, which are at first 0, 1, ..."""
+    """The candidates of up to ``capacity`` source points, which are at first 0, 1, ...
+
+    After a run, point i has the entries from ``first[i]`` to ``first[i + 1]`` of ``candidate`` (a target),
+    ``likelihood`` (the ratio of equation 4) and ``probability`` (the marginal of equation 6).
+    """
 
     def __init__(self, Geometry geometry, Py_ssize_t capacity):
         cdef Py_ssize_t i, n = capacity, d = geometry.d, room = n * min(MAX_CANDIDATES, geometry.target.n) + 2
         self.grid, self.target, self.density = geometry.grid, geometry.target.xy, geometry.density
-        self.odds, self.n, self.d, self.dims, self.grain = geometry.odds, n, d, geometry.dims, Grain(1, 0, 1)
+        self.odds, self.n, self.d, self.dims, self.anisotropy = geometry.odds, n, d, geometry.dims, Anisotropy(1, 0, 1)
         cdef double[:, ::1] rows = np.zeros((2 * d + 6, n)), links = np.empty((5, room))
         cdef double[:, ::1] columns = np.empty((2, geometry.target.n))  # only the candidates' are ever touched
         cdef index_t[:, ::1] numbers = np.zeros((3, n + 1), np.int32)
-        self.spread, self.weight, self.stiffness, self.row_total = rows[0], rows[1], rows[2], rows[3]
-        self.core, self.tail, self.centre, self.pull = rows[4], rows[5], rows[6:6 + d], rows[6 + d:]
+        self.variance, self.max_curvature, self.curvature, self.row_total = rows[0], rows[1], rows[2], rows[3]
+        self.core, self.tail, self.mean, self.gradient = rows[4], rows[5], rows[6:6 + d], rows[6 + d:]
         self.probability, self.likelihood, self.squares = links[0], links[1], links[2]
-        self.tail_share, self.claim, self.column_total, self.column_rest = links[3], links[4], columns[0], columns[1]
-        self.points, self.torn, self.first = numbers[0, :n], numbers[1], numbers[2]
-        self.vague, self.candidate = np.zeros(n, np.uint8), np.empty(room, np.int32)
+        self.tail_share, self.message, self.column_total, self.column_rest = links[3], links[4], columns[0], columns[1]
+        self.points, self.ambiguous, self.first = numbers[0, :n], numbers[1], numbers[2]
+        self.is_skipped, self.candidate = np.zeros(n, np.uint8), np.empty(room, np.int32)
         for i in range(n):
             self.points[i] = i
 
     @staticmethod
-    def at(Geometry geometry, points, centres, spreads):
-        """Of these ascending points, each predicted at a row of ``centres`` with a variance."""
+    def at(Geometry geometry, points, means, variances):
+        """Of these ascending points, each predicted at a row of ``means`` with a variance."""
         association = Association(geometry, len(points))
-        np.asarray(association.points)[:], np.asarray(association.spread)[:] = points, spreads
-        np.asarray(association.centre)[:] = centres.T
+        np.asarray(association.points)[:], np.asarray(association.variance)[:] = points, variances
+        np.asarray(association.mean)[:] = means.T
         return association
 
     def run(
-        self, double noise, double tail_width, double odds, int rounds, double horizon=INFINITY, *, bint again=False
+        self, double noise, double tail_width, double odds, int rounds, double gate=INFINITY, *, bint reuse=False
     ):
-        """Associate once, and return `log_partition`. With ``again``, only the odds differ from the last run's."""
+        """Compute the marginals, and return `log_partition`.
+
+        ``noise`` is the core's variance, ``tail_width`` the tail's over that, and ``odds`` the prior odds of a match.
+        Points whose variance exceeds ``gate`` get no candidates. With ``reuse``, only the odds differ from the last
+        run's, whose candidates are kept.
+        """
         cdef Py_ssize_t e
-        cdef double total, factor = odds / self.last_odds if again else 1
-        self.tail_width, self.horizon, self.last_odds = tail_width, horizon, odds
+        cdef double total, factor = odds / self.last_odds if reuse else 1
+        self.tail_width, self.gate, self.last_odds = tail_width, gate, odds
         with nogil:
-            if again:
+            if reuse:
                 for e in range(self.first[self.n]):
                     self.likelihood[e] *= factor
             else:
-                self.gather(noise, odds)
-            self.compete(rounds)
+                self.list_candidates(noise, odds)
+            self.propagate_beliefs(rounds)
             self.summarise(noise)
             total = self.log_partition()
         return total
+
+    def weigh(self, double noise, double spacing, double count):
+        """Compute the marginals, and return the log likelihood ratio of the predictions, summed over all matchings.
+
+        That is log Z - k log(kappa) + log P(matching), the first line of equation 7. ``noise`` is a variance,
+        ``spacing`` a length in the target's frame, and ``count`` a first guess at the number k of matches.
+        """
+        cdef double odds, total = 0, m = self.target.shape[0]
+        for reuse in False, True:
+            odds = matching_odds(count, self.n, m, 1)
+            total = self.run(noise, tail_ratio(noise, spacing), odds, FINAL_ROUNDS, reuse=reuse)
+            total -= self.n_expected * log(odds)
+            count = min(self.n_expected, self.n, m)
+        return total + log_matching_prior(count, self.n, m, 1)
 
     cdef Py_ssize_t place_of(self, Py_ssize_t source) noexcept nogil:
         """Of a source point among ours, or -1."""
@@ -79,8 +114,8 @@ cdef class Association:
             low, high = (middle + 1, high) if self.points[middle] < source else (low, middle)
         return low if low < self.n and self.points[low] == source else -1
 
-    cdef void gather(self, double noise, double odds) noexcept nogil:
-        """List each point's candidates, with their likelihood against staying alone."""
+    cdef void list_candidates(self, double noise, double odds) noexcept nogil:
+        """List each point's candidates, with their likelihood ratios against having no partner: equation 4."""
         cdef Py_ssize_t i, j, e, found, count = 0
         cdef double core, tail, core_peak, tail_peak, limit, square, rarity, prior = 1
         cdef double core_gate = self.dims + CORE_GATE * sqrt(2 * self.dims)
@@ -90,14 +125,14 @@ cdef class Association:
         cdef double* near = &self.likelihood[0]
         cdef double* far = &self.tail_share[0]
         cdef double* near_exponent = &self.probability[0]
-        cdef double* far_exponent = &self.claim[0]
-        self.n_waiting = 0
+        cdef double* far_exponent = &self.message[0]
+        self.n_gated = 0
         for i in range(self.n):
-            self.vague[i], self.first[i + 1] = True, count
-            if not self.spread[i] <= self.horizon:
-                self.n_waiting += 1
+            self.is_skipped[i], self.first[i + 1] = True, count
+            if not self.variance[i] <= self.gate:
+                self.n_gated += 1
                 continue
-            core, tail = self.spread[i] + noise, TAIL_SPREAD * self.spread[i] + self.tail_width * noise
+            core, tail = self.variance[i] + noise, TAIL_SPREAD * self.variance[i] + self.tail_width * noise
             limit = max(core_gate * core, tail_gate * tail)
             core, tail = 1 / core, 1 / tail
             self.core[i], self.tail[i] = core, tail
@@ -119,80 +154,82 @@ cdef class Association:
                 near[count], far[count] = rarity * core_peak, rarity * tail_peak
                 near_exponent[count], far_exponent[count] = core * square / 2, tail * square / 2
                 count += 1
-            self.vague[i], self.first[i + 1] = False, count
+            self.is_skipped[i], self.first[i + 1] = False, count
         mix(count, near, near_exponent, far, far_exponent)
 
     cdef Py_ssize_t look_up(self, Py_ssize_t i, double limit) noexcept nogil:
-        """Write the targets whose squared distance, measured with the grain, is below the limit, and count them."""
-        cdef double centre[MAX_DIMENSIONS]
+        """Write the targets whose squared distance, measured with the anisotropy, is below the limit, and count them."""
+        cdef double mean[MAX_DIMENSIONS]
         cdef Py_ssize_t axis, e, found, count = 0, d = self.d
         cdef double* squares = &self.squares[self.first[i]]
         cdef index_t* candidate = &self.candidate[self.first[i]]
-        cdef double reach, half_trace = (self.grain.xx + self.grain.yy) / 2
-        centre[0], centre[1] = self.centre[0, i], self.centre[1, i]
+        cdef double reach, half_trace = (self.anisotropy.xx + self.anisotropy.yy) / 2
+        mean[0], mean[1] = self.mean[0, i], self.mean[1, i]
         for axis in range(2, d):
-            centre[axis] = self.centre[axis, i]
+            mean[axis] = self.mean[axis, i]
         if self.odds.is_listed:
             for e in range(self.odds.first[self.points[i]], self.odds.first[self.points[i] + 1]):
                 candidate[count] = self.odds.listed[e]
-                squares[count] = grained_distance(self.grain, &self.target[candidate[count], 0], centre, d)
+                squares[count] = anisotropic_distance(self.anisotropy, &self.target[candidate[count], 0], mean, d)
                 count += squares[count] < limit
                 if count > MAX_CANDIDATES:
                     break
             return count
         reach = limit * (half_trace + sqrt(max(half_trace * half_trace - 1, 0.0)))
-        found = self.grid.within(centre, reach, MAX_CANDIDATES, candidate, squares)
+        found = self.grid.within(mean, reach, MAX_CANDIDATES, candidate, squares)
         if half_trace == 1 or found > MAX_CANDIDATES:
             return found
         for e in range(found):
-            squares[e] = grained_distance(self.grain, &self.target[candidate[e], 0], centre, d)
+            squares[e] = anisotropic_distance(self.anisotropy, &self.target[candidate[e], 0], mean, d)
         for e in range(found):
             candidate[count], squares[count], count = candidate[e], squares[e], count + (squares[e] < limit)
         return count
 
-    cdef void compete(self, int rounds) noexcept nogil:
-        """Belief propagation. A point with one candidate claims the same in every round, so it rests in between."""
-        cdef Py_ssize_t i, e, turn, n_torn = 0
+    cdef void propagate_beliefs(self, int rounds) noexcept nogil:
+        """Belief propagation. A point with one candidate always sends the same message, so it is skipped."""
+        cdef Py_ssize_t i, e, place, n_ambiguous = 0
         for e in range(self.first[self.n]):
-            self.column_total[self.candidate[e]], self.claim[e] = 1, 0
+            self.column_total[self.candidate[e]], self.message[e] = 1, 0
         for i in range(self.n):
-            self.torn[n_torn] = i
-            n_torn += self.first[i + 1] - self.first[i] > 1
-        for i in range(self.n if rounds > 1 else 0):
-            self.share(i, False)
+            self.ambiguous[n_ambiguous] = i
+            n_ambiguous += self.first[i + 1] - self.first[i] > 1
+        if rounds > 1:
+            for i in range(self.n):
+                self.update_point(i, False)
         for _ in range(rounds - 2):
-            for turn in range(n_torn):
-                self.share(self.torn[turn], False)
+            for place in range(n_ambiguous):
+                self.update_point(self.ambiguous[place], False)
         for i in range(self.n):
-            self.share(i, True)
+            self.update_point(i, True)
 
-    cdef inline void share(self, Py_ssize_t i, bint is_last) noexcept nogil:
-        """Renew a point's claims on its candidates, from their likelihoods less what rivals claim."""
-        cdef double rivals[MAX_CANDIDATES]
-        cdef double worth[MAX_CANDIDATES]
+    cdef inline void update_point(self, Py_ssize_t i, bint is_last) noexcept nogil:
+        """Renew the messages from point i to its candidates, given those from the other points: equation 6."""
+        cdef double others[MAX_CANDIDATES]
+        cdef double share[MAX_CANDIDATES]
         cdef Py_ssize_t c, start = self.first[i], count = self.first[i + 1] - start
         cdef double* column_total = &self.column_total[0]
-        cdef double* claim = &self.claim[start]
+        cdef double* message = &self.message[start]
         cdef const double* likelihood = &self.likelihood[start]
         cdef const index_t* candidate = &self.candidate[start]
         cdef double total = ALONE
         for c in range(count):
-            rivals[c] = max(ALONE, column_total[candidate[c]] - claim[c])
-            worth[c] = likelihood[c] / rivals[c]
-            total += worth[c]
+            others[c] = max(ALONE, column_total[candidate[c]] - message[c])
+            share[c] = likelihood[c] / others[c]
+            total += share[c]
         self.row_total[i] = total
         for c in range(count):
-            claim[c] = likelihood[c] / max(ALONE, total - worth[c])
-            column_total[candidate[c]] = rivals[c] + claim[c]
+            message[c] = likelihood[c] / max(ALONE, total - share[c])
+            column_total[candidate[c]] = others[c] + message[c]
             if is_last:
-                self.probability[start + c] = worth[c] / total
+                self.probability[start + c] = share[c] / total
 
     cdef void summarise(self, double noise) noexcept nogil:
-        """The gradient (``pull``) and curvature (``stiffness``) of each point's log likelihood at its prediction.
+        """The ``gradient`` and the ``curvature`` of each point's log likelihood at its predicted mean.
 
-        ``weight`` is the curvature that it would have if its candidates agreed.
+        ``max_curvature`` is the curvature that it would have if its candidates lay at one place. The noise variance
+        that maximises the likelihood is ``noise_squares / noise_freedom``.
         """
-        cdef Py_ssize_t i, e, axis, n_vague = 0, d = self.d, last = self.first[self.n] - 1
+        cdef Py_ssize_t i, e, axis, n_skipped = 0, d = self.d, last = self.first[self.n] - 1
         cdef double core, tail, near, far, nears, fars, near_squares, far_squares, x, y, scatter
         cdef double squares = 0, freedom = 0, expected = 0
         cdef const double* target
@@ -200,7 +237,7 @@ cdef class Association:
             core, tail = self.core[i], self.tail[i]
             nears = fars = near_squares = far_squares = x = y = 0
             for axis in range(2, d):
-                self.pull[axis, i] = 0
+                self.gradient[axis, i] = 0
             for e in range(self.first[i], self.first[i + 1]):
                 far = self.probability[e] * self.tail_share[e] * tail
                 near = self.probability[e] * (1 - self.tail_share[e]) * core
@@ -208,22 +245,22 @@ cdef class Association:
                 fars, far_squares = fars + far, far_squares + far * tail * self.squares[e]
                 prefetch(&self.target[self.candidate[min(e + AHEAD, last)], 0])
                 target = &self.target[self.candidate[e], 0]
-                x += (near + far) * (target[0] - self.centre[0, i])
-                y += (near + far) * (target[1] - self.centre[1, i])
+                x += (near + far) * (target[0] - self.mean[0, i])
+                y += (near + far) * (target[1] - self.mean[1, i])
                 for axis in range(2, d):
-                    self.pull[axis, i] += (near + far) * (target[axis] - self.centre[axis, i])
-            self.pull[0, i], self.pull[1, i] = x, y
-            scatter = near_squares + far_squares - squared_length(self.grain, self.pull, i)
-            self.weight[i], self.stiffness[i] = nears + fars, nears + fars - scatter / self.dims
+                    self.gradient[axis, i] += (near + far) * (target[axis] - self.mean[axis, i])
+            self.gradient[0, i], self.gradient[1, i] = x, y
+            scatter = near_squares + far_squares - squared_length(self.anisotropy, self.gradient, i)
+            self.max_curvature[i], self.curvature[i] = nears + fars, nears + fars - scatter / self.dims
             squares += near_squares + far_squares * self.tail_width
             freedom += nears + fars * self.tail_width
             expected += 1 - 1 / self.row_total[i]
-            n_vague += self.vague[i]
+            n_skipped += self.is_skipped[i]
         self.noise_squares, self.noise_freedom = noise * noise * squares, noise * self.dims * freedom
-        self.expected, self.n_vague = expected, n_vague
+        self.n_expected, self.n_skipped = expected, n_skipped
 
     cdef double log_partition(self) noexcept nogil:
-        """The Bethe estimate of the log of the summed likelihoods of all assignments."""
+        """log Z of equation 6: Bethe's estimate of the log of the summed likelihoods of all matchings."""
         cdef Py_ssize_t i, e
         cdef double p, total = 0
         for e in range(self.first[self.n]):
@@ -240,6 +277,41 @@ cdef class Association:
             self.column_rest[self.candidate[e]] = 1  # so that each target counts once
         return total
 
+    cdef double site_curvature(self, Py_ssize_t i, double noise, double least_share) noexcept nogil:
+        """The curvature of the Gaussian that stands for point i's candidates in expectation propagation.
+
+        A point between two candidates has a negative curvature, and its gradient would then move the fit without
+        limit. So it keeps a share of `max_curvature`: at least ``least_share``, and nearly all where its ambiguity
+        comes from noise alone, which no later match will resolve.
+        """
+        cdef double share = max(least_share, NOISY_SITE_SHARE * noise / (noise + self.variance[i]))
+        return max(self.curvature[i], share * self.max_curvature[i])
+
+
+cdef double tail_ratio(double noise, double spacing) noexcept nogil:
+    """The variance of the tail over that of the core, which is ``noise``: w in equation 2."""
+    return min(widest_tail, 1 + TAIL_REACH * spacing * spacing / noise)
+
+
+cdef double matching_odds(double count, double n, double m, double slack) noexcept nogil:
+    """kappa of equation 5: the prior odds of one more match, given ``count`` among n sources and m targets.
+
+    ``slack`` multiplies the pseudo-counts of unmatched points. Near 0, it expects every point to have a partner.
+    """
+    cdef double odds = (count + MATCHED) / (max(n - count, 0.0) + slack * SOURCES_LEFT)
+    return odds * m / (max(m - count, 0.0) + slack * TARGETS_LEFT)
+
+
+cdef double log_matching_prior(double count, double n, double m, double slack) noexcept nogil:
+    """Equation 5: the log probability of one matching of ``count`` pairs, times m to the power of ``count``."""
+    cdef double left = slack * SOURCES_LEFT
+    cdef double which_sources = log_beta(count + MATCHED, n - count + left) - log_beta(MATCHED, left)
+    return which_sources + lgamma(m - count + 1) - lgamma(m + 1) + count * log(m)
+
+
+cdef inline double log_beta(double a, double b) noexcept nogil:
+    return lgamma(a) + lgamma(b) - lgamma(a + b)
+
 
 cdef wide_void mix(
     Py_ssize_t count, double* near, const double* near_exponent, double* far, const double* far_exponent
@@ -252,9 +324,9 @@ cdef wide_void mix(
         near[e], far[e] = core + tail, tail / (core + tail + 1e-300)
 
 
-cdef inline double grained_distance(Grain grain, const double* a, const double* b, Py_ssize_t d) noexcept nogil:
+cdef inline double anisotropic_distance(Anisotropy anisotropy, const double* a, const double* b, Py_ssize_t d) noexcept nogil:
     cdef Py_ssize_t axis
-    cdef double total = product(grain, a[0] - b[0], a[1] - b[1])
+    cdef double total = product(anisotropy, a[0] - b[0], a[1] - b[1])
     for axis in range(2, d):
         total += (a[axis] - b[axis]) * (a[axis] - b[axis])
     return total

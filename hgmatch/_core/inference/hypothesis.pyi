@@ -19,29 +19,29 @@ class Hypothesis:
     noise: float
     relative_noise: float
     n_expected: float
-    n_sure: int
+    n_matches: int
     log_odds: float
     is_precise: bool
     points: NDArray[Any]
-    expected: NDArray[Any]
-    spread: NDArray[Any]
+    predicted: NDArray[Any]
+    variance: NDArray[Any]
     rotation: NDArray[Any]
     likelihoods: NDArray[Any]
     links: Links
-    sure: Links
+    matches: Links
     def __init__(
         self,
-        evidence: float,
+        log_bayes_factor: float,
         points: NDArray[Any],
-        expected: NDArray[Any],
-        spread: NDArray[Any] | float,
+        predicted: NDArray[Any],
+        variance: NDArray[Any] | float,
         links: Links,
         likelihoods: NDArray[Any],
-        turn: NDArray[Any],
+        rotation: NDArray[Any],
         noise: float,
         relative_noise: float,
     ) -> None: ...
     @staticmethod
     def of(association: Association, points: NDArray[Any], noise: float, relative_noise: float) -> Hypothesis: ...
-    def expected_of(self, sources: NDArray[Any]) -> NDArray[Any]: ...
-    def shares(self, sources: NDArray[Any], targets: NDArray[Any]) -> list[float]: ...
+    def predict(self, sources: NDArray[Any]) -> NDArray[Any]: ...
+    def shares_held(self, sources: NDArray[Any], targets: NDArray[Any]) -> list[float]: ...

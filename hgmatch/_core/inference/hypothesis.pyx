@@ -1,4 +1,4 @@
-"""A hypothesis: one explanation of the target as a moved source. Every model of motion gives the same."""
+"""A hypothesis: one transformation of the source, with the partners that it implies. Every refinement gives one."""
 
 from collections import namedtuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 cimport cython
 
-cdef double PRECISE = 0.15  # noise in spacings, below which a hypothesis cannot have slipped by a point
+cdef double PRECISE = 0.15  # Tolerance: the noise, in spacings, below which matches cannot have slipped by a point
 
 
 class Links(namedtuple("Links", "sources targets weights")):
@@ -18,38 +18,42 @@ class Links(namedtuple("Links", "sources targets weights")):
 
 @cython.final
 cdef class Hypothesis:
-    """A map of some source points, and the partners that it gives them.
+    """A transformation of n source points in d dimensions. Positions are in the target's frame.
 
-    log_bayes_factor : the log of the odds against targets that lie at random
-    log_prior : log odds from what the user has said
-    points : the source points that it covers, ascending
-    expected, spread : where each of them goes, judged by the others, and the variance of that
+    log_bayes_factor : B of doc/model.md (equation 7), against a target whose points lie at random
+    log_prior : log odds from what the user has said (equation 11); `log_odds` is the sum of the two
+    points : (n,) the source points that it covers, ascending
+    predicted, variance : (n, d) where each of them goes, judged by the others, and (n,) the variance of that
     links : the probability of each plausible pair, by ascending source and without repeats
-    likelihoods : of those pairs against no partner, before they compete
-    rotation : of row vectors
-    noise, relative_noise : in the target's frame, and in spacings
-    nonrigidity : the amplitude of the stretch and the bend, in radii
-    is_local : whether it has no one map for all its points
-    is_piecewise : whether its motions may jump. Each has then been weighed against chance, and the links allow for that
+    likelihoods : the likelihood ratio of each of those pairs (equation 4), before they compete
+    matches : the links that are more likely than not; there are ``n_matches``, and all links sum to ``n_expected``
+    rotation : (d, d), of row vectors
+    noise, relative_noise : the standard deviation of the errors, in the target's frame and in spacings
+    nonrigidity : the amplitude of the affine part and the deformation together, in radii; 0 for a similarity
+    is_local : whether it is made of local transformations
+    is_piecewise : whether those may be discontinuous. Each has then been tested against the null model by itself
     """
 
-    def __init__(self, evidence, points, expected, spread, links, likelihoods, turn, noise, relative_noise):
-        self.allocate(np.ascontiguousarray(points, np.intp), len(turn), len(likelihoods))
-        self.log_bayes_factor, self.noise, self.relative_noise = evidence, noise, relative_noise
-        self.expected[:], self.rotation[:], self.spread[:], self.likelihoods[:] = expected, turn, spread, likelihoods
+    def __init__(
+        self, log_bayes_factor, points, predicted, variance, links, likelihoods, rotation, noise, relative_noise
+    ):
+        self.allocate(np.ascontiguousarray(points, np.intp), len(rotation), len(likelihoods))
+        self.log_bayes_factor, self.noise, self.relative_noise = log_bayes_factor, noise, relative_noise
+        self.predicted[:], self.variance[:] = predicted, variance
+        self.rotation[:], self.likelihoods[:] = rotation, likelihoods
         np.asarray(self.first)[:] = np.r_[np.searchsorted(links.sources, points), len(likelihoods)]
         np.asarray(self.targets)[:], np.asarray(self.weights)[:] = links.targets, links.weights
         self.find_partners()
 
     @staticmethod
     def of(Association association, points, noise, relative_noise):
-        """From the last run of an association of these points. The caller sets the evidence and the turn."""
+        """From the last run of an association of these points. The caller sets the Bayes factor and the rotation."""
         cdef Hypothesis found = read(association, np.ascontiguousarray(points, np.intp))
         found.noise, found.relative_noise = noise, relative_noise
         return found
 
     @property
-    def spread(self):
+    def variance(self):
         return self.values[:self.n]
 
     @property
@@ -68,21 +72,21 @@ cdef class Hypothesis:
         return self.cached_links
 
     @property
-    def sure(self):
+    def matches(self):
         """The likeliest link of each point, if it is more likely than not."""
         cdef Py_ssize_t r, e, count = 0
         cdef Py_ssize_t[:, ::1] pairs
         cdef double[::1] weights
-        if self.cached_sure is None:
-            pairs = ends = np.empty((2, self.n_sure), np.intp)
-            weights = probabilities = np.empty(self.n_sure)
+        if self.cached_matches is None:
+            pairs = ends = np.empty((2, self.n_matches), np.intp)
+            weights = probabilities = np.empty(self.n_matches)
             for r in range(self.n):
                 for e in range(self.first[r], self.first[r + 1]):
                     if self.targets[e] == self.partners[r]:
                         pairs[0, count], pairs[1, count] = self.sources[r], self.targets[e]
                         weights[count], count = self.weights[e], count + 1
-            self.cached_sure = Links(ends[0], ends[1], probabilities)
-        return self.cached_sure
+            self.cached_matches = Links(ends[0], ends[1], probabilities)
+        return self.cached_matches
 
     @property
     def log_odds(self):
@@ -92,11 +96,12 @@ cdef class Hypothesis:
     def is_precise(self):
         return self.relative_noise < PRECISE
 
-    def expected_of(self, sources):
-        return self.expected.take(self.points.searchsorted(sources), axis=0)
+    def predict(self, sources):
+        """The rows of ``predicted`` for some of the source points that it covers."""
+        return self.predicted.take(self.points.searchsorted(sources), axis=0)
 
-    def shares(self, const Py_ssize_t[:, :] sources, const Py_ssize_t[:, :] targets):
-        """For each row of pairs, the share that are among its sure ones. A target of -1 makes no pair."""
+    def shares_held(self, const Py_ssize_t[:, :] sources, const Py_ssize_t[:, :] targets):
+        """For each row of pairs, the share that are among its matches. A target of -1 makes no pair."""
         cdef Py_ssize_t group, r, count, held
         shares = []
         for group in range(sources.shape[0]):
@@ -116,7 +121,7 @@ cdef class Hypothesis:
         cdef double[::1] values = self.values
         self.partners, self.first, self.targets = numbers[:n], numbers[n:2 * n + 1], numbers[2 * n + 1:]
         self.variances, self.weights, self.odds = values[:n], values[n:n + n_links], values[n + n_links:]
-        self.places = self.expected = np.empty((n, d))
+        self.places = self.predicted = np.empty((n, d))
         self.rotation_view = self.rotation = np.empty((d, d))
 
     cdef void find_partners(self) noexcept nogil:
@@ -128,7 +133,7 @@ cdef class Hypothesis:
                 self.n_expected += self.weights[e]
                 if self.weights[e] > most:
                     self.partners[r], most = self.targets[e], self.weights[e]
-            self.n_sure += self.partners[r] >= 0
+            self.n_matches += self.partners[r] >= 0
 
     cdef Py_ssize_t place_of(self, Py_ssize_t source) noexcept nogil:
         """Of a source point among ours, or -1."""
@@ -144,8 +149,8 @@ cdef class Hypothesis:
         cdef Py_ssize_t place = self.place_of(source)
         return self.partners[place] if place >= 0 else -1
 
-    cdef Matches matches(self, Geometry geometry) noexcept nogil:
-        """The sure ones."""
+    cdef Matches pairs(self, Geometry geometry) noexcept nogil:
+        """The matches, for a kernel that fits them."""
         return Matches(
             &geometry.source.xy[0, 0], &geometry.target.xy[0, 0], &self.sources[0], &self.partners[0], self.n,
             geometry.d,
@@ -159,9 +164,9 @@ cdef Hypothesis read(Association association, points):
     found.allocate(points, association.d, n_links)
     found.first[0] = 0
     for r in range(found.n):
-        found.first[r + 1], found.variances[r] = association.first[r + 1], association.spread[r]
+        found.first[r + 1], found.variances[r] = association.first[r + 1], association.variance[r]
         for axis in range(association.d):
-            found.places[r, axis] = association.centre[axis, r]
+            found.places[r, axis] = association.mean[axis, r]
     for e in range(n_links):
         found.targets[e], found.weights[e] = association.candidate[e], association.probability[e]
         found.odds[e] = association.likelihood[e]

@@ -1,4 +1,4 @@
-"""The hypotheses that have been grown, the best first, and how their answers differ."""
+"""The hypotheses that have been found, in descending order of their log odds, and how their answers differ."""
 
 import numpy as np
 
@@ -6,17 +6,19 @@ cimport cython
 from libc.math cimport sqrt
 from libc.stdint cimport int64_t, uint32_t
 
-KNOWN = 0.7  # a seed with this share of its matches in one hypothesis would only find that again
-KINDRED = 0.4  # hypotheses that share this much are versions of one answer
-DECISIVE = 30.0  # log odds that chance and a flexible warp do not reach
+KNOWN = 0.7  # Tolerance: a seed with this share of its matches in one hypothesis would only lead to that again
+SAME_ANSWER = 0.4  # Tolerance: hypotheses that share this much are versions of one answer, and otherwise alternatives
+DECISIVE = 30.0  # Tolerance: log odds that a flexible transformation does not reach between unrelated sets
 
 cdef double known = KNOWN
 
 
 @cython.final
 cdef class Ranking:
+    """``hypotheses`` is the ordered list. Kernels read it through ``addresses``; ``marks`` is scratch space."""
+
     def __init__(self, Py_ssize_t n_targets, hypotheses=()):
-        self.hypotheses, self.addresses, self.claims = [], np.empty(64, np.uintp), np.zeros((n_targets, 2))
+        self.hypotheses, self.addresses, self.marks = [], np.empty(64, np.uintp), np.zeros((n_targets, 2))
         for found in hypotheses:
             self.add(found)
 
@@ -34,40 +36,49 @@ cdef class Ranking:
             place -= 1
         self.hypotheses.insert(place, found)
 
-    def is_rival(self, Hypothesis best, Hypothesis other):
-        """Whether it gives other partners to the points that both match. If those are few, it may be another part."""
+    def best_alternative(self):
+        """The first hypothesis that contradicts the best one, or None."""
+        for other in self.hypotheses[1:]:
+            if self.is_alternative(self.hypotheses[0], other):
+                return other
+
+    cpdef bint is_alternative(self, Hypothesis best, Hypothesis other):
+        """Whether ``other`` contradicts ``best``: it gives other partners to the points that both match.
+
+        If those points are few, and the best is beyond doubt, the other may describe another part of the sets.
+        """
         cdef Py_ssize_t r, n_shared = 0
         cdef double agreed, contested
         for r in range(other.n):
             n_shared += other.partners[r] >= 0 and best.partner_of(other.sources[r]) == other.partners[r]
-        if 2 * n_shared > other.n_sure:
+        if 2 * n_shared > other.n_matches:
             return False
         contested = self.contested(best, other, &agreed)
-        is_apart = best.is_precise and best.log_bayes_factor > DECISIVE and contested < KINDRED / 2 * other.n_expected
-        return agreed <= KINDRED * contested and not is_apart
+        is_apart = best.is_precise and best.log_bayes_factor > DECISIVE and contested < SAME_ANSWER / 2 * other.n_expected
+        return agreed <= SAME_ANSWER * contested and not is_apart
 
-    def count_lost(self, Hypothesis best, Hypothesis other):
+    def count_exclusive(self, Hypothesis best, Hypothesis other):
         """The points that only the other matches, on the side where they are fewer."""
         cdef Py_ssize_t r, sources = 0, targets = 0
         for r in range(best.n):
             if best.partners[r] >= 0:
-                self.claims[best.partners[r], 0] = 1
+                self.marks[best.partners[r], 0] = 1
         for r in range(other.n):
             if other.partners[r] >= 0:
                 sources += best.partner_of(other.sources[r]) < 0
-                targets += not self.claims[other.partners[r], 0]
+                targets += not self.marks[other.partners[r], 0]
         for r in range(best.n):
             if best.partners[r] >= 0:
-                self.claims[best.partners[r], 0] = 0
+                self.marks[best.partners[r], 0] = 0
         return min(sources, targets)
 
-    cdef bint knows(self, Matches group, double most_noise, bint may_bend) noexcept nogil:
-        """Whether the group would only lead to a hypothesis that we have, among those that are so tight and stiff."""
+    cdef bint contains(self, Matches group, double max_noise, bint may_deform) noexcept nogil:
+        """Whether the group would only lead to a hypothesis that we have, among those within these limits."""
         cdef Py_ssize_t number
         cdef void* found
         for number in range(self.count):
             found = <void*>self.addresses[number]
-            if (<Hypothesis>found).relative_noise <= most_noise and (may_bend or not (<Hypothesis>found).nonrigidity):
+            if (<Hypothesis>found).relative_noise <= max_noise and (may_deform or not (<Hypothesis>found).nonrigidity):
                 if holds(<Hypothesis>found, group):
                     return True
         return False
@@ -81,18 +92,20 @@ cdef class Ranking:
             place, own, their = best.place_of(other.sources[r]), 0, 0
             for f in range(other.first[r], other.first[r + 1]):
                 their += other.weights[f] * other.weights[f]
-                self.claims[other.targets[f], 1] += other.weights[f] * other.weights[f]
-            for e in range(best.first[place] if place >= 0 else 0, best.first[place + 1] if place >= 0 else 0):
+                self.marks[other.targets[f], 1] += other.weights[f] * other.weights[f]
+            if place < 0:
+                continue
+            for e in range(best.first[place], best.first[place + 1]):
                 own += best.weights[e] * best.weights[e]
                 for f in range(other.first[r], other.first[r + 1]):
                     agreed[0] += best.weights[e] * other.weights[f] * (best.targets[e] == other.targets[f])
             sources += sqrt(own * their)
         for e in range(best.targets.shape[0]):
-            if self.claims[best.targets[e], 1]:
-                self.claims[best.targets[e], 0] += best.weights[e] * best.weights[e]
+            if self.marks[best.targets[e], 1]:
+                self.marks[best.targets[e], 0] += best.weights[e] * best.weights[e]
         for f in range(other.targets.shape[0]):
-            targets += sqrt(self.claims[other.targets[f], 0] * self.claims[other.targets[f], 1])
-            self.claims[other.targets[f], 0] = self.claims[other.targets[f], 1] = 0
+            targets += sqrt(self.marks[other.targets[f], 0] * self.marks[other.targets[f], 1])
+            self.marks[other.targets[f], 0] = self.marks[other.targets[f], 1] = 0
         return max(sources, targets)
 
 
@@ -125,7 +138,7 @@ def tabulate(list hypotheses):
 
 
 cdef bint holds(Hypothesis found, Matches group) noexcept nogil:
-    """Whether most of the group's matches are among its sure ones."""
+    """Whether most of the group's matches are among its matches."""
     cdef Py_ssize_t r, count = 0, held = 0
     for r in range(group.size):
         if group.targets[r] >= 0:

@@ -2,6 +2,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+FLAT: float
+
 def tightest(
     source: NDArray[Any],
     target: NDArray[Any],

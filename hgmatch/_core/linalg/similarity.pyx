@@ -10,7 +10,8 @@ from ..common cimport MAX_DIMENSIONS
 from ..spatial.selection cimport median, select
 from .small_matrices cimport add_outer, align, set_diagonal
 
-cdef int DRAWS = 30  # of three matches: one lies within a motion that holds half of them
+FLAT = 1e-6  # Tolerance: a singular value this far below the largest is 0, and the points have no handedness
+cdef int DRAWS = 30  # Budget: samples of three matches, one of which lies within a motion that holds half of them
 
 
 def tightest(

@@ -5,9 +5,11 @@ from numpy.typing import NDArray
 from ..inference.association import Association
 from ..spatial.point_tree import PointTree
 
+WIDEST_GATE: float
+
 class Front:
-    centre: Any
-    spread: Any
+    mean: Any
+    variance: Any
     is_anchor: Any
     noise: float
     curvature: float

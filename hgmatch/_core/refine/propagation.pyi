@@ -11,14 +11,14 @@ class Queue:
         self,
         sources: NDArray[Any],
         targets: NDArray[Any],
-        goals: NDArray[Any] | None,
         starts: tuple[tuple[Any, ...], ...],
+        goals: NDArray[Any] | None = None,
         count: int | None = None,
         like: Hypothesis | None = None,
     ) -> None: ...
 
 class Region:
     def __init__(
-        self, geometry: Geometry, points: NDArray[Any] | int, bends: bool, seen_at: NDArray[Any] | None = None
+        self, geometry: Geometry, points: NDArray[Any] | int, deforms: bool, seen_at: NDArray[Any] | None = None
     ) -> None: ...
-    def grow(self, queue: Queue, ranking: Ranking | None, bar: float) -> Hypothesis | None: ...
+    def refine_next(self, queue: Queue, ranking: Ranking | None = None) -> Hypothesis | None: ...

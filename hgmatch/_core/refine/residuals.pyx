@@ -1,4 +1,4 @@
-"""What the errors of a hypothesis' sure matches, and the points that it leaves, say about its flaws."""
+"""Statistics of a hypothesis' residuals, which show where it has slipped and whether it has missed a deformation."""
 
 import numpy as np
 
@@ -9,16 +9,16 @@ from ..inference.hypothesis cimport Hypothesis
 from ..spatial.point_tree cimport squared_distance
 from ..spatial.selection cimport select
 
-cdef double FAR_OFF = 4  # times the median error
+cdef double FAR_OFF = 4  # Tolerance: errors are clipped at so many times the median error
 
 
 def errors_around(Geometry geometry, Hypothesis found):
-    """For each sure match, its error plus those of its neighbours. A neighbour without a match counts as far off."""
-    summed = np.empty(found.n_sure)
+    """For each match, its error plus those of its neighbours. A neighbour without a match counts as far off."""
+    summed = np.empty(found.n_matches)
     cdef double[::1] errors = np.empty(found.n), out = summed
     cdef Py_ssize_t r, rank, place, count = 0
     cdef double most
-    if not found.n_sure:
+    if not found.n_matches:
         return summed
     with nogil:
         for r in range(found.n):
@@ -41,21 +41,24 @@ def errors_around(Geometry geometry, Hypothesis found):
 
 
 def trend(Geometry geometry, Hypothesis found):
-    """By how many standard errors the sure matches err as those of their two nearest neighbours do."""
+    """By how many standard errors the matches err as those of their two nearest neighbours do."""
     cdef Py_ssize_t r, rank, place, axis
     cdef double product, total = 0, squares = 0
     with nogil:
         for r in range(found.n):
+            if found.partners[r] < 0:
+                continue
             product = 0
-            for rank in range(min(geometry.source.n_neighbours, 2) if found.partners[r] >= 0 else 0):
+            for rank in range(min(geometry.source.n_neighbours, 2)):
                 place = found.place_of(geometry.source.neighbours[found.sources[r], rank])
-                for axis in range(geometry.d if place >= 0 and found.partners[place] >= 0 else 0):
-                    product += error(geometry, found, r, axis) * error(geometry, found, place, axis)
+                if place >= 0 and found.partners[place] >= 0:
+                    for axis in range(geometry.d):
+                        product += error(geometry, found, r, axis) * error(geometry, found, place, axis)
             total, squares = total + product, squares + product * product
     return total / sqrt(squares) if squares else 0.0
 
 
-def count_company(Cloud cloud, const Py_ssize_t[:] chosen):
+def count_chosen_neighbours(Cloud cloud, const Py_ssize_t[:] chosen):
     """For each point, how many of its neighbours are among the chosen."""
     counts = np.zeros(cloud.n, np.intp)
     cdef unsigned char[::1] is_chosen = np.zeros(cloud.n, np.uint8)

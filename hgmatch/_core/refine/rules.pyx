@@ -1,4 +1,4 @@
-"""What a hypothesis must obey: the user's limits on its turn, size and handedness, and that real things do not fold."""
+"""What a hypothesis must obey: the user's limits on its rotation, scale and handedness, and that nothing folds."""
 
 from libc.math cimport M_PI, acos, fabs, sqrt
 
@@ -6,16 +6,19 @@ from ..common cimport MAX_DIMENSIONS
 from ..linalg.similarity cimport Matches, Similarity, fit_similarity
 from ..linalg.small_matrices cimport add_outer, determinant, diagonalise, set_diagonal, trace
 
+from ..linalg.similarity import FLAT
+
 cdef enum:
     SQUARE = MAX_DIMENSIONS * MAX_DIMENSIONS
-    AROUND = 6  # neighbours: with the point itself, enough to show a handedness in space, and few enough for one limb
+    AROUND = 6  # Budget: neighbours, enough to show a handedness in space and few enough to lie on one limb
 
-cdef double SCALE_SLACK = 0.04  # a change of size that noise or a poor calibration explains
-cdef double MAY_FLIP = 0.1  # a warp that bends less than this cannot have passed through zero into a mirror image
-cdef double MAY_FOLD = 0.2, FOLD_COST = 2  # from this much a part of it may; the evidence that each match there costs
-cdef double MIRRORED = 3  # standard errors of a correlation across the thinnest axis, beyond noise on a flat set
-cdef double FLAT = 1e-6  # a singular value this far below the largest: the points cannot tell a mirror from a turn
-cdef double THICK = 0.02  # the least variance across a neighbourhood, over the whole, for a handedness to count
+cdef double FOLD_COST = 2  # Prior: the log odds against each match in a folded place (doc/model.md, equation 10)
+cdef double SCALE_SLACK = 0.04  # Tolerance: a change of size that noise or a poor calibration explains
+cdef double MAY_FLIP = 0.1  # Tolerance: a smaller deformation cannot have passed through zero into a mirror image
+cdef double MAY_FOLD = 0.2  # Tolerance: from this amplitude, a part of it may have
+cdef double MIRRORED = 3  # Tolerance: standard errors of a correlation across the thinnest axis, beyond mere noise
+cdef double THICK = 0.02  # Tolerance: a neighbourhood has a handedness if this share of its variance lies across it
+cdef double flat = FLAT
 
 
 def admitted(Geometry geometry, Hypothesis found):
@@ -23,46 +26,54 @@ def admitted(Geometry geometry, Hypothesis found):
     return found if found is not None and admit(geometry, found) else None
 
 
-def allows(Geometry geometry, const double[:, ::1] turn):
-    """Whether a turn of row vectors between the sets' frames is within the user's limit."""
-    return geometry.motion.max_angle >= M_PI or angle_of(geometry, &turn[0, 0], True) <= geometry.motion.max_angle
+def allows(Geometry geometry, const double[:, ::1] rotation):
+    """Whether a rotation of row vectors between the sets' frames is within the user's limit."""
+    return is_within_limit(geometry, &rotation[0, 0])
+
+
+cdef bint is_within_limit(Geometry geometry, const double* rotation) noexcept nogil:
+    return geometry.motion.max_angle >= M_PI or angle_of(geometry, rotation) <= geometry.motion.max_angle
 
 
 cdef bint admit(Geometry geometry, Hypothesis found) noexcept nogil:
-    cdef Matches matches = found.matches(geometry)
+    """Take the cost of its folds off the log Bayes factor, and return False if it breaks a rule."""
+    cdef Matches matches = found.pairs(geometry)
     cdef Similarity fit
-    if geometry.motion.max_angle < M_PI and angle_of(geometry, &found.rotation_view[0, 0], True) > geometry.motion.max_angle:
+    if not is_within_limit(geometry, &found.rotation_view[0, 0]):
         return False
-    if geometry.motion.scale and found.n_sure >= 2:
+    if geometry.motion.scale and found.n_matches >= 2:
         if not fit_similarity(&fit, matches, geometry.motion.may_mirror):
             return False
         if fabs(fit.scale / geometry.motion.scale - 1) >= SCALE_SLACK:
             return False
-    if found.nonrigidity >= MAY_FLIP and not geometry.motion.may_mirror and found.n_sure > geometry.d and is_mirrored(matches):
-        return False
+    if found.nonrigidity >= MAY_FLIP and not geometry.motion.may_mirror and found.n_matches > geometry.d:
+        if is_mirrored(matches):
+            return False
     if found.nonrigidity > MAY_FOLD and found.log_bayes_factor > 0 and geometry.d == geometry.dims <= 3:
         found.log_bayes_factor -= FOLD_COST * count_folded(geometry, found)
     return True
 
 
-cdef double angle_of(Geometry geometry, const double* turn, bint of_rows) noexcept nogil:
-    """The largest angle of a turn on the user's axes. For a mirror image, after the flip that leaves the least."""
+cdef double angle_of(Geometry geometry, const double* rotation) noexcept nogil:
+    """The largest angle of a rotation on the user's axes. For a mirror image, after the flip that leaves the least."""
     cdef double half[SQUARE]
     cdef double given[SQUARE]
     cdef double even[SQUARE]
     cdef Py_ssize_t p, q, r, flip, d = geometry.d
     cdef double cosine = -1
-    cdef bint is_mirror = determinant(turn, d) < 0
+    cdef bint is_mirror = determinant(rotation, d) < 0
     set_diagonal(half, 0, d)
     set_diagonal(given, 0, d)
     for p in range(d):
         for q in range(d):
             for r in range(d):
-                half[p * d + q] += geometry.source.axes[p, r] * (turn[r * d + q] if of_rows else turn[q * d + r])
+                half[p * d + q] += geometry.source.axes[p, r] * rotation[r * d + q]
         for q in range(d):
             for r in range(d):
                 given[p * d + q] += half[p * d + r] * geometry.target.axes[q, r]
-    for flip in range(0 if is_mirror else -1, d * is_mirror):
+    for flip in range(-1, d):  # the axis that is reversed; -1 is none
+        if is_mirror == (flip < 0):
+            continue
         for p in range(d):  # the symmetric part of a rotation has the cosines of its angles as eigenvalues
             for q in range(d):
                 even[p * d + q] = given[p * d + q] * (0.5 - (q == flip)) + given[q * d + p] * (0.5 - (p == flip))
@@ -88,7 +99,7 @@ cdef bint is_mirrored(Matches matches) noexcept nogil:
         add_outer(squares, &fit.cross[p * d], &fit.cross[p * d], d)
     diagonalise(squares, axes, d)
     least = squares[d * d - 1]
-    if least < FLAT * FLAT * squares[0]:
+    if least < flat * flat * squares[0]:
         return False
     for p in range(d):  # the thinnest direction among the points, and among their partners
         across[p], image[p] = axes[p * d + d - 1], 0
@@ -112,7 +123,7 @@ cdef inline double height(const double* point, const double* origin, const doubl
 
 
 cdef double count_folded(Geometry geometry, Hypothesis found) noexcept nogil:
-    """The matches around which the warp is mirrored, relative to the whole. Each counts by how clearly."""
+    """The matches around which the transformation is mirrored, relative to the whole. Each counts by how clearly."""
     cdef Py_ssize_t sources[1 + AROUND]
     cdef Py_ssize_t targets[1 + AROUND]
     cdef Py_ssize_t r, rank, count

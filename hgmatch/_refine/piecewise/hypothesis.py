@@ -1,17 +1,34 @@
 """From the odds of each candidate to a hypothesis, which can compete with those of other models."""
 
+from collections.abc import Iterator
 from math import log
 
 import numpy as np
 
 from ..._candidates.putative_scene import PutativeScene
-from ..._core.refine.alignment import TYPICAL_BEND
-from ..hypothesis import Hypothesis, Links
+from ..._core.refine.alignment import TYPICAL_DEFORMATION
+from ..._core.inference.hypothesis import Hypothesis, Links
+from ..._core.inference.ranking import Ranking
+from ..seeds import Seeds
 from .local_odds import NEGLIGIBLE
 from .rating import Rating
 
 # Fitted: per match and axis, the log density that a leave-one-out prediction gains over a sequential one.
 LEAVE_ONE_OUT_GAIN = 0.7
+
+
+class Piecewise:
+    """The refinement that allows discontinuities.
+
+    It propagates from all anchors at once, and before the search, whose other seeds come from its ``rating``.
+    """
+
+    def __init__(self, scene: PutativeScene, rating: Rating) -> None:
+        self.scene, self.rating = scene, rating
+
+    def refine(self, seeds: Seeds, ranking: Ranking | None = None) -> Iterator[Hypothesis]:
+        if found := as_hypothesis(self.scene, self.rating):
+            yield found
 
 
 def as_hypothesis(scene: PutativeScene, rating: Rating) -> Hypothesis | None:
@@ -31,12 +48,12 @@ def as_hypothesis(scene: PutativeScene, rating: Rating) -> Hypothesis | None:
     ratios = odds / scene.per_pair(scene.candidates.prior)[kept] * scene.odds(*links[:2]) / m
     count = min(links.weights.sum(), len(points))
     share = count / (n + 1)
-    evidence = np.log1p(share / (1 - share) * np.bincount(owners, ratios)).sum() + n * log(1 - share)
-    evidence -= LEAVE_ONE_OUT_GAIN * d * count + 2 * log(n * m)
+    log_bayes_factor = np.log1p(share / (1 - share) * np.bincount(owners, ratios)).sum() + n * log(1 - share)
+    log_bayes_factor -= LEAVE_ONE_OUT_GAIN * d * count + 2 * log(n * m)
 
     expected = scene.target.xy[links.targets[likeliest]]
     noise = rating.noise * scene.gap
-    found = Hypothesis(evidence, points, expected, 0, links, odds, scene.upright, noise, noise / scene.target.spacing)
-    found.nonrigidity = TYPICAL_BEND
+    found = Hypothesis(log_bayes_factor, points, expected, 0, links, odds, scene.upright, noise, noise / scene.target.spacing)
+    found.nonrigidity = TYPICAL_DEFORMATION
     found.is_local = found.is_piecewise = True
     return found

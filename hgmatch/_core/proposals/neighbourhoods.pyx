@@ -1,4 +1,4 @@
-"""Choose the points of a probe, and read off the partners that its poses give them."""
+"""Choose the source points whose poses are sampled, and read off the partners that a pose gives them."""
 
 import numpy as np
 
@@ -8,19 +8,19 @@ from ..common cimport index_t
 from ..spatial.geometry cimport Cloud, Geometry
 from ..spatial.point_tree cimport squared_distance
 
-cdef Py_ssize_t CORNER_CHOICES = 4  # the nearest points past the first side, of which the least in line is the third
-cdef double WITHIN = 3.5  # standard deviations of the noise
+cdef Py_ssize_t CORNER_CHOICES = 4  # Budget: points past the first side, of which the least in line is the third corner
+cdef double WITHIN = 3.5  # Tolerance: standard deviations of the noise within which a target is taken for a partner
 
 
-def choose_probe(
+def choose_neighbourhood(
     Cloud cloud, Py_ssize_t first, Py_ssize_t rank, Py_ssize_t size, Py_ssize_t n_base, among=None, bint is_tight=False
 ):
     """A base of ``first`` and its neighbour of that rank, then the nearest points, of all or ``among`` a few, in 2-D or
     3-D. A third corner is the nearest point if the base ``is_tight``, and otherwise one that makes it well shaped.
     """
     cdef Py_ssize_t r, axis, n = min(size + rank, cloud.n) if among is None else len(among)
-    probe = np.empty(n, np.intp) if among is None else np.array(among, np.intp)
-    cdef Py_ssize_t[::1] near = probe
+    points = np.empty(n, np.intp) if among is None else np.array(among, np.intp)
+    cdef Py_ssize_t[::1] near = points
     cdef double[::1] squares = np.empty(n)
     cdef index_t[::1] places
     cdef double centre[3]
@@ -43,24 +43,24 @@ def choose_probe(
         for r in range(n_base):
             centre[axis] += cloud.xy[near[r], axis] / n_base
     sort_around(cloud, centre, &near[0] + n_base, n - n_base, &squares[0])
-    return probe[:size]
+    return points[:size]
 
 
-def rank_of_side(Cloud cloud, const double[::1] density, const Py_ssize_t[::1] probe, double unit_ball):
-    """How many points a ball holds on average whose radius is the probe's first side."""
+def rank_of_side(Cloud cloud, const double[::1] density, const Py_ssize_t[::1] points, double unit_ball):
+    """How many points a ball holds on average whose radius is the base's first side."""
     cdef Py_ssize_t r
-    cdef double logs = 0, side = sqrt(square_between(cloud, probe[0], probe[1]))
-    for r in range(probe.shape[0]):
-        logs += log(density[probe[r]])
-    return unit_ball * exp(logs / probe.shape[0]) * pow(side, cloud.d)
+    cdef double logs = 0, side = sqrt(square_between(cloud, points[0], points[1]))
+    for r in range(points.shape[0]):
+        logs += log(density[points[r]])
+    return unit_ball * exp(logs / points.shape[0]) * pow(side, cloud.d)
 
 
 def partners_under(
-    Geometry geometry, const double[::1] density, const Py_ssize_t[::1] probe, const double[:, ::1] xy,
+    Geometry geometry, const double[::1] density, const Py_ssize_t[::1] points, const double[:, ::1] xy,
     const double[:, :, ::1] maps, double noise,
 ):
-    """The target that each pose gives each point of a probe, or -1: (n_poses, n_points). The noise is in gaps."""
-    partners = np.empty((maps.shape[0], probe.shape[0]), np.intp)
+    """The target that each pose gives each of the ``points``, or -1: (n_poses, n_points). The noise is in gaps."""
+    partners = np.empty((maps.shape[0], points.shape[0]), np.intp)
     cdef Py_ssize_t[:, ::1] out = partners
     cdef Py_ssize_t pose, r, p, q, j, d = geometry.d
     cdef double image[3]
@@ -68,7 +68,7 @@ def partners_under(
     cdef index_t place
     with nogil:
         for pose in range(maps.shape[0]):
-            for r in range(probe.shape[0]):
+            for r in range(points.shape[0]):
                 for p in range(d):
                     image[p] = maps[pose, 0, p]
                     for q in range(d):
@@ -76,7 +76,7 @@ def partners_under(
                 out[pose, r] = -1
                 if geometry.target.tree.nearest(image, 1, NULL, NULL, &place, &square):
                     j, square = geometry.target.tree.order[place], square / (WITHIN * noise) ** 2
-                    if square * (1 if d == 2 else sqrt(square)) * density[j] < 1 and geometry.odds.of(probe[r], j) > 0:
+                    if square * (1 if d == 2 else sqrt(square)) * density[j] < 1 and geometry.odds.of(points[r], j) > 0:
                         out[pose, r] = j
     return partners
 
@@ -118,8 +118,8 @@ cdef Py_ssize_t widest(Cloud cloud, const Py_ssize_t* points, Py_ssize_t start, 
 
 cdef void sort_corners(Cloud cloud, Py_ssize_t* corners) noexcept nogil:
     """In ascending order of the opposite side, so that the longest joins the first two."""
-    cdef Py_ssize_t turn, c, third
-    for turn in range(3):
-        c, third = turn % 2, corners[2 - 2 * (turn % 2)]
+    cdef Py_ssize_t step, c, third
+    for step in range(3):
+        c, third = step % 2, corners[2 - 2 * (step % 2)]
         if square_between(cloud, corners[c + 1], third) > square_between(cloud, corners[c], third):
             corners[c], corners[c + 1] = corners[c + 1], corners[c]

@@ -1,0 +1,208 @@
+"""One search between bare points, from the pair to its answer. That is a *piece*: the matches of one transformation."""
+
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from .._candidates.odds import learn_traits, set_scene
+from .._candidates.traits import has_traits
+from .._core.inference.hypothesis import Hypothesis, Links
+from .._core.inference.ranking import DECISIVE, Ranking
+from .._core.refine.alignment import TYPICAL_DEFORMATION
+from .._inference import high_noise, reasons
+from .._inference.assignment import Answer, choose_matches, side_by_side, to_answer
+from .._inference.calibration import probability_preferred, probability_related
+from .._inference.null_model import null_score, thinness
+from .._inference.posterior import Posterior, average
+from .._inference.priors import contradicted_pairs
+from .._inference.rows import to_rows
+from .._inference.score import agreement
+from .._inputs.pair import ANY, Pair, Side
+from .._inputs.points import described_as
+from .._inputs.scene import Scene
+from .._proposals import triangle_tensors
+from .._proposals.proposal import EXACT, Proposal, Solved
+from .._proposals.triangles import from_random_triangles
+from .._refine.balanced import balanced_fit
+from .._refine.propagation import CREDIBLE, MAX_REGION
+from .._refine.seeds import Seeds, Start
+from .._support.types import Floats, Ints, Mask
+from . import schedule
+from .constraints import UNLIKELY_MARGIN, Relaxation, broken_constraint
+from .hypotheses import Hypotheses
+from .schedule import Phase, Step
+from .search import MOST, Search
+
+RELEARNINGS, N_RELEARNED = 2, 4  # Budget: rounds of learning the traits' weight; hypotheses that are refined again
+ALONG_CURVES = 0.05  # Tolerance: on `thinness`. Landmarks that fill an area have next to none, and outlines 0.1 to 2
+
+
+class AllPairs:
+    """The candidates of bare points: any target may be any point's partner."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+
+    def admit(self, found: Hypothesis) -> Hypothesis:
+        return found
+
+    def null(self, found: Hypothesis) -> float:
+        return null_score(self.scene, found)
+
+
+class Piece(NamedTuple):
+    scene: Scene
+    answer: Answer  # per row of the user's source
+    reason: str  # to give if no match is kept
+    holds_known: Mask  # per known pair
+    best: Hypothesis | None = None  # None if the user's guess, or nothing, is the best that is known
+    is_solid: bool = False  # whether it is beyond doubt, so that the points that it leaves are worth a search
+    solves: tuple[Solved, ...] = ()
+
+    def side_by_side(self) -> tuple[Floats, Floats]:
+        return side_by_side(self.scene, self.best)
+
+
+def find_piece(pair: Pair, max_proposals: int | None = None, hint: Ints | None = None) -> Piece:
+    """Search, infer, and check the constraints. ``hint`` has (k, 2) pairs of rows to start from.
+
+    With ``max_proposals``, it looks only for an answer that is plain, and spends nothing on a reason.
+    """
+    scene = set_scene(pair)
+    nothing = Piece(scene, Answer.empty(len(pair.source.points)), reasons.NO_FIT, np.zeros(len(pair.known), bool))
+    if min(len(scene.source), len(scene.target)) < 3:
+        return nothing._replace(reason=reasons.TOO_FEW)
+    if pair.kinds and not _share_kinds(*pair.kinds):
+        return nothing._replace(reason=reasons.NO_KIND)
+    if not pair.settings.refine:
+        return _unrefined(scene)
+
+    search = search_all_pairs(scene, max_proposals, hint)
+    state = _relearned(search) if has_traits(*scene.given) else search.state
+    piece = _infer(state, nothing) if state else nothing
+    is_empty = piece.reason == reasons.NO_FIT and piece.answer.confidence.max() < pair.settings.min_confidence
+    if reason := _broken_constraint(state, wants_reason=is_empty and max_proposals is None):
+        piece.answer.confidence[:] = 0
+        piece = piece._replace(reason=reason, is_solid=False)
+    return piece._replace(solves=tuple(search.solves))
+
+
+def search_all_pairs(scene: Scene, max_proposals: int | None = None, hint: Ints | None = None) -> Search:
+    """The finished search of a scene, with the arguments of `find_piece`."""
+    points = None
+    if hint is not None:
+        source, target = scene.user_sets
+        points = source.point_of_row[hint[:, 0]], target.point_of_row[hint[:, 1]]
+        if scene.swapped:
+            points = points[1], points[0]
+    steps = _steps(scene) if max_proposals is None else schedule.brief(_steps(scene))
+    search = Search(Hypotheses(AllPairs(scene), points), steps)
+    search.run(max_proposals)
+    return search
+
+
+def _steps(scene: Scene) -> tuple[Step, ...]:
+    if scene.settings.triangles == "random":
+        return schedule.with_own_proposals(from_random_triangles)
+    return schedule.SCHEDULE
+
+
+def _infer(state: Hypotheses, nothing: Piece) -> Piece:
+    """The piece that some hypotheses give, or ``nothing`` with a reason if the user's guess is better than those."""
+    scene, ranking = state.scene, _holding_known(state)
+    posterior = average(ranking)
+    related = probability_related(scene, ranking, state.candidates.null(ranking.hypotheses[0]))
+    probability = related * probability_preferred(posterior)
+    reason = reasons.of(posterior.best, related, probability)
+    if scene.pair.gate and related <= 0.5:
+        return nothing._replace(reason=reason)
+    holds_known = nothing.holds_known
+    if len(holds_known) and probability > 0.5:
+        holds_known = ~contradicted_pairs(scene, posterior.best)
+    answer = to_answer(scene, posterior.best, final_matches(scene, posterior), probability)
+    is_solid = probability > 0.5 and state.beats_all_by(CREDIBLE)
+    return Piece(scene, to_rows(answer, *scene.user_sets, scene.pair), reason, holds_known, posterior.best, is_solid)
+
+
+def final_matches(scene: Scene, posterior: Posterior) -> Links:
+    """The chosen pairs of points. Under heavy noise they come from one linear assignment, after a balanced fit."""
+    best = posterior.best
+    if not high_noise.is_needed(scene, best):
+        return choose_matches(scene, posterior)
+    if scene.pair.gate:
+        return choose_matches(scene, posterior, high_noise.assign_within_reach(scene, best))
+    targets = np.unique(posterior.links.targets)
+    predicted = balanced_fit(scene, best, targets) if scene.settings.model.deforms else best.predicted
+    return choose_matches(scene, posterior, high_noise.assign_among(scene, best, predicted, targets))
+
+
+def _holding_known(state: Hypotheses) -> Ranking:
+    """Only the hypotheses that hold the known pairs, if one is decisive: in a lattice, they may choose a worse copy."""
+    scene = state.scene
+    if len(scene.pair.known):
+        holding = [found for found in state.ranking.hypotheses if not contradicted_pairs(scene, found).any()]
+        if holding and holding[0].is_precise and holding[0].log_bayes_factor > DECISIVE:
+            return Ranking(len(scene.target), holding)
+    return state.ranking
+
+
+def _unrefined(scene: Scene) -> Piece:
+    """The solver's own answer, with each match's agreement with its neighbours as its confidence."""
+    solved = triangle_tensors.solve(scene, triangle_tensors.compare_fully(scene))
+    answer, rows = Answer.empty(len(scene.source))._replace(indices=solved.indices), np.flatnonzero(solved.indices >= 0)
+    answer.confidence[rows] = agreement(scene.source.xy, scene.target.xy, solved.indices, rows)
+    answer = to_rows(answer, scene.source, scene.target, scene.pair)
+    return Piece(scene, answer, reasons.DOUBTFUL, np.ones(len(scene.pair.known), bool), solves=(solved,))
+
+
+def _relearned(search: Search) -> Hypotheses:
+    """Weigh brightness and features as the best matches show, and refine the first hypotheses again with that."""
+    for _ in range(RELEARNINGS):
+        before = search.state
+        if not before or before.best.log_bayes_factor < 0:
+            break
+        again = Search(Hypotheses(AllPairs(learn_traits(before.scene, *before.best.matches[:2]))), search.schedule)
+        kept = before.ranking.hypotheses[: N_RELEARNED if len(before.best.points) <= MAX_REGION else 1]
+        again.refine(Proposal([Seeds.of(found, Start.like(found)) for found in kept if found.n_matches >= 3]))
+        if again.state:
+            search = again
+            search.examine(Phase.RESTART)
+    search.examine(Phase.TEST)
+    return search.state
+
+
+def _broken_constraint(state: Hypotheses, *, wants_reason: bool) -> str | None:
+    """`broken_constraint`, if the best hypothesis may be a piece of a forbidden one or the caller ``wants_reason``."""
+    may_slide = may_be_piece = False
+    if state.margin > UNLIKELY_MARGIN:
+        best = state.best
+        # A strong deformation can lay an outline on its mirror image.
+        is_loose = best.nonrigidity > TYPICAL_DEFORMATION and best.relative_noise > EXACT and best.log_bayes_factor > 0
+        may_slide = is_loose and thinness(state.scene, best) > ALONG_CURVES
+        may_be_piece = state.margin <= DECISIVE or (best.nonrigidity > 0 and state.share_matched < MOST)
+    if not (wants_reason or may_slide or may_be_piece):
+        return None
+
+    def start(relaxation: Relaxation) -> Search:
+        scene = set_scene(_mirrored(relaxation.pair, state.scene.swapped) if relaxation.is_mirrored else relaxation.pair)
+        search = Search(Hypotheses(AllPairs(scene)), schedule.brief(_steps(scene)))
+        for proposal in islice(search.new_proposals(), 2 if may_slide else 1):
+            search.try_proposal(proposal)
+        return search
+
+    return broken_constraint(state, start)
+
+
+def _mirrored(pair: Pair, swapped: bool) -> Pair:
+    """With a mirror image of the set that searches, so that the other keeps its index."""
+    side = pair.target if swapped else pair.source
+    mirrored = Side(described_as(side.points, side.xy * np.r_[-1, np.ones(side.xy.shape[1] - 1)]), None)
+    return replace(pair, guess=None, target=mirrored) if swapped else replace(pair, guess=None, source=mirrored)
+
+
+def _share_kinds(first: Ints, second: Ints) -> bool:
+    """Whether each set has three points with a label that the other has too."""
+    ways = (first, second), (second, first)
+    return all(ANY in other or np.count_nonzero(np.isin(own, other) | (own == ANY)) >= 3 for own, other in ways)

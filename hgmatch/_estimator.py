@@ -10,13 +10,15 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._driver import index_target, match_pair, predict_pair
 from ._functions import advising
-from ._inputs.checks import check_truth
+from ._inputs.checks import check_same_name_order, check_truth, column_names
 from ._inputs.pair import Side, read_side, read_sides
 from ._inputs.points import Points, described_as
 from ._inputs.settings import DEFAULTS, PARAMETERS, Settings, settings_from
-from ._pairs import NO_TARGET, is_pair_list, map_pairs, naming_pair, split_pair
+from ._pairs import NO_TARGET, is_data_frame, is_pair_list, map_pairs, naming_pair, split_pair
 
-FORMAT_VERSION = 2  # of a pickled estimator's state. Format 1 lacks `_described` and the parameters added since.
+# Of a pickled estimator's state. Format 1 lacks `_described` and the parameters added since. Up to format 2, a `Points`
+# has no column names, and the sky in a `Warp` is always on the gnomonic plane. What is absent takes its default.
+FORMAT_VERSION = 3
 
 
 class HypergraphMatcher(BaseEstimator):
@@ -48,25 +50,27 @@ class HypergraphMatcher(BaseEstimator):
     features : {"shape", "sines"}, default="shape"
         How triangles are compared: on Kendall's shape sphere, or by the sines of their angles.
     refine : bool, default=True
-        Whether to verify and grow the solver's answer with a fitted warp.
+        Whether to verify the solver's matches with a fitted transformation, and propagate them.
     deformation : {"smooth", "projective", "affine", "similarity", "rigid", "translation", "epipolar"}, default="smooth"
-        What the warp may be. "projective" is for 2-D. "epipolar" is for two views of a rigid scene, needs descriptors
-        and gives no warp.
+        The model of the transformation. "smooth" is non-rigid, and "projective" is for 2-D. "epipolar" is for two views
+        of a rigid scene, needs descriptors and gives no ``warp``.
     allow_reflection : bool, default=False
         Whether the target may be a mirror image.
     max_rotation : float, optional
-        The degrees by which the target may be turned as a whole. By default, any. A mirror image counts as
-        flipped along a coordinate axis and then turned.
-    initial : array-like of shape (d + 1, d + 1) or Warp, optional
-        A rough map from source to target. It is tried first and settles ties, but the data may overrule it.
+        The largest rotation of the target as a whole, in degrees. By default, any. A mirror image counts as reflected
+        along a coordinate axis and then rotated.
+    initial : array-like, callable, Matching or RigidTransform, optional
+        A rough transformation from source to target. It is tried first and settles ties, but the data may overrule it.
+        A matrix has shape (d + 1, d + 1), or (d, d + 1) without its last row. A callable, such as a `Warp`, takes and
+        returns (n, d) points. A `Matching` stands for its ``warp``. SciPy's ``Rotation`` is accepted too.
     max_shift : float, optional
-        No partner is further than this, in the target's units, from where ``initial``, or no map at all, puts its
+        No partner is further than this, in the target's units, from where ``initial``, or else the identity, puts its
         point.
     noise : float, optional
         Roughly the standard deviation of a coordinate's error, in the target's units. The data may overrule it.
-    max_parts : int, None or "auto", default="auto"
-        How many parts to return, largest first; None for any number. A part is a group of matches that one map of the
-        chosen ``deformation`` explains. "auto" is one part, but with descriptors any local motions.
+    max_parts : int, None, "all" or "auto", default="auto"
+        How many parts to return, largest first; "all" or None for any number. A part is a group of matches that one
+        transformation of the chosen model explains. "auto" is one part, but with descriptors any local motions.
     min_confidence : float, default=0.5
         Matches below it become -1. At 0, every row that can have a partner gets its best one.
     n_coords : int, optional
@@ -254,8 +258,13 @@ class HypergraphMatcher(BaseEstimator):
         source = read_side(X, "source", settings)
         if settings.n_coords is not None:  # the parameters may have changed since ``fit``
             read_side(self._side.points, "target", settings)
+        names = tuple(getattr(self, "feature_names_in_", self._side.points.columns))
+        is_checked = self._is_nameless(X)
+        if isinstance(X, Points) or self._described is not None:  # scikit-learn does not see the names in a `Points`
+            check_same_name_order(column_names(X), names, "columns")
+            is_checked = is_checked or (bool(names) and column_names(X) == names)
         try:
-            if not (self._is_nameless(X) and source.points.shape[1] == self.n_features_in_):
+            if not (is_checked and source.points.shape[1] == self.n_features_in_):
                 validate_data(self, X, reset=False, skip_check_array=True)
         except ValueError as error:
             if source.points.shape[1] != self.n_features_in_:
@@ -297,6 +306,6 @@ def _unfitted(matcher: HypergraphMatcher) -> HypergraphMatcher:
 
 def _on_pair(matcher: HypergraphMatcher, method: str, source: Any, target: Any, named: dict[str, Any]) -> Any:
     read_sides(source, target, settings_of(matcher))
-    if hasattr(source, "columns") and hasattr(target, "columns"):  # within a pair, the names may differ
-        source, target = np.asarray(source), np.asarray(target)
+    # Within a pair, the names of the columns may differ.
+    source, target = (np.asarray(X) if is_data_frame(X) else X for X in (source, target))
     return getattr(_unfitted(matcher).fit(target), method)(source, **named)

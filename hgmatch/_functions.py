@@ -15,7 +15,7 @@ from ._tensor.sparse import SparseSymmetricTensor
 
 
 def match(source: ArrayLike, target: ArrayLike, *, known: ArrayLike | None = None, **params: Any) -> Matching:
-    """Match two point sets in one call.
+    """Find the correspondences between two point sets, and the transformation from one to the other.
 
     Parameters
     ----------
@@ -40,7 +40,7 @@ def affinity_tensor(source: ArrayLike, target: ArrayLike, **params: Any) -> Spar
     """The tensor of similar triangles of two point sets.
 
     With ``refine=False`` it is the one that `HypergraphMatcher` solves. By default the matcher begins with a small part
-    of it, since growth needs only a few right matches.
+    of it, since match propagation needs only a few correct matches.
 
     Parameters
     ----------

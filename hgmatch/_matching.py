@@ -27,15 +27,15 @@ class Matching:
     n_iter : int
         The solver's outer steps, summed over all solves.
     warp : Warp or None
-        The map of the first part from the source's frame into the target's. None with too few matches to fix it, with
-        ``refine=False``, and with descriptors unless ``deformation`` holds for the whole set.
+        The transformation of the first part, from the source's frame into the target's. None with too few matches to
+        determine it, with ``refine=False``, and with descriptors unless ``deformation`` holds for the whole set.
     parts : ndarray of shape (n_source,)
         The part that each row's match belongs to, from 0 for the largest, or -1. A part is a group of matches that
-        one map explains.
+        one transformation explains.
     warps : tuple of Warp
-        The map of each part. Empty where `warp` is None.
+        The transformation of each part. Empty where `warp` is None.
     reason : str or None
-        Why no match is believed, and which parameter may help. None if some match is.
+        Why there are no matches, and which parameter may help. None if there are some.
     """
 
     indices: Ints
@@ -70,9 +70,9 @@ class Matching:
 
     @cached_property
     def residuals(self) -> Floats:
-        """Per source row, the distance from its partner to where its part's warp puts it, in the target's units.
+        """Per source row, the distance from its partner to its transformed position, in the target's units.
 
-        NaN without a match or without a warp. A match outside every part is measured by the first warp.
+        NaN without a match or a transformation. A match outside every part is measured by that of the first part.
         """
         residuals, rows = np.full(len(self.indices), np.nan), np.flatnonzero(self.indices >= 0)
         if self._ends is not None:

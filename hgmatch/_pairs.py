@@ -13,7 +13,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._inputs.checks import check_same_order
+from ._inputs.checks import check_same_name_order, check_same_order, column_names
 from ._inputs.points import Points
 from ._support.naming import naming
 from ._support.progress import progress
@@ -29,6 +29,10 @@ NO_TARGET = (
 def is_pair_list(X: Any) -> bool:
     """Whether X has the four axes of a list of pairs: pair, side, point and coordinate."""
     return _count_axes(X, up_to=4) >= 4
+
+
+def is_data_frame(X: Any) -> bool:
+    return hasattr(X, "columns") and not isinstance(X, Points)
 
 
 def _count_axes(X: Any, up_to: int) -> int:
@@ -48,7 +52,8 @@ def naming_pair(number: int) -> AbstractContextManager[None]:
 
 
 def split_pair(pair: Any) -> tuple[Any, Any]:
-    sides = list(islice(pair, 3)) if np.iterable(pair) and not isinstance(pair, Mapping | Set | Iterator) else []
+    is_sequence = np.iterable(pair) and not isinstance(pair, Mapping | Set | Iterator | Points)
+    sides = list(islice(pair, 3)) if is_sequence else []
     if len(sides) != 2:
         raise ValueError("each item of a list of pairs must be (source, target).")
     return sides[0], sides[1]
@@ -122,6 +127,7 @@ class PairTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
                 self.__dict__.pop(name, None)
         else:
             self.transformer_ = self._fitted_on(X)
+            self._columns = column_names(X)
             validate_data(self, _bare(X), skip_check_array=True)
         return self
 
@@ -130,7 +136,10 @@ class PairTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
         if is_pair_list(X):
             check_is_fitted(self)
             return map_pairs(self._transform_pair, X, n_jobs=1)
-        return _transform(self._fitted(), X)
+        fitted = self._fitted()
+        if isinstance(X, Points) or not hasattr(self, "feature_names_in_"):  # then scikit-learn compares no names
+            check_same_name_order(column_names(X), getattr(self, "_columns", ()), "columns")
+        return _transform(fitted, X)
 
     @available_if(lambda self: hasattr(self.transformer, "get_feature_names_out"))
     def get_feature_names_out(self, input_features: Any = None) -> Any:
@@ -162,7 +171,7 @@ class PairTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
     def _transform_pair(self, source: Any, target: Any) -> tuple[Any, Any]:
         check_same_order(source, target)
         fitted = self._fitted_on(target)
-        if hasattr(source, "columns") and hasattr(target, "columns"):
+        if is_data_frame(source) and is_data_frame(target):
             source = _named_as(source, target)
         return _transform(fitted, source), _transform(fitted, target)
 

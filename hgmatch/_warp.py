@@ -1,4 +1,4 @@
-"""The map from the source's frame into the target's, fitted to the final matches."""
+"""The transformation from the source's frame into the target's, fitted to the final matches."""
 
 from functools import cached_property
 from typing import Any
@@ -8,26 +8,29 @@ from numpy.typing import ArrayLike
 
 from ._inputs.checks import as_array
 from ._inputs.point_set import standardise
-from ._inputs.sky import Plane, arcs
+from ._inputs.sky import GNOMONIC, Plane, arcs, is_sky_coordinate, positions_in_degrees
 from ._models import MODELS
 from ._models.model import Map, Matches
 from ._support.types import Floats
 
-Tangents = tuple[tuple[float, float] | None, tuple[float, float] | None]  # of the source and the target, if on the sky
+# The projection of the source and of the target, if on the sky: the fields of a `Plane`. Formats 1 and 2 stored only
+# the tangent point, and such a pair of numbers always means the gnomonic projection.
+Tangents = tuple[tuple[float, ...] | None, tuple[float, ...] | None]
 
 
 class Warp:
-    """A map from source coordinates to target coordinates: call it on (n, d) points.
+    """A transformation from source coordinates to target coordinates: call it on (n, d) points.
 
-    A side that is on the sky takes or gives right ascension and declination, in degrees.
+    A side that is on the sky gives right ascension and declination in degrees. It takes degrees, angles with an
+    Astropy unit, or a ``SkyCoord``. Any other side takes numbers in the unit in which it was matched.
 
     Attributes
     ----------
     matrix : ndarray of shape (d + 1, d + 1) or None
-        The map in homogeneous coordinates, acting on column vectors as in scikit-image. None for a smooth warp, and
-        if a side is on the sky.
+        The transformation in homogeneous coordinates, acting on column vectors as in scikit-image. None if it is
+        non-rigid (``deformation="smooth"``), and if a side is on the sky.
     inverse : Warp
-        The map from target coordinates back to source coordinates.
+        The transformation from target coordinates back to source coordinates.
     """
 
     def __init__(
@@ -47,7 +50,8 @@ class Warp:
         return type(self), (*self._arguments, self._inverted)
 
     def __repr__(self) -> str:
-        return f"Warp({'inverse of ' * self._inverted}{self._deformation}, fitted to {len(self._points)} matches)"
+        kind = f"inverse of {self._deformation}" if self._inverted else self._deformation
+        return f"Warp({kind}, fitted to {len(self._points)} matches)"
 
     @property
     def matrix(self) -> Floats | None:
@@ -68,11 +72,17 @@ class Warp:
 
     @cached_property
     def inverse(self) -> "Warp":
-        """The map back."""
+        """The transformation from the target's frame into the source's."""
         return Warp(*self._arguments, not self._inverted)
 
     def __call__(self, points: ArrayLike) -> Floats:
-        """Map (n, d) source coordinates into the target's frame."""
+        """Transform (n, d) source coordinates into the target's frame."""
+        direction = -1 if self._inverted else 1
+        before, after = self._planes[::direction]
+        if before:
+            points = positions_in_degrees(points, "points")
+        elif is_sky_coordinate(points):
+            raise ValueError("points is a SkyCoord, but this transformation does not start on the sky.")
         if np.ma.is_masked(points):
             raise ValueError("points has masked values. Remove those rows first.")
         array, d = as_array(points, "points"), self._points.shape[1]
@@ -80,9 +90,8 @@ class Warp:
             raise ValueError(f"points must be numbers of shape (n, {d}), not {array.dtype} of shape {array.shape}.")
         if not np.isfinite(array).all():
             raise ValueError("points contains NaN or infinity.")
-        (fitted, frames), way = self._fit, -1 if self._inverted else 1
-        (origin, unit), (image, image_unit) = frames[::way]
-        before, after = self._planes[::way]
+        fitted, frames = self._fit
+        (origin, unit), (image, image_unit) = frames[::direction]
         array = array.astype(float, copy=False)
         if before and (beyond := np.abs(array[:, 1]) > 90).any():
             raise ValueError(f"points must be on the sky, but the declination in row {np.argmax(beyond)} is past 90.")
@@ -92,12 +101,12 @@ class Warp:
 
     @property
     def _arguments(self) -> tuple[Floats, Floats, str, bool, Tangents]:
-        first, second = (plane and (plane.ra, plane.dec) for plane in self._planes)
+        first, second = map(_stored, self._planes)
         return self._points, self._partners, self._deformation, self._may_mirror, (first, second)
 
     @cached_property
     def _fit(self) -> tuple[Map, list[tuple[Floats, float]]]:
-        """The map between standard frames, and each one's origin and unit. Most users want the matches alone."""
+        """The transformation between standard frames, and each one's origin and unit. It is fitted on first use."""
         sides = zip(self._planes, (self._points, self._partners), strict=True)
         source, target = (standardise(plane.project(xy) if plane else xy) for plane, xy in sides)
         matches = Matches(source[0], target[0], self._may_mirror, source[2] / target[2])
@@ -109,14 +118,21 @@ class Warp:
         return np.hypot.reduce(self(points) - partners, axis=1)
 
 
+def _stored(plane: Plane | None) -> tuple[float, ...] | None:
+    """Plain numbers, so that a pickle names no private class."""
+    if plane is None:
+        return None
+    return (plane.ra, plane.dec) if plane.lens == GNOMONIC else tuple(plane)
+
+
 def fit_warp(
     points: Floats, partners: Floats, deformation: str, may_mirror: bool, tangents: Tangents = (None, None)
 ) -> Warp | None:
-    """None if the matches are too few to fix the map."""
+    """None if the matches are too few to determine the transformation."""
     enough = len(points) >= MODELS[deformation].min_matches(points.shape[1])
     return Warp(points, partners, deformation, may_mirror, tangents) if enough else None
 
 
 def errors(warp: Warp, points: Floats, partners: Floats) -> Floats:
-    """How far each partner is from where the warp puts its point, in the target's units."""
+    """How far each partner is from where the transformation puts its point, in the target's units."""
     return warp._errors(points, partners)

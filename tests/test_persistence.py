@@ -119,7 +119,7 @@ def test_the_state_is_parameters_and_plain_arrays_under_a_version():
     assert type(target) is type(names) is np.ndarray
     assert_array_equal(target, TARGET)
     assert names.tolist() == ["x", "y"]
-    assert state == matcher.get_params() | {"n_features_in_": 2, "_described": None, "_format_version": 2}
+    assert state == matcher.get_params() | {"n_features_in_": 2, "_described": None, "_format_version": 3}
 
 
 def test_format_1_opens_and_predicts():
@@ -133,8 +133,8 @@ def test_a_parameter_newer_than_the_file_takes_its_default():
 
 
 def test_a_newer_format_is_refused():
-    with pytest.raises(ValueError, match="not format 3"):
-        opened(FORMAT_1 | {"_format_version": 3})
+    with pytest.raises(ValueError, match="not format 4"):
+        opened(FORMAT_1 | {"_format_version": 4})
 
 
 @pytest.mark.parametrize("deformation", ["affine", "smooth"])

@@ -1,6 +1,6 @@
 """Checks of single arguments, shared by every public entry."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
@@ -9,8 +9,9 @@ import numpy as np
 
 from .._support.types import Floats, Ints
 
-MAX_DIMENSIONS = 64  # more columns are far likelier descriptors, or a transposed array
-# Three points in more dimensions than this are far more likely a 3 x n array than what was meant.
+# Prior: more columns are far likelier descriptors, or a transposed array.
+MAX_DIMENSIONS = 64
+# Prior: three points in more dimensions than this are far more likely a 3 x n array than what was meant.
 MAX_DIMENSIONS_OF_THREE_POINTS = 10
 
 
@@ -123,11 +124,19 @@ def check_same_width(source: Floats, target: Floats) -> None:
         )
 
 
+def column_names(frame: Any) -> tuple[str, ...]:
+    """Those of a data frame, or of a `Points` that was made from one. Empty for an array."""
+    return tuple(map(str, getattr(frame, "columns", ())))
+
+
 def check_same_order(source: Any, target: Any) -> None:
     """Refuse two data frames that have the same columns in another order: the sets would be mirror images."""
-    first, second = (list(map(str, getattr(frame, "columns", ()))) for frame in (source, target))
-    if first != second and sorted(first) == sorted(second):
-        raise ValueError(f"source and target have the same columns in another order: {first} and {second}.")
+    check_same_name_order(column_names(source), column_names(target), "columns")
+
+
+def check_same_name_order(first: Sequence[str], second: Sequence[str], what: str) -> None:
+    if list(first) != list(second) and sorted(first) == sorted(second):
+        raise ValueError(f"source and target have the same {what} in another order: {list(first)} and {list(second)}.")
 
 
 def check_known(known: Any, n_source: int, n_target: int, one_to_one: bool) -> Ints:
@@ -143,7 +152,7 @@ def check_known(known: Any, n_source: int, n_target: int, one_to_one: bool) -> I
             f"source row below {n_source} and a target row below {n_target}."
         )
     rows = np.unique(pairs.astype(np.intp), axis=0)
-    for side, name in enumerate(["source", "target"][: 1 + one_to_one]):
+    for side, name in enumerate(["source", "target"] if one_to_one else ["source"]):
         if (counts := np.bincount(rows[:, side])).max() > 1:
             raise ValueError(f"known gives {name} row {np.argmax(counts)} more than one partner.")
     return rows

@@ -7,13 +7,21 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._support.types import Floats, Ints
-from .checks import check_bits, check_known, check_matrix, check_points, check_same_order, check_same_width
+from .checks import (
+    check_bits,
+    check_known,
+    check_matrix,
+    check_points,
+    check_same_name_order,
+    check_same_order,
+    check_same_width,
+)
 from .point_set import PointSet, point_set
 from .points import Points, described_as, take
 from .settings import Settings
-from .sky import Plane, chord, to_vectors
+from .sky import MAX_FIELD, STEREOGRAPHIC, Plane, chord, field_width, is_sky_coordinate, to_vectors
 
-ANY = -1  # the kind of a point that may match every kind
+ANY = -1  # the class of a point that may match every class
 NONE_KNOWN = np.empty((0, 2), np.intp)
 
 
@@ -23,10 +31,17 @@ class Side:
 
     points: Points
     plane: Plane | None
+    is_wide: bool = False  # on the sky, in a field so wide that the lens matters
 
     @classmethod
     def of(cls, points: Points) -> Self:
-        return cls(points, Plane.amid(points.coordinates) if points.is_on_sky else None)
+        """A wide field starts on the stereographic plane, where a small patch looks as it does through any lens."""
+        if not points.is_on_sky:
+            return cls(points, None)
+        plane = Plane.amid(points.coordinates)
+        if field_width(points.coordinates) <= MAX_FIELD:
+            return cls(points, plane)
+        return cls(points, plane._replace(lens=STEREOGRAPHIC), is_wide=True)
 
     @cached_property
     def xy(self) -> Floats:
@@ -61,6 +76,9 @@ class Pair:
     known: Ints  # (k, 2) rows
     guess: Floats | None  # where ``initial`` or ``max_shift`` puts each source row, in the target's coordinates
     kinds: tuple[Ints, Ints] | None  # the labels, numbered
+    # The user's model, while `settings` has the smooth one. A stiff model holds only on the camera's own plane, which a
+    # first search in a wide field must locate. `with_fitted_tangent` then puts the model back.
+    deferred_deformation: str | None = None
 
     @cached_property
     def gate(self) -> Gate | None:
@@ -99,12 +117,18 @@ def pair_up(source: Side, target: Side, settings: Settings, known: Any = None) -
     widths = [None if points.features is None else points.features.shape[1] for points in (first, second)]
     if None not in widths and widths[0] != widths[1]:
         raise ValueError(f"features has {widths[0]} column(s) in the source, but {widths[1]} in the target.")
+    check_same_name_order(first._feature_columns, second._feature_columns, "columns of features")
     if first.is_on_sky != second.is_on_sky:
         if settings.max_shift is not None and settings.initial is None:
             raise ValueError("max_shift needs initial if only one set is on the sky, since the frames then differ.")
         settings = replace(settings, allow_reflection=True)
     rows = NONE_KNOWN if known is None else check_known(known, len(first), len(second), settings.one_to_one)
-    return Pair(source, target, settings, rows, settings.guess(first.coordinates[:, :d]), _kinds(first, second))
+    guess = settings.guess(first.coordinates[:, :d], onto_sky=second.is_on_sky)
+    deferred = None
+    if (source.is_wide or target.is_wide) and not settings.model.deforms_freely:
+        deferred = settings.deformation
+        settings = replace(settings, deformation="smooth")
+    return Pair(source, target, settings, rows, guess, _kinds(first, second), deferred)
 
 
 def read_sides(source: Any, target: Any, settings: Settings) -> tuple[Side, Side]:
@@ -115,6 +139,9 @@ def read_sides(source: Any, target: Any, settings: Settings) -> tuple[Side, Side
 
 
 def read_side(X: Any, name: str, settings: Settings) -> Side:
+    """Validate one set, which messages call ``name``."""
+    if is_sky_coordinate(X):
+        raise ValueError(f"{name} is a SkyCoord. Pass Points.on_sky({name}).")
     matrix = _check_columns(X, name, settings)
     knows = isinstance(X, Points) and (X.is_on_sky or any(x is not None for x in (X.brightness, X.labels, X.features)))
     if knows and has_descriptors(matrix, settings):

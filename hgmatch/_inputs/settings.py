@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from .._models import MODELS
-from .._models.model import MatrixMap, Model
+from .._models.model import Model
 from .._support.resources import thread_count
 from .._support.types import Floats
-from .checks import check_choice, check_flag, check_integer, check_n_jobs, check_number, check_values
+from .checks import check_choice, check_flag, check_integer, check_n_jobs, check_number
+from .initial import as_transformation, check_initial_dimensions, predicted_positions
 from .options import SOLVER_CHECKS, Options
-
-SINGULAR = 1e-12  # the ratio of a matrix's singular values at which it flattens space
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -52,6 +51,8 @@ class Settings:
         for name, default, check in _CHECKS:
             if given[name] is not default:
                 check(given[name], name)
+        if self.max_parts == "all":  # the stages know it as None
+            object.__setattr__(self, "max_parts", None)
 
     @property
     def published(self) -> bool:
@@ -98,26 +99,13 @@ class Settings:
         if self.model.dimensions not in (None, d):
             raise ValueError(f"deformation={self.deformation!r} needs {self.model.dimensions}-D points, not {d}-D.")
         if self.initial is not None:
-            try:
-                self._guess(np.zeros((0, d)))
-            except ValueError:
-                raise ValueError(
-                    f"initial must be a ({d + 1}, {d + 1}) matrix or a warp of {d}-D points, as the sets are {d}-D."
-                ) from None
+            check_initial_dimensions(self.initial, d)
 
-    def guess(self, coordinates: Floats) -> Floats | None:
-        """Where ``initial``, or no map at all, puts source points. None if neither it nor ``max_shift`` is given."""
+    def guess(self, coordinates: Floats, onto_sky: bool = False) -> Floats | None:
+        """Where ``initial``, or the identity, puts source points. None if neither it nor ``max_shift`` is given."""
         if self.initial is None:
             return None if self.max_shift is None else coordinates
-        with np.errstate(over="ignore", invalid="ignore"):
-            guess = self._guess(coordinates)
-        if not (finite := np.isfinite(guess).all(axis=1)).all():
-            raise ValueError(f"initial takes source row {np.argmin(finite)} to infinity.")
-        return guess
-
-    def _guess(self, coordinates: Floats) -> Floats:
-        is_warp = hasattr(self.initial, "inverse") and callable(self.initial)
-        return np.asarray((self.initial if is_warp else MatrixMap(_check_matrix(self.initial)))(coordinates))
+        return predicted_positions(self.initial, coordinates, onto_sky)
 
 
 def settings_from(params: dict[str, Any], allowed: frozenset[str] | None = None) -> Settings:
@@ -131,14 +119,9 @@ def settings_from(params: dict[str, Any], allowed: frozenset[str] | None = None)
     )
 
 
-def _check_initial(initial: Any, _: str) -> None:
-    if not hasattr(initial, "inverse"):
-        _check_matrix(initial)
-
-
 def _check_max_parts(value: Any, name: str) -> None:
-    if isinstance(value, str) and value != "auto":
-        raise ValueError(f"max_parts must be 'auto', None or an integer of at least 1, not {value!r}.")
+    if isinstance(value, str) and value not in ("auto", "all"):
+        raise ValueError(f"max_parts must be 'auto', 'all', None or an integer of at least 1, not {value!r}.")
     if not isinstance(value, str | None):
         check_integer(value, name, 1)
 
@@ -153,23 +136,9 @@ def _check_random_state(value: Any, name: str) -> None:
         check_integer(value, name, 0)
 
 
-def _check_matrix(initial: Any) -> Floats:
-    matrix = check_values(initial, "initial")
-    if matrix.ndim != 2 or not 3 <= len(matrix) == matrix.shape[1]:
-        hint = " Add the row [0, 0, 1] to OpenCV's 2 x 3 matrices." if matrix.shape == (2, 3) else ""
-        raise ValueError(f"initial must be a (d + 1, d + 1) matrix or a warp, not of shape {matrix.shape}.{hint}")
-    # Scaled, since the columns and the rows are in different units.
-    scaled = matrix / np.maximum(np.abs(matrix).max(axis=0), 1e-300)
-    scaled /= np.maximum(np.abs(scaled).max(axis=1, keepdims=True), 1e-300)
-    strengths = np.linalg.svd(scaled if matrix[-1, :-1].any() else matrix[:-1, :-1], compute_uv=False)
-    if strengths[-1] <= SINGULAR * strengths[0] or not matrix[-1].any():
-        raise ValueError("initial is singular: it would put all points on one line or plane.")
-    return matrix
-
-
 DEFAULTS = {field.name: field.default for field in fields(Settings)}
 PARAMETERS = frozenset(DEFAULTS)
-_CHECK_OF: dict[str, Callable[[Any, str], None]] = SOLVER_CHECKS | {
+_CHECK_OF: dict[str, Callable[[Any, str], object]] = SOLVER_CHECKS | {
     "s": partial(check_integer, low=1),
     "triangles": partial(check_choice, choices=("local", "random")),
     "features": partial(check_choice, choices=("shape", "sines")),
@@ -177,7 +146,7 @@ _CHECK_OF: dict[str, Callable[[Any, str], None]] = SOLVER_CHECKS | {
     "deformation": partial(check_choice, choices=MODELS),
     "allow_reflection": check_flag,
     "max_rotation": partial(check_number, low=0, high=180),
-    "initial": _check_initial,
+    "initial": lambda value, _: as_transformation(value),
     "max_shift": partial(check_number, low=0),
     "noise": partial(check_number, low=0, open_low=True),
     "max_parts": _check_max_parts,

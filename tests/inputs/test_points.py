@@ -1,9 +1,11 @@
 import dataclasses
+import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.preprocessing import StandardScaler
 
 import hgmatch
 from hgmatch import Points
@@ -57,18 +59,13 @@ def test_it_takes_the_columns_of_a_data_frame():
         ("brightness", [1, 2, 3], r"length 4.*\(3,\)"),
         ("brightness", 1, "length 4"),
         ("brightness", XY, "length 4"),
-        ("brightness", [1, np.nan, 3, 4], "NaN or infinity, first in row 1"),
-        ("brightness", [1, 2, None, 4], "NaN or infinity, first in row 2"),
+        ("brightness", [1, np.inf, 3, 4], "infinity, first in row 1"),
         ("brightness", list("abcd"), "real numbers"),
-        ("brightness", np.ma.masked_equal([1, 2, 3, 4], 3), "masked"),
         ("labels", list("abc"), "length 4"),
         ("labels", "abcd", "length 4"),
         ("labels", XY, "length 4"),
         ("labels", [1, 2, [3], 4], "differ in length"),
-        ("labels", ["a", "b", np.nan, "a"], r"None for a point of any kind.*labels\[2\] is nan"),
-        ("labels", [1, pd.NA, 2, 2], r"labels\[1\] is <NA>"),
         ("labels", [1, {}, 2, 2], r"numbers or text.*labels\[1\]"),
-        ("labels", np.ma.masked_equal([1, 2, 3, 4], 3), "masked"),
         ("features", XY.T, r"shape \(4, k\).*\(2, 4\)"),
         ("features", np.ones((4, 0)), r"shape \(4, k\)"),
         ("features", np.ones((4, 2, 2)), r"shape \(4, k\)"),
@@ -84,7 +81,13 @@ def test_a_bad_argument_is_named_with_its_cause(name, value, cause):
 
 @pytest.mark.parametrize(
     ("ra", "dec"),
-    [(RA, DEC), ([-1, 1, 720], [0, 0, 1]), ([0, 120, 240, 7], [80, 80, 80, 90]), ([0, 44.9], [0, 0]), ([], [])],
+    [
+        (RA, DEC),
+        ([-1, 1, 720], [0, 0, 1]),
+        ([0, 120, 240, 7], [80, 80, 80, 90]),
+        ([0, 90, 180, 270], [0, 0, 0, 0]),
+        ([], []),
+    ],
     ids=["across RA 0", "any turn of RA", "about a pole", "the widest", "empty"],
 )
 def test_fields_on_the_sky(ra, dec):
@@ -102,8 +105,7 @@ def test_fields_on_the_sky(ra, dec):
         ({"ra": ["12:30:00"] * 4}, "^ra must hold real numbers"),
         ({"dec": [0, np.nan, 0, 0]}, "^dec contains NaN"),
         ({"ra": DEC, "dec": RA}, r"^dec must be .*dec\[0\] is 359. Is it ra"),
-        ({"ra": [0, 46, 0, 0], "dec": [0] * 4}, "^ra and dec span 46.0 degrees.*45"),
-        ({"ra": [0, 90, 180, 270], "dec": [0] * 4}, "^ra and dec span 180.0 degrees"),
+        ({"ra": [0, 120, 240, 0], "dec": [-20, -20, -20, 90]}, "^ra and dec cover a field of 21. degrees"),
         ({"brightness": [1]}, "^brightness must have length 4"),
     ],
 )
@@ -145,3 +147,93 @@ def test_equal_labels_are_one_kind_whatever_their_type():
 def test_sets_that_do_not_go_together(source, target, params, message):
     with pytest.raises(ValueError, match=message):
         hgmatch.match(source, target, **params)
+
+
+@pytest.mark.parametrize(
+    "brightness",
+    [
+        [2, np.nan, 0, 4],
+        [2, None, 0, 4],
+        [2, -np.inf, 0, 4],
+        np.ma.masked_equal([2, 9, 0, 4], 9),
+        pd.Series([2, pd.NA, 0, 4], dtype="Int64"),
+        [2, pd.NA, 0, 4],
+    ],
+)
+def test_missing_brightness_is_the_faintest(brightness):
+    held = Points(XY, brightness=brightness).brightness
+    assert held[[0, 2, 3]].tolist() == [2, 0, 4]
+    assert -np.inf < held[1] < 0
+
+
+def test_brightness_that_is_all_missing_is_none():
+    assert Points(XY, brightness=[np.nan] * 4).brightness is None
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["a", np.nan, "b", "a"],
+        pd.Series(["a", pd.NA, "b", "a"], dtype="string"),
+        pd.Series(["a", None, "b", "a"], dtype="category"),
+        np.ma.MaskedArray(list("azba"), [0, 1, 0, 0]),
+    ],
+)
+def test_a_missing_label_matches_any(labels):
+    assert Points(XY, labels=labels).labels.tolist() == ["a", None, "b", "a"]
+
+
+@pytest.mark.parametrize(
+    "index", [slice(1, None, 2), [1, -1], np.isin(RA, [1, 0.5]), pd.Series([False, True] * 2), ([1, 3], ...)]
+)
+def test_indexing_rows_keeps_all_that_is_known(index):
+    some = Points.on_sky(RA, DEC, brightness=[5, 6, 7, 8], labels=list("abcd"), features=XY)[index]
+    assert some.is_on_sky
+    assert some.coordinates.tolist() == [[1, 10], [0.5, 9]]
+    assert (some.brightness.tolist(), some.labels.tolist()) == ([6, 8], ["b", "d"])
+    assert some.features.tolist() == [[4, 0], [3, 5]]
+
+
+def test_any_other_index_applies_to_the_coordinates():
+    points = Points(XY, labels=list("abcd"))
+    assert (points[2].tolist(), points[:, 1].tolist(), points[3, 1]) == ([1, 2], [0, 0, 2, 5], 5)
+    assert points[:2, :].labels.tolist() == ["a", "b"]
+    with pytest.raises(IndexError):
+        points[4]
+
+
+FRAME = pd.DataFrame(np.random.default_rng(0).random((12, 2)), columns=["x", "y"])
+ENTRIES = {
+    "match": hgmatch.match,
+    "estimator": lambda source, target: hgmatch.HypergraphMatcher().fit(target).match(source),
+    "stored": lambda source, target: pickle.loads(pickle.dumps(hgmatch.HypergraphMatcher().fit(target))).match(source),
+    "pairs": lambda source, target: hgmatch.HypergraphMatcher().fit(FRAME).match([(source, target)])[0],
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("entry", ENTRIES)
+@pytest.mark.parametrize(("as_source", "as_target"), [(Points, Points), (Points, pd.DataFrame), (pd.DataFrame, Points)])
+def test_the_order_of_a_data_frame_s_columns_is_checked(entry, as_source, as_target):
+    assert ENTRIES[entry](as_source(FRAME), as_target(FRAME)).indices.tolist() == list(range(12))
+    with pytest.raises(ValueError, match=r"same columns in another order: \['y', 'x'\] and \['x', 'y'\]"):
+        ENTRIES[entry](as_source(FRAME[["y", "x"]])[:10], as_target(FRAME))
+
+
+def test_the_order_is_checked_for_features_transformers_and_collections():
+    swapped = FRAME[["y", "x"]]
+    with pytest.raises(ValueError, match="columns of features in another order"):
+        hgmatch.match(Points(FRAME, features=FRAME), Points(FRAME, features=swapped))
+    with pytest.raises(ValueError, match="columns in another order"):
+        hgmatch.PairTransformer(StandardScaler()).fit(Points(FRAME)).transform(Points(swapped))
+    with pytest.raises(ValueError, match="columns in another order"):
+        hgmatch.JointMatcher().fit([Points(FRAME), Points(swapped)])
+
+
+def test_points_of_format_2_have_no_column_names():
+    old = Points.__new__(Points)
+    old.__setstate__(
+        {"coordinates": FRAME.values, "brightness": None, "labels": None, "features": None, "is_on_sky": False}
+    )
+    assert old.columns == old[:3].columns == ()
+    assert hgmatch.match(FRAME, old).indices.tolist() == list(range(12))

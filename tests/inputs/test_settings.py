@@ -5,6 +5,7 @@ from dataclasses import fields
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial import transform
 
 import hgmatch
 from common import similar_sets
@@ -35,10 +36,10 @@ def test_the_estimator_has_the_same_parameters_and_defaults():
     ("name", "value", "cause"),
     [
         ("initial", np.eye(2), r"\(d \+ 1, d \+ 1\).*\(2, 2\)"),
-        ("initial", np.eye(2, 3), r"Add the row \[0, 0, 1\]"),
+        ("initial", np.eye(2, 4), r"not of shape \(2, 4\)"),
         ("initial", [1, 2], r"not of shape \(2,\)"),
         ("initial", np.eye(4), r"\(3, 3\) matrix.*2-D"),
-        ("initial", fit_warp(SOLID, SOLID, "rigid", False), "warp of 2-D points"),
+        ("initial", fit_warp(SOLID, SOLID, "rigid", False), "transformation of 2-D points"),
         ("initial", np.diag([1, np.nan, 1]), "NaN or infinity"),
         ("initial", np.diag([1, 0, 1]), "singular"),
         ("initial", np.diag([1, 1, 0]), "singular"),
@@ -56,7 +57,7 @@ def test_the_estimator_has_the_same_parameters_and_defaults():
         ("max_parts", 0, "at least 1, not 0"),
         ("max_parts", 1.5, "integer"),
         ("max_parts", True, "integer"),
-        ("max_parts", "all", "'auto', None or an integer"),
+        ("max_parts", "some", "'auto', 'all', None or an integer"),
         ("deformation", "homography", "'projective'.*'translation'"),
     ],
 )
@@ -132,3 +133,64 @@ def test_bad_known_pairs_are_named_with_their_cause(method, known, cause):
 )
 def test_forms_of_known(known, one_to_one, expected):
     assert check_known(known, 10, 12, one_to_one).tolist() == expected
+
+
+def test_max_parts_all_is_any_number():
+    assert (Settings(max_parts="all").max_parts, Settings(max_parts="all").n_parts) == (None, np.inf)
+    matcher = hgmatch.HypergraphMatcher(max_parts="all").fit(SOURCE)
+    assert matcher.predict(SOURCE).tolist() == list(range(len(SOURCE)))
+    assert matcher.max_parts == "all"
+
+
+def shift_in_place(points):
+    assert len(points), "like an interpolator, it cannot take an empty array"
+    points += [1, 2]
+    return points
+
+
+@pytest.mark.parametrize(
+    "initial",
+    [
+        [[1, 0, 1], [0, 1, 2]],
+        lambda points: (points + np.array([1, 2])).tolist(),
+        shift_in_place,
+        hgmatch.Matching(
+            np.arange(10), np.ones(10), 1, 1, 1, fit_warp(SOURCE, SOURCE + np.array([1, 2]), "rigid", False)
+        ),
+    ],
+    ids=["without its last row", "a function", "in place", "a Matching"],
+)
+def test_the_forms_of_initial(initial):
+    source, target = SOURCE.copy(), SOURCE[::-1] + np.array([1, 2])
+    found = hgmatch.HypergraphMatcher(initial=initial, max_shift=1e-6).fit(target).match(source)
+    assert found.indices.tolist() == list(range(10))[::-1]
+    assert_allclose(source, SOURCE)
+
+
+def test_initial_may_be_a_motion_of_scipy_s():
+    quarter = transform.Rotation.from_euler("z", 90, degrees=True)
+    point = np.array([[1.0, 0, 5]])
+    assert_allclose(Settings(initial=quarter).guess(point), [[0, 1, 5]], atol=1e-12)
+    with pytest.raises(ValueError, match=r"^initial must be a \(3, 3\) matrix .*2-D"):
+        hgmatch.match(SOURCE, TARGET, initial=quarter)
+    if not hasattr(transform, "RigidTransform"):
+        pytest.skip("RigidTransform needs SciPy 1.16")
+    motion = transform.RigidTransform.from_components([10, 20, 30], quarter)
+    assert_allclose(Settings(initial=motion).guess(point), [[10, 21, 35]])
+    with pytest.raises(ValueError, match=r"^initial must be one transformation"):
+        Settings(initial=transform.RigidTransform.identity(3))
+
+
+@pytest.mark.parametrize(
+    ("initial", "message"),
+    [
+        (lambda points: points.T, r"must return numbers of shape \(10, 2\).*\(2, 10\)"),
+        (lambda points: None, "must return numbers"),
+        (lambda points: points * np.nan, "takes source row 0 to infinity or NaN"),
+        (lambda x, y: (x, y), r"failed on the source, an array of shape \(10, 2\)"),
+        (hgmatch.Matching(np.full(10, -1), np.zeros(10), 0, 0, 0, None), "is a Matching without a transformation"),
+    ],
+)
+def test_a_faulty_initial_is_named(initial, message):
+    with pytest.raises(ValueError, match=f"^initial {message}"):
+        hgmatch.match(SOURCE, TARGET, initial=initial)

@@ -1,5 +1,7 @@
-"""Line up the axes of two files, by what their names and formats say."""
+"""Line up the axes of two files, by what their names and formats say, and warn of what else differs."""
 
+import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,14 +33,17 @@ class Axes:
         return points[:, self.target]
 
     def to_files(self, matrix: Floats) -> Floats:
-        """A map between the lined-up sets, as one between the files' columns."""
-        return matrix @ self.turn if self.is_turned else matrix  # descriptors are columns too, but never turned
+        """A transformation between the lined-up sets, as one between the files' columns."""
+        return matrix @ self.turn if self.is_turned else matrix  # descriptors are columns too, but never permuted
 
     def from_files(self, matrix: Floats) -> Floats:
         return matrix @ self.turn.T
 
 
 def line_up(source: Input, target: Input, infers: bool) -> Axes:
+    """With ``infers``, axes go together by their names, RAS is converted to LPS, and constant columns are dropped."""
+    for difference in _differences(source, target, infers):
+        warnings.warn(difference, stacklevel=1)
     widths = source.coordinates.shape[1], target.coordinates.shape[1]
     first, second = (_kept(file, min(widths) if infers else max(widths)) for file in (source, target))
     if len(first) != len(second):
@@ -49,6 +54,30 @@ def line_up(source: Input, target: Input, infers: bool) -> Axes:
     if infers and not (source.is_on_sky or target.is_on_sky):
         turn[:-1, :-1] = _turn(source, target, first, second)
     return Axes(first, second, turn)
+
+
+def _differences(first: Input, second: Input, converts_axes: bool) -> Iterator[str]:
+    """What two files state about their coordinates that differs, and that is not converted."""
+    if first.is_on_sky != second.is_on_sky:  # then the frames are expected to differ
+        return
+    as_written = "The coordinates were used as written"
+    if second.content.origin == 1:
+        first, second = second, first
+    one, other = first.content, second.content
+    if one.origin == 1 and other.origin != 1:
+        theirs = "has its origin at 0" if other.origin == 0 else "does not state its origin"
+        yield (
+            f"{first.name} has the origin of its pixels at 1, but {second.name} {theirs}. {as_written}, so allow for "
+            "a shift of one pixel along each axis."
+        )
+    if one.unit and other.unit and one.unit != other.unit:
+        yield (
+            f"{first.name} is in {one.unit}, but {second.name} is in {other.unit}. {as_written}, so the transformation "
+            "must include that scale."
+        )
+    is_converted = converts_axes and {one.system, other.system} == {"RAS", "LPS"}
+    if one.system and other.system and one.system != other.system and not is_converted:
+        yield f"{first.name} has {one.system} coordinates, but {second.name} has {other.system}. {as_written}."
 
 
 def _kept(file: Input, width: int) -> list[int]:

@@ -1,4 +1,4 @@
-"""Read a picture with all its bits. Pillow alone cuts colour to 8 bits, and opens only some kinds of TIFF."""
+"""Read an image with all its bits. Pillow alone cuts colour to 8 bits, and opens only some kinds of TIFF."""
 
 import logging
 import os
@@ -11,9 +11,11 @@ import numpy as np
 
 from .._support.types import Floats
 
-LUMA = 0.299, 0.587, 0.114  # as Pillow turns colour into grey
-EXTREMES = 0.001  # the share of pixels at either end that do not count for the contrast: hot and dead ones
-BRIGHTEST = 100.0  # times the contrast; a star keeps its shape, and a filler value does not ring far
+LUMA = 0.299, 0.587, 0.114  # as Pillow converts colour to grey
+# Tolerance: the share of pixels at either end that do not count for the contrast, such as hot and dead ones.
+EXTREMES = 0.001
+# Tolerance: the top value, in units of the contrast. A star keeps its shape, and a filler value does not ring far.
+BRIGHTEST = 100.0
 ORIENTATION = 0x0112  # the tag
 
 _TIFF = rb"II[*+]\0|MM\0[*+]"
@@ -38,7 +40,7 @@ def read_image(path: str) -> Any:
 
 
 def stretched(grey: Floats) -> Floats:
-    """With all but the extreme pixels from 0 to 1, so that a dim picture is like a bright one."""
+    """With all but the extreme pixels from 0 to 1, so that a dim image is like a bright one."""
     finite = grey[np.isfinite(grey)]
     low, high = np.quantile(finite, [EXTREMES, 1 - EXTREMES]) if finite.size else (0, 1)
     if low == high:  # a few marks on a plain ground

@@ -23,7 +23,7 @@ def check_files(arguments: Namespace, paths: list[str], result: str) -> None:
         output.picture_format(arguments.plot)
         output.check_destination(arguments.plot, [*inputs, destination])
         if output.descriptor(arguments.plot) == output.descriptor(destination) == output.STANDARD_OUTPUT:
-            raise ValueError(f"the picture and the {result} cannot both go to standard output. Give -o FILE.")
+            raise ValueError(f"the plot and the {result} cannot both go to standard output. Give -o FILE.")
 
 
 def given_parameters(arguments: Namespace) -> dict[str, Any]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._inputs.checks import check_matrix, check_points
 from .._inputs.points import Points
-from .._support.types import Floats
+from .._support.types import Floats, Ints
 from ..io._file import naming, read_bytes, read_stream
 from ..io._read import check_request, read_content
 from ..io._request import Column, Content, Request
@@ -33,6 +33,11 @@ class Input:
     @property
     def coordinates(self) -> Floats:
         return self.content.points
+
+    @property
+    def rows(self) -> Ints:
+        """The file's row of each point."""
+        return np.arange(len(self.coordinates)) if self.content.rows is None else self.content.rows
 
     def points(self, coordinates: Floats | None = None, rows: Any = slice(None)) -> Points:
         """What is matched: all rows or some, at the file's coordinates or at others."""
@@ -65,16 +70,28 @@ def read_data(path: str) -> bytes:
 def read_input(
     path: str, options: dict[str, Any], *, is_on_sky: bool = False, is_plain: bool = False, extra: Sequence[Column] = ()
 ) -> Input:
-    """Read a file with its `arguments.reading_options`.
+    """Read one set from a file, with its `arguments.reading_options`.
 
     `extra` are further columns to fetch as text. A column of frames among them spares the warning that frames are
     pooled. With `is_plain`, no brightness is looked for.
     """
+    return _read(path, options, is_on_sky, is_plain, extra, takes_sets=False)[0]
+
+
+def read_sets(path: str, options: dict[str, Any], *, is_on_sky: bool = False, is_plain: bool = False) -> list[Input]:
+    """As `read_input`, but each specimen of a TPS file or a 3-D array is a set. Any other file is one."""
+    return _read(path, options, is_on_sky, is_plain, (), takes_sets=True)
+
+
+def _read(
+    path: str, options: dict[str, Any], is_on_sky: bool, is_plain: bool, extra: Sequence[Column], takes_sets: bool
+) -> list[Input]:
     options, name = dict(options), name_of(path)
     label = [options.pop("label_column")] if "label_column" in options else []
     flux, magnitude = (options.pop(key, None) for key in ("brightness_column", "magnitude_column"))
     request = Request(
         sky="only" if is_on_sky else "last",
+        takes_sets=takes_sets,
         texts=[*label, *extra],
         numbers=options.pop("feature_columns", ()),
         flux=None if flux == "" else flux,
@@ -85,15 +102,21 @@ def read_input(
     check_request(request)
     with status(f"reading {name}"):
         content = read_content(name, read_data(path), request)
-    if content.ids is not None and not extra and len(set(content.ids)) < len(content.ids):
-        warnings.warn(f"{name}: some points share an identifier.", stacklevel=1)
     if content.is_sky and not is_on_sky:
         warnings.warn(
             f"{name}: {' and '.join(content.names)} were used as a plane, which distorts the sky. Pass --sky.",
             stacklevel=1,
         )
-    labels = [_label(cell) for cell in content.texts[0]] if label else None
-    return Input(name, content, is_on_sky, labels, content.texts[len(label) :])
+    inputs = []
+    for part in content.split() if takes_sets else [content]:
+        if part.ids is not None and not extra and len(set(part.ids)) < len(part.ids):
+            warnings.warn(f"{name}: some points share an identifier.", stacklevel=1)
+        if part.ids is None and part.rows is not None:  # the output names each point by its row in the file
+            part.ids = part.rows.tolist()
+        labels = [_label(cell) for cell in part.texts[0]] if label else None
+        own_name = name if part is content else f"{name} ({part.title})"
+        inputs.append(Input(own_name, part, is_on_sky, labels, part.texts[len(label) :]))
+    return inputs
 
 
 def _label(cell: str) -> str | None:

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, suppress
 from typing import Any, TextIO
 
-QUIET_SECONDS = 0.5  # shorter steps are not worth a mention
+# Tolerance: shorter steps are not worth a mention.
+QUIET_SECONDS = 0.5
 
 
 def discard(stream: TextIO) -> None:

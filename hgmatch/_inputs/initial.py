@@ -15,7 +15,7 @@ SINGULAR = 1e-12
 
 
 def as_transformation(initial: Any) -> Callable[[Floats], Any]:
-    """A function of (n, d) points, from a matrix, a callable, a `Matching`, or SciPy's `RigidTransform` or `Rotation`."""
+    """A function of (n, d) points, from a matrix, a callable, a `Matching`, or one of SciPy's motions."""
     if hasattr(initial, "warps"):
         if initial.warp is None:
             raise ValueError("initial is a Matching without a transformation: its warp is None.")
@@ -82,7 +82,8 @@ def _check_matrix(initial: Any) -> Floats:
     matrix = check_values(initial, "initial")
     if matrix.ndim != 2 or matrix.shape[1] < 3 or matrix.shape[1] - len(matrix) not in (0, 1):
         raise ValueError(
-            f"initial must be a (d + 1, d + 1) or (d, d + 1) matrix, a callable or a Matching, not of shape {matrix.shape}."
+            "initial must be a (d + 1, d + 1) or (d, d + 1) matrix, a callable or a Matching, "
+            f"not of shape {matrix.shape}."
         )
     if len(matrix) < matrix.shape[1]:
         matrix = np.vstack([matrix, np.eye(matrix.shape[1])[-1]])

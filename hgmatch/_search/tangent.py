@@ -75,7 +75,7 @@ def with_fitted_tangent(pair: Pair, matches: Ints) -> tuple[Pair, bool]:
 
 
 def _residuals(pair: Pair, degrees: Floats, partners: Floats) -> Residuals:
-    """A function from a plane to the (2 k,) residuals of the best transformation from ``partners`` to ``degrees`` there.
+    """A function from a plane to the (2 k,) residuals of the best fit of ``partners`` to ``degrees`` on it.
 
     Both sets are standardised, so that no plane gains by shrinking the field. A model that deforms would fit on any
     plane, so a similarity stands in for it.

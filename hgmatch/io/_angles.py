@@ -1,28 +1,23 @@
 """Right ascension and declination as catalogues write them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._support.types import Floats
-from . import _names
+from . import _names, _units
 from ._columns import label
 from ._file import FileFault
-from ._numbers import shown, to_floats
+from ._numbers import is_no_value, shown, to_floats
 from ._table import Table
 
-DEGREES_PER_HOUR = 15
-_DEGREES_PER = {
-    **dict.fromkeys(["rad", "radian", "radians"], 180 / np.pi),
-    **dict.fromkeys(["h", "hr", "hour", "hours", "hourangle"], DEGREES_PER_HOUR),
-    "arcmin": 1 / 60,
-    "arcsec": 1 / 3600,
-    "mas": 1 / 3_600_000,
-}
+HOURS_PER_DAY = 24
 _SEXAGESIMAL = re.compile(
-    r"([+\-\u2212]?)(\d{1,3})([:hd° ]) *([0-5]?\d(?:\.\d*)?)(?:[:m' ] *(\d\d?(?:\.\d*)?))?[ms\"']?"
+    r"([+\-\u2212]?)(\d{1,3})([:hd° ]) *([0-5]?\d(?:[.,]\d*)?)"
+    r"(?:[:m'\u2032 ] *(\d\d?(?:[.,]\d*)?))?[ms\"'\u2032\u2033]?"
 )
+_WITH_UNIT = re.compile(r"(.*[\d.]) ?([^\d.\s]+)")
 
 
 def world_columns(names: Sequence[str]) -> list[int]:
@@ -31,30 +26,51 @@ def world_columns(names: Sequence[str]) -> list[int]:
     return [plain.index(name) for name in ("xworld", "yworld")] if {"xworld", "yworld"} <= set(plain) else []
 
 
-def to_degrees(cell: str, is_ra: bool) -> float:
-    """The value of ``12:30:49.4``, ``-05 23 28`` or plain degrees, or NaN. Right ascension in parts is in hours."""
-    if not (found := _SEXAGESIMAL.fullmatch(cell.strip())):
-        return float(to_floats([cell.strip().removesuffix("d")], ".")[0])
-    value = int(found[2]) + float(found[4]) / 60 + float(found[5] or 0) / 3600
-    in_hours = is_ra and found[3] not in "d°"
-    if in_hours and value > 24:
-        return np.nan
-    return (value if found[1] in "+" else -value) * (DEGREES_PER_HOUR if in_hours else 1)
+def to_degrees(cell: str, parts_are_hours: bool, degrees_per_unit: float = 1.0) -> float:
+    """The value of ``12:30:49.4``, ``-05 23 28``, ``2.6rad`` or a plain number, or NaN.
+
+    The two arguments give the unit of parts between colons or spaces, and that of a plain number.
+    """
+    cell = cell.strip()
+    if found := _SEXAGESIMAL.fullmatch(cell):
+        minutes, seconds = (float((part or "0").replace(",", ".")) for part in (found[4], found[5]))
+        value = int(found[2]) + minutes / 60 + seconds / 3600
+        if found[3] == "h" or (parts_are_hours and found[3] not in "d°"):
+            value = value * _units.DEGREES_PER_HOUR if value <= HOURS_PER_DAY else np.nan
+        return value if found[1] in ("", "+") else -value
+    if found := _WITH_UNIT.fullmatch(cell):
+        cell = found[1]
+        degrees_per_unit = _units.degrees_per("rad" if found[2] == "r" else found[2]) or np.nan  # DS9 writes 2.6r
+    return float(to_floats([cell], ".")[0]) * degrees_per_unit
 
 
-def in_degrees(table: Table, chosen: Sequence[int], values: Mapping[int, Floats | list[str]]) -> Floats:
-    """The chosen columns, each of which has come as numbers in its unit or as text."""
-    if len(chosen) != 2:
-        raise FileFault(f"positions on the sky have 2 coordinates, not {len(chosen)}. Choose them with --columns.")
-    angles = []
-    for column in chosen:
-        if isinstance(cells := values[column], list):
-            angles.append(np.array([to_degrees(cell, column == chosen[0]) for cell in cells]))
-            if not np.isfinite(angles[-1]).all():
-                row = int(np.argmin(np.isfinite(angles[-1])))
-                raise FileFault(f"row {row} has {shown(cells[row])} in {label(column, table.names)}: no angle.")
-        else:
-            unit = table.units.get(column) or (_names.unit(table.names[column]) if table.names else "")
-            with np.errstate(over="ignore"):
-                angles.append(cells * _DEGREES_PER.get(unit, 1))
-    return np.column_stack(angles)
+def in_degrees(table: Table, column: int, values: Floats | list[str], is_ra: bool) -> Floats:
+    """One column, which has come as numbers in its unit or as text. NaN where it has no value."""
+    unit, name = table.unit(column), label(column, table.names)
+    factor = _units.degrees_per(unit)
+    if factor is None and unit:
+        table.notes.append(f"the unit {shown(unit)} of {name} is not a known angle, and was taken for degrees.")
+    if not isinstance(values, list):
+        with np.errstate(over="ignore"):
+            return values * (factor or 1)
+
+    parts_are_hours = is_ra and not _units.counts_degrees_in_parts(unit)
+    if parts_are_hours and factor == 1:  # the unit says degrees, and custom says hours
+        parts = [found for cell in values if (found := _SEXAGESIMAL.fullmatch(cell)) and found[3] in ": "]
+        parts_are_hours = all(int(found[2]) < HOURS_PER_DAY for found in parts)
+        if parts and parts_are_hours:
+            table.notes.append(f"{name} has the unit {shown(unit)}, but {shown(parts[0][0])} was read as hours.")
+    degrees = np.array([to_degrees(cell, parts_are_hours, factor or 1) for cell in values])
+    for row in np.flatnonzero(~np.isfinite(degrees)):
+        if not is_no_value(values[row]):
+            raise FileFault(f"row {row} has {shown(values[row])} in {name}: no angle.")
+    return degrees
+
+
+def note_raw_unit(table: Table, columns: Sequence[int]) -> None:
+    """Angles that are taken as plane coordinates keep their unit, where the user may expect degrees."""
+    units = {column: table.unit(column) for column in columns}
+    others = [column for column, unit in units.items() if _units.degrees_per(unit) not in (None, 1)]
+    if others:
+        stated = ", and ".join(f"{label(column, table.names)} is in {shown(units[column])}" for column in others)
+        table.notes.append(f"{stated}. The numbers were not converted to degrees.")

@@ -10,11 +10,14 @@ from ._file import FileFault
 from ._numbers import shown
 from ._request import Column
 
-MIN_ROWS_FOR_PATTERN = 5  # fewer values can count up, or be whole, by chance
-MIN_ROWS_FOR_TAIL = 20
-MAX_ROWS_FOR_PATTERN = 50_000  # of a longer table, rows at even steps show as much
-SCALE_RATIO = 10  # between the extents of columns that are hardly in the same unit
-TAIL_RATIO = 4  # of the extent above the median to that below it: brightness has such a tail, positions seldom do
+# Tolerance: fewer values can count up or be whole, and show a long tail, by chance.
+MIN_ROWS_FOR_PATTERN, MIN_ROWS_FOR_TAIL = 5, 20
+# Budget: of a longer table, rows at even steps show as much.
+MAX_ROWS_FOR_PATTERN = 50_000
+# Prior: the ratio between the extents of columns that are hardly in the same unit.
+SCALE_RATIO = 10
+# Prior: the ratio of the extent above the median to that below it. Brightness has such a tail, positions seldom do.
+TAIL_RATIO = 4
 
 
 def label(column: int, names: Sequence[str]) -> str:
@@ -27,7 +30,9 @@ def ambiguous(why: str, line: int | None = None) -> FileFault:
 
 def listed(columns: Sequence[int], names: Sequence[str]) -> str:
     labels = [label(column, names).removeprefix("column ") for column in columns[:12]]
-    return ", ".join(labels + ["..."] * (len(columns) > len(labels)))
+    if len(columns) > len(labels):
+        labels.append("...")
+    return ", ".join(labels)
 
 
 def find_column(wanted: Column, names: Sequence[str], width: int) -> int:
@@ -72,7 +77,7 @@ def refuse_rivals(chosen: Sequence[int], numeric: Sequence[int], names: Sequence
     rivals = [column for column in rivals if len(colour) < 3 or column not in colour]
     first, others = names[chosen[0]], [names[column] for column in rivals]
     is_rare = _names.axis(first) and not _names.is_sure_axis(first)
-    has_pair = is_rare and (_names.worded_set(others) or any(_names.has_twin(name, others) for name in others))
+    has_pair = is_rare and (_names.worded_set(others) or _names.has_twins(others))
     if has_pair or (len(rivals) > 1 and _names.is_doubtful(first)):
         raise ambiguous(f"the positions may be {listed(chosen, names)}, or among {listed(rivals, names)}", line)
 

@@ -6,8 +6,10 @@ from ._file import Text
 from ._layout import Layout, filled_width, rows
 from ._numbers import is_number, to_floats
 
-MIN_ROWS = 3  # fewer rows equal a number in the first by chance
-MIN_CELLS = 20  # that all have decimals, for a first row without any to stand out
+# Tolerance: fewer rows equal a number in the first by chance.
+MIN_ROWS = 3
+# Tolerance: the cells that must all have decimals, for a first row without any to stand out.
+MIN_CELLS = 20
 
 
 def take_counts(layout: Layout, text: Text) -> None:

@@ -3,17 +3,23 @@
 import codecs
 import io
 import os
+import re
 import warnings
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
+from itertools import count
 from typing import BinaryIO
 
-MAX_BYTES = 10**9  # twenty million points at full precision, or a million rows of a wide catalogue
-MAX_LINE = 10**6  # characters
-MAX_QUOTE = 120  # characters of a library's message
-OPENING_BYTES = 2**14  # in which a format shows
+# Budget: twenty million points at full precision, or a million rows of a wide catalogue.
+MAX_BYTES = 10**9
+# Budget: the characters of a line, and those that are quoted from a library's message.
+MAX_LINE, MAX_QUOTE = 10**6, 120
+# Budget: the start of a file, in which its format shows.
+OPENING_BYTES = 2**14
 
+_STRAY_RETURN = re.compile(r"\r(?=[,;\t])")
 _BYTE_ORDER_MARKS = {  # UTF-32's begins with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -76,10 +82,13 @@ def read_stream(file: BinaryIO, expected: int = 0) -> bytes:
 
 
 class Text:
-    """Bytes with their encoding, which can be gone through line by line more than once."""
+    """Bytes with their encoding, which can be gone through line by line more than once.
 
-    def __init__(self, data: bytes, encoding: str | None) -> None:
-        self.data = data
+    Lines are numbered from 1, or by the ascending ``line_numbers``.
+    """
+
+    def __init__(self, data: bytes, encoding: str | None, line_numbers: Sequence[int] | None = None) -> None:
+        self.data, self._line_numbers = data, line_numbers
         self.encoding = _marked_encoding(data) or encoding or ""
         self.is_guessed = False
         if self.encoding:
@@ -88,6 +97,10 @@ class Text:
         else:  # numbers are the same in every code page, so only names depend on this guess
             self.encoding = next(e for e in ("utf-8", "cp1252", "latin-1") if not _undecodable_line(data, e))
             self.is_guessed = self.encoding != "utf-8"
+        # A cell may end in a carriage return that was read from another file. Among line feeds, it ends no line.
+        start = data[:OPENING_BYTES].decode(self.encoding, "ignore")
+        if 0 < len(_STRAY_RETURN.findall(start)) <= start.count("\n"):
+            self.data = _STRAY_RETURN.sub("", data.decode(self.encoding)).encode(self.encoding)
 
     @cached_property
     def opening(self) -> str:
@@ -99,9 +112,14 @@ class Text:
     def whole(self) -> str:
         return self.data.decode(self.encoding).strip("\ufeff\x1a")
 
+    def lines_before(self, number: int) -> int:
+        """How many there are before the line with this number."""
+        return bisect_left(self._line_numbers, number) if self._line_numbers else number - 1
+
     def lines(self) -> Iterator[tuple[int, str]]:
         stream = io.TextIOWrapper(io.BytesIO(self.data), self.encoding, newline="")
-        for number, line in enumerate(iter(partial(stream.readline, MAX_LINE), ""), 1):
+        lines = iter(partial(stream.readline, MAX_LINE), "")
+        for number, line in zip(self._line_numbers or count(1), lines, strict=False):
             if "\0" in line:
                 raise FileFault("this is binary data, in no format that is known here.", number)
             if len(line) == MAX_LINE:

@@ -7,15 +7,17 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, takewhile
 
-from . import _names
+from . import _names, _units
 from ._file import FileFault, Text
-from ._numbers import is_missing, is_number
+from ._numbers import is_missing, is_no_value, is_number
 from ._request import Request
+from ._table import SAMPLE_ROWS
 
 DELIMITERS = "\t;|, "  # by preference: the later ones also occur inside cells
-SAMPLE_ROWS = 200  # far more than a title and a header take
+# Budget: the cells in the opening rows, from which the layout is judged.
 SAMPLE_CELLS = 20_000
-MAX_SETTINGS_ROWS = 2  # such as "Scale,0.5,0.5" above the header; more rows with the shape of points are points
+# Prior: rows such as "Scale,0.5,0.5" above the header. More rows with the shape of points are points.
+MAX_SETTINGS_ROWS = 2
 
 Row = tuple[int, list[str]]  # a line number and the cells there
 
@@ -35,6 +37,7 @@ class Layout:
     width: int
     names: list[str] = field(default_factory=list)  # empty without a header
     header_line: int | None = None
+    above: list[Row] = field(default_factory=list)  # the rows before the data: a title, the header, units
     notes: list[str] = field(default_factory=list)
 
     def cells(self, column: int) -> list[str]:
@@ -43,7 +46,8 @@ class Layout:
 
 def rows(text: Text, delimiter: str, *, first_line: int = 1, hash_names: bool = False) -> Iterator[Row]:
     """The rows that are neither empty nor comments. With `hash_names`, a line such as ``#7,1.5,2.5`` is a row."""
-    lines = islice(text.lines(), first_line - 1, None)
+    lines = islice(text.lines(), text.lines_before(first_line), None)
+    is_ecsv = text.opening.startswith("# %ECSV")  # where a row of empty cells is a masked row, and no gap
     split_quoted = _quote_splitter(lines, delimiter)
     for number, line in lines:
         if _COMMENT.match(line) and not (hash_names and _HASH_NAME.match(line) and _has_numbers(line, delimiter)):
@@ -54,7 +58,7 @@ def rows(text: Text, delimiter: str, *, first_line: int = 1, hash_names: bool = 
             cells = line.split(None if delimiter == " " else delimiter)
             if "#" in line:
                 cells = _without_remark(cells, delimiter)
-        if "".join(cells).strip():
+        if "".join(cells).strip() or (is_ecsv and line.strip()):
             yield number, cells
 
 
@@ -87,8 +91,12 @@ def _without_remark(cells: list[str], delimiter: str) -> list[str]:
     """Cut a comment that follows the last number."""
     for column, cell in enumerate(cells):
         before, hash_sign, _ = cell.partition("#")
-        if hash_sign and column and (is_number(before) or (delimiter == " " and not before)):
-            return cells[:column] + [before] * bool(before)
+        if not hash_sign or not column or is_no_value(cell):
+            continue
+        if is_number(before):
+            return [*cells[:column], before]
+        if delimiter == " " and not before:
+            return cells[:column]
     return cells
 
 
@@ -152,7 +160,7 @@ def _layout(text: Text, sample: list[Row], delimiter: str, request: Request) -> 
         return None
     above, body = sample[:start], sample[start:]
     width = Counter(filled_width(cells) for _, cells in body).most_common(1)[0][0]
-    layout = Layout(delimiter, body, [], width)
+    layout = Layout(delimiter, body, [], width, above=above)
     _take_header(layout, above, text, request)
     if not layout.names and delimiter != " ":  # a last column of remarks may be mostly empty
         layout.width = max(width, Counter(len(cells) for _, cells in body).most_common(1)[0][0])
@@ -179,24 +187,34 @@ def _first_row(sample: list[Row], numbers: list[set[int]], delimiter: str, wante
         # VizieR puts a row of units, of any kind, between the names and a rule.
         has_units = header + 2 < len(sample) and not numbers[header + 1] and _is_rule(sample[header + 2][1])
         below = range(header + 1 + has_units, len(sample))
-        axes = _names.coordinate_sets(sample[header][1])
-        return next((row for row in below if not _is_decoration(sample[row][1], axes[0] if axes else [])), None)
+        axes = _named_axes(_header_cells(sample[header][1], delimiter), wanted)
+        return next((row for row in below if not _is_decoration(sample[row][1], axes)), None)
     if not usual:
         return None
     start = next(row for row, columns in enumerate(numbers) if usual <= columns)
     width = filled_width(sample[start][1])
     while start:
         cells = sample[start - 1][1]
-        has_words = not all(is_number(cell) or is_missing(cell) for cell in cells)
+        in_usual = [cells[column].strip() for column in usual if column < len(cells)]
+        is_unplaced = all(map(is_no_value, in_usual)) and sum(map(str.isalpha, in_usual)) > 1  # as in a,NA,NA
+        has_words = not is_unplaced and not all(is_number(cell) or is_missing(cell) for cell in cells)
         if has_words and not (numbers[start - 1] & usual and abs(filled_width(cells) - width) <= (delimiter != " ")):
             break
         start -= 1
     return start
 
 
+def _named_axes(names: list[str], wanted: Sequence[str]) -> list[int]:
+    asked = set(map(_names.folded, wanted))
+    sets = _names.coordinate_sets(names) or _names.sky_sets(names) or [_names.worded_set(names)]
+    return [column for column, name in enumerate(names) if _names.folded(name) in asked] or sets[0]
+
+
 def _is_decoration(cells: list[str], axes: Sequence[int]) -> bool:
-    has_units = axes and all(column < len(cells) and _UNIT.fullmatch(cells[column].strip()) for column in axes)
-    return bool(has_units) or all(map(_names.is_decoration, cells))
+    """Whether a row below the header is a rule, or has units in the columns of the coordinates."""
+    below_axes = [cells[column].strip() if column < len(cells) else "" for column in axes]
+    has_units = bool(axes) and all(_UNIT.fullmatch(cell) or _units.is_unit(cell) for cell in below_axes)
+    return has_units or (any(cells) and all(map(_names.is_decoration, cells)))
 
 
 def _is_rule(cells: list[str]) -> bool:
@@ -235,17 +253,29 @@ def _are_row_names(cells: list[str]) -> bool:
     return not any(map(is_number, cells)) or cells == [str(row + 1) for row in range(len(cells))]
 
 
-def _commented_headers(text: Text, layout: Layout, wanted: Sequence[str]) -> list[Row]:
+def comments_above(text: Text, layout: Layout) -> list[tuple[int, str]]:
+    """The numbered comments before the first row of data."""
     opening = takewhile(lambda line: line[0] < layout.sample[0][0], text.lines())
-    comments = [(number, line) for number, line in islice(opening, SAMPLE_CELLS) if _COMMENT.match(line)]
+    return [(number, line) for number, line in islice(opening, SAMPLE_CELLS) if _COMMENT.match(line)]
+
+
+def split_comment(comment: str, delimiter: str) -> list[str]:
+    """As a row of names or units."""
+    content = re.sub(r"^\s*(?:[#%]+|//) *(?i:(?:columns|fields):)?", "", comment).replace('"', "")
+    cells = content.split(None if delimiter == " " else delimiter)
+    are_units = all(cell.startswith(("(", "[")) for cell in cells)
+    return cells if are_units else _header_cells(cells, delimiter)
+
+
+def _commented_headers(text: Text, layout: Layout, wanted: Sequence[str]) -> list[Row]:
+    comments = comments_above(text, layout)
     listed = {int(found[1]) - 1: found[2] for _, line in comments if (found := _SOURCE_EXTRACTOR.match(line))}
     if len(listed) > 1 and 0 in listed:
         return [(comments[0][0], [listed.get(column, "") for column in range(layout.width)])]
     headers = []
     for number, line in reversed(comments):
-        content = re.sub(r"^\s*(?:[#%]+|//) *(?i:(?:columns|fields):)?", "", line).replace('"', "")
-        splits = [_header_cells(content.split(None if d == " " else d), d) for d in (layout.delimiter, ",", " ")]
-        for names in splits:
+        for delimiter in layout.delimiter, ",", " ":
+            names = split_comment(line, delimiter)
             is_telling = _names_coordinates(names, wanted, layout.sample) or any(map(_names.is_measurement, names))
             if is_telling and filled_width(names) == layout.width:
                 headers.append((number, names))

@@ -3,6 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
+
+from . import _units
+
+# Budget: the names that are remembered, since a dozen rules ask about each column.
+MAX_CACHED = 2**15
 
 _UNIT = "px|pix|pixels?|voxels?|[nuμmck]m|microns?|met(?:er|re)s?|in|inch(?:es)?|ft|deg|degrees?|arcsec"
 _POSITION = (
@@ -24,7 +30,10 @@ _WORDED = [  # the names of x, y and perhaps z; the earlier set wins
     ("cols?|columns?", "rows?", "z|pln|plane"),
 ]
 _INITIALS = ("ras", "lps", "enz", "enh")  # single letters tell only as a set of three
-_EPOCH = r"(?:win|psf|peak|mean|stack|obj|icrs|fk5|[jb]?(?:2000|1950)|m?deg|degrees?|rad|h|hours?|hms|dms){0,3}"
+_EPOCH = (
+    r"(?:win|psf|peak|mean|stack|obj|icrs|fk5|[jb]?(?:2000|1950)"
+    r"|m?deg|degrees?|in|rad|radians?|h|hrs?|hours?|hourangle|hms|dms){0,3}"
+)
 _SKY = [
     re.compile(rf"(?:coord|sky|skycentroid|obj|s)?(?:{names}){_EPOCH}")
     for names in ("ra|rightascension|alpha(?=.*[jb]\\d)", "de|decl?|declination|delta(?=.*[jb]\\d)")
@@ -43,6 +52,10 @@ _FRAME = re.compile(
     r"(?:first|metadata)?(?:frame|slice|time|timepoint|timestep)(?:id|no|nr|number|index|idx|s|sec|ms|min)?"
     r"|t|positiont|imagenumber|imageid"
 )
+_ORIGINS = {
+    1: r"[XY](?:WIN|PEAK|PSF|MODEL)?_IMAGE(?:_DBL)?",  # Source Extractor
+    0: r"[xy]_?centroid|[xy]_(?:peak|fit)|(?:axis|centroid)-\d",  # photutils, napari and scikit-image
+}
 # Among several sets of coordinates, the plain one wins, and then each tool's main one.
 _RANKS = {"": 0, "axis": 0, "image": 1, "centroid": 1}
 
@@ -52,6 +65,7 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).strip().strip("'").casefold()
 
 
+@lru_cache(maxsize=MAX_CACHED)
 def bare(name: str) -> str:
     """A name without its unit and punctuation either."""
     return re.sub(r"[\W_]", "", re.split(r"[(\[/,]", folded(name).lstrip("(["))[0])
@@ -67,7 +81,9 @@ def is_measurement(name: str) -> bool:
 
 def is_decoration(cell: str) -> bool:
     """Whether a cell below the header holds just a unit or a rule."""
-    return bool(re.fullmatch(rf"|m|adu|mag|ct|mas|arcmin|{_UNIT}|\(\D*\)|\[\D*\]|[-=:]+", folded(cell)))
+    return _units.is_unit(cell) or bool(
+        re.fullmatch(rf"|m|adu|mag|ct|mas|arcmin|{_UNIT}|\(\D*\)|\[\D*\]|[-=:]+", folded(cell))
+    )
 
 
 def axis(name: str) -> tuple[str, int] | None:
@@ -102,10 +118,11 @@ def is_sure_axis(name: str) -> bool:
     return found is not None and _rank(found[0]) < 3 and not is_doubtful(name)
 
 
-def has_twin(name: str, names: Sequence[str]) -> bool:
-    """Whether another name is the same but for a y in place of an x, as with mapX and mapY."""
-    name, others = bare(name), set(map(bare, names))
-    return any(f"{name[:at]}y{name[at + 1 :]}" in others for at, letter in enumerate(name) if letter == "x")
+def has_twins(names: Sequence[str]) -> bool:
+    """Whether two names are the same but for a y in place of an x, as mapX and mapY are."""
+    plain = set(map(bare, names))
+    twins = (f"{name[:at]}y{name[at + 1 :]}" for name in plain for at, letter in enumerate(name) if letter == "x")
+    return not plain.isdisjoint(twins)
 
 
 def is_doubtful(name: str) -> bool:
@@ -137,7 +154,8 @@ def worded_set(names: Sequence[str]) -> list[int]:
 
 def sky_sets(names: Sequence[str]) -> list[list[int]]:
     """Each pair of columns of right ascension and declination, the most plainly named first."""
-    ra, dec = ([c for c, name in enumerate(names) if part.fullmatch(bare(name))] for part in _SKY)
+    plain = [bare(re.sub(r"^\w+\.(?=(?:ra|dec)$)", "", name)) for name in names]  # Astropy writes a SkyCoord as c.ra
+    ra, dec = ([column for column, name in enumerate(plain) if part.fullmatch(name)] for part in _SKY)
     return sorted(map(list, zip(ra, dec, strict=False)), key=lambda pair: bare(names[pair[0]]) != "ra")
 
 
@@ -151,10 +169,28 @@ def places(names: Sequence[str]) -> list[int] | None:
     return [columns.index(column) for column in range(len(names))] if len(columns) == len(names) else None
 
 
-def unit(name: str) -> str:
-    """What follows a name in brackets or after an underscore."""
-    found = re.search(r"[(\[_]\s*(\w+)\s*[)\]]?$", folded(name))
-    return found[1] if found else ""
+def name_coordinates(names: Sequence[str], wanted: Sequence[str] = ()) -> bool:
+    """Whether some of the names are those of coordinates, or among the ``wanted``."""
+    is_asked = not set(map(folded, wanted)).isdisjoint(map(folded, names))
+    return is_asked or bool(coordinate_sets(names) or worded_set(names) or sky_sets(names))
+
+
+def system(names: Sequence[str]) -> str | None:
+    """The anatomical axes, or the equinox on the sky, that the names of a file's coordinates state."""
+    letters = "".join(map(bare, names)).upper()
+    if letters in ("RAS", "LPS"):
+        return letters
+    if sky_sets(names) and (found := re.search("1950|2000|icrs", folded(names[0]))):
+        return "B1950" if found[0] == "1950" else "J2000"
+    return None
+
+
+def pixel_origin(names: Sequence[str]) -> int | None:
+    """The number of the first pixel in the program that gives a file's coordinates these names, if they tell."""
+    for origin, pattern in _ORIGINS.items():
+        if all(re.fullmatch(pattern, name.strip()) for name in names):
+            return origin
+    return None
 
 
 def brightness_sign(name: str) -> int:

@@ -23,7 +23,9 @@ _NUMBER = {
     for mark, other in _OTHER_MARK.items()
 }
 _PLAIN = b"0123456789eE+-.\t "
-_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "inf", "+inf", "-inf", "infinity", "-", "--", "?"}
+_NO_VALUE = {"", "-", "--", "?", "na", "n/a", "#n/a", "<na>", "null", "none", "indef"}
+_NO_VALUE |= {"nan", "-nan", "nan(ind)", "-nan(ind)", "1.#qnan", "-1.#qnan", "-1.#ind"}  # the last ones from Windows
+_MISSING = _NO_VALUE | {"inf", "+inf", "-inf", "infinity"}
 
 
 def _respelt(cell: str) -> str:
@@ -40,7 +42,13 @@ def is_number(cell: str) -> bool:
     return bool(_marks(cell))
 
 
+def is_no_value(cell: str) -> bool:
+    """Whether a cell says that it has no value."""
+    return cell.strip().lower() in _NO_VALUE
+
+
 def is_missing(cell: str) -> bool:
+    """Whether a cell has no finite value, and yet may stand in a column of numbers."""
     return cell.strip().lower() in _MISSING
 
 

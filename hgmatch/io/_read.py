@@ -10,6 +10,7 @@ from .._support.types import Floats
 from ._content import extract
 from ._file import naming, read_bytes
 from ._formats import open_tables
+from ._formats._gzip import unpacked
 from ._formats.refused import naming_format
 from ._request import Column, Content, Request
 
@@ -50,12 +51,13 @@ def read_points(
     r"""Read points from delimited text, an array, a workbook, a catalogue, a mesh or a file of landmarks.
 
     The format, delimiter, decimal mark, encoding and header are detected, and the coordinates are found by their names,
-    such as ``x``, ``X_IMAGE``, ``xcentroid`` or ``axis-0``. A file that could be read in two ways is refused.
+    such as ``x``, ``X_IMAGE``, ``xcentroid``, ``axis-0`` or, for want of those, ``ra`` and ``dec``. A file that could
+    be read in two ways is refused. The coordinates keep the file's own axes, origin and unit.
 
     Parameters
     ----------
     path : str or path-like
-        A file of at most 1 GB. Its content decides the format, not its name.
+        A file of at most 1 GB, which may be compressed with gzip. Its content decides the format, not its name.
     columns : sequence of str or int, optional
         The coordinates, by name or counted from 0.
     id_column : str or int, optional
@@ -65,12 +67,13 @@ def read_points(
     encoding : str, optional
         The encoding of text without a byte-order mark. By default UTF-8, or failing that Windows-1252.
     table : str or int, optional
-        Which sheet, array or table to read of a file that has several, by name or counted from 0.
+        Which sheet, array, table or specimen to read of a file that has several, by name or counted from 0.
 
     Returns
     -------
     points : ndarray of shape (n_points, n_coordinates)
-        Finite floats, in the order of the file's rows.
+        Finite floats, in the order of the file's rows. A row that the file marks as unplaced, excluded or invalid
+        is left out.
     ids : list of str
         Only with `id_column`: the identifiers as they are written, without padding.
 
@@ -82,6 +85,12 @@ def read_points(
         If the file cannot be opened.
     ImportError
         If the format needs an extra that is not installed.
+
+    Warns
+    -----
+    UserWarning
+        For each row that was left out, for a choice among several arrays, and for a scale or a unit of angle that the
+        file states and that was not applied.
 
     Examples
     --------
@@ -111,9 +120,11 @@ def read_points(
 
 def read_content(name: str, data: bytes, request: Request) -> Content:
     """What is asked for, from the bytes of the file that messages call `name`."""
-    with naming(name), naming_format(data):
-        content = extract(open_tables(data, request), request)
-    for note in content.notes:
+    with naming(name):
+        data = unpacked(data)
+        with naming_format(data):
+            content = extract(open_tables(data, request), request)
+    for note in dict.fromkeys(content.notes):
         warnings.warn(f"{name}: {note}", stacklevel=3)
     return content
 

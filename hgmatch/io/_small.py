@@ -7,13 +7,14 @@ import numpy as np
 from .._support.types import Floats
 from ._file import FileFault, Text
 from ._formats import json_text, npy, refused
+from ._formats._gzip import unpacked
 from ._layout import DELIMITERS, Row, filled_width, rows
 from ._numbers import shown, to_floats
-from ._table import ArrayTable
 
 
 def read_matrix(data: bytes) -> Floats:
     """From ``.npy``, from rows of numbers with or without brackets, or from the JSON of an earlier match."""
+    data = unpacked(data)
     if npy.recognises(data):
         return _checked([(0, row) for row in _array_rows(data)])
     refused.refuse_binary(data)
@@ -22,7 +23,9 @@ def read_matrix(data: bytes) -> Floats:
         document = json_text.load(text)
         matrix = document.get("matrix") if isinstance(document, dict) else None
         if not isinstance(matrix, list) or not all(isinstance(row, list) for row in matrix):
-            raise FileFault('it has no "matrix". A smooth warp has none: match with --deformation affine, say.')
+            raise FileFault(
+                'it has no "matrix". A non-rigid transformation has none: match with --deformation affine, say.'
+            )
         return _checked([(0, [str(value) for value in row]) for row in matrix])
     found = []
     for number, line in text.lines():
@@ -31,7 +34,8 @@ def read_matrix(data: bytes) -> Floats:
             cells = re.sub(r"""[\["]""", " ", part).strip(" \t\r\n,;")
             has_decimal_commas = ";" in cells or (re.search(r"\d\s+[-+\d]", cells) and "," in cells)
             cells = cells.replace(",", ".") if has_decimal_commas else cells
-            found += [(number, re.split(r"[\s,;]+", cells))] * bool(cells)
+            if cells:
+                found.append((number, re.split(r"[\s,;]+", cells)))
     return _checked(found)
 
 
@@ -49,7 +53,9 @@ def _checked(found: list[Row]) -> Floats:
 
 
 def _array_rows(data: bytes) -> list[list[str]]:
-    table: ArrayTable = npy.as_table(npy.load(data))
+    table = npy.as_table(array := npy.load(data))
+    if table.sets:
+        raise FileFault(f"the array must be a matrix, but its shape is {array.shape}.")
     return list(map(list, zip(*table.fetch([], [], range(table.width)).texts, strict=True)))
 
 
@@ -58,6 +64,7 @@ def read_pairs(data: bytes, encoding: str | None) -> tuple[list[Row], bool]:
 
     Of a wider table, such as the output of an earlier match, the columns ``source`` and ``target`` are taken.
     """
+    data = unpacked(data)
     if npy.recognises(data):
         found, may_have_header = [(0, row) for row in _array_rows(data)], False
     else:

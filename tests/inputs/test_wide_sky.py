@@ -29,7 +29,7 @@ def cap(rng, n, width):
 
 
 def exposure(rng, width, lens, catalogue_width=None, tilt=0, n=300):
-    """Pixels, the catalogue, and the catalogue's row of each pixel. The camera is tilted from the catalogue's centre."""
+    """Pixels, the catalogue, and the catalogue's row of each pixel. ``tilt`` is from the catalogue's centre."""
     vectors = cap(rng, n, catalogue_width or width + 4)
     seen = Rotation.from_euler("x", tilt, degrees=True).apply(vectors)
     angle = np.arccos(seen[:, 2])
@@ -74,7 +74,7 @@ def test_a_camera_far_from_the_centre_of_a_hemisphere(rng, deformation):
 
 
 def test_a_stiff_model_stays_a_pinhole_camera(rng):
-    pixels, stars, truth = exposure(rng, 100, "pinhole")
+    pixels, stars, _ = exposure(rng, 100, "pinhole")
     warp = hgmatch.match(pixels, stars, deformation="similarity").warp
     axis, far = warp([[0, 0], [FOCAL_LENGTH * np.tan(np.radians(75)), 0]])
     assert arcs(axis[None], far[None])[0] == pytest.approx(75, abs=0.1)

@@ -124,7 +124,7 @@ SHEET = [["Plate 7"], [], [None, "name", "Y (mm)", "X (mm)"], *([None, "a\nb", y
 REGIONS = np.array([(2.0, point) for point in XY], dtype=[("Area", object), ("Centroid", object)])
 
 PLANE = {
-    "TPS": f"LM={N}\r\n" + lines("{} {}") + "IMAGE=a.jpg\nID=0\nSCALE=0.01\n",
+    "TPS": f"LM={N}\r\n" + lines("{} {}") + "IMAGE=a.jpg\nID=0\nSCALE=1\n",
     "TPS with decimal commas": f"lm = {N}\n" + lines("{} {}").replace(".", ","),
     "TPS of a curve": f"LM=0\nCURVES=1\nPOINTS={N}\n" + lines("{} {}") + "ID=0\n",
     "pts": f"version: 1\nn_points:  {N}\n{{\n" + lines("{} {}") + "}",

@@ -1,5 +1,7 @@
 """Rows that are no points, columns that are no coordinates, and the quick way through plain tables."""
 
+import warnings
+
 import numpy as np
 import pytest
 from format_samples import XY, XYZ, catalogue, fits_file, fits_table, lines
@@ -151,7 +153,6 @@ def test_plain_tables_never_take_the_slow_way(read, monkeypatch):
 CELLS = ["1", "-2.5", "1.234", "1e3", "+.5", "7.", " 3 ", "1e999", "", "-", "1 000", "1.2.3", "e"]
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @seeded
 @given(
     rows=st.lists(st.lists(st.sampled_from(CELLS[:7] * 6 + CELLS), min_size=2, max_size=2), min_size=1, max_size=4),
@@ -162,7 +163,8 @@ CELLS = ["1", "-2.5", "1.234", "1e3", "+.5", "7.", " 3 ", "1e999", "", "-", "1 0
 def test_the_quick_way_gives_what_the_slow_way_gives(read, monkeypatch, rows, header, delimiter, end):
     def outcome():
         try:
-            return read(end.join(map(delimiter.join, header + rows))).tolist()
+            with warnings.catch_warnings(action="ignore"):
+                return read(end.join(map(delimiter.join, header + rows))).tolist()
         except ValueError as error:
             return str(error)
 

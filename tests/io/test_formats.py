@@ -75,8 +75,6 @@ def test_one_of_several_tables_must_be_chosen(read, name):
 def test_what_a_tps_file_leaves_in_doubt_is_said(read):
     with pytest.warns(UserWarning, match="curves were left out"):
         assert_array_equal(read(PLANE["TPS"] + "CURVES=1\nPOINTS=1\n3 4\n"), XY)
-    with pytest.warns(UserWarning, match="row 1 is at -1, which marks a missing landmark"):
-        read("LM=2\n3 4\n-1 -1\n")
 
 
 REMOTE = (
@@ -92,15 +90,19 @@ FAULTY = {
     ": this is an OFF file that is binary": "OFF BINARY\n",
     ": the file announces 5 points, but has 4": SAMPLES["PLY binary with faces first"][:-1],
     ", line 6: 'property quad x' does not belong": SAMPLES["PLY"].replace(b"float x", b"quad x"),
-    ": row 1 has NaN, infinity or no value in column 'x'": SAMPLES["PCD"].replace(b"1030.0", b"nan"),
+    ": there are no points in it: each row has no valid": re.sub(rb"0 0 0 0 \S+", b"0 0 0 0 nan", SAMPLES["PCD"]),
     ": this PCD file is damaged": SAMPLES["PCD compressed"][:-3],
     ": this GeoJSON file has a 'Polygon'": json.dumps(samples.features(XY[None, None], "Polygon")),
-    ": point 0 has no position": '{"type": "Feature", "geometry": null}',
+    ": none of its points has a position": '{"type": "Feature", "geometry": null}',
+    ": point 0 has no position": '{"type": "Point", "coordinates": ["a", "b"]}',
     ", line 3: this is not valid JSON": PLANE["GeoJSON"][:40],
     ": this is JSON, but neither": '{"asset": {"version": "2.0"}}',
-    ": point 0 has not been placed": SOLID["Slicer"].replace('"label"', '"positionStatus": "undefined", "label"'),
+    ": there are no points in it: each row has a mark": SOLID["Slicer"].replace(
+        '"label"', '"positionStatus": "undefined", "label"'
+    ),
     ": 'markup 0' (0), 'markup 1' (1) may each be": samples.markups(count=2),
-    ", line 2: in this DS9 region file, 'polygon(1,2,3,4,5,6)' is not": "image\npolygon(1,2,3,4,5,6)\n",
+    ": there are no points in it: each row has a shape without a centre": "image\npolygon(1,2,3,4,5,6)\n",
+    ", line 3: in this DS9 region file, 'blob(1,2)' is not": "image\npoint(1,2)\nblob(1,2)\n",
     ", line 4: this DS9 region file mixes image and fk5": "image\ncircle(1,2,3)\nfk5\ncircle(1,2,3)\n",
     ", line 2: the well-known text (WKT) 'LINESTRING": 'WKT,a,b\n"LINESTRING (1 2,3 4)",1,2\n',
     ", line 5: something other than a comma": str(np.ones((2000, 2))),
@@ -110,7 +112,7 @@ FAULTY = {
     ": row 0 has NaN, infinity or no value in column 'X'": PLANE["VOTable"].replace(b"<TD>1.5</TD>", b"<TD/>"),
     ": this VOTable refers to data elsewhere": REMOTE,
     ", line 6: column 'X (mm)' has 'oops'": samples.workbook(A=[*samples.SHEET[:5], [None, "c", 1, "oops"]]),
-    ": it has no array of numbers with a row for each point, only 'a' of shape": saved(np.savez, a=np.ones((2, 3, 4))),
+    ": it has no array of numbers with a row for each point, only 'a' of shape": saved(np.savez, a=np.ones((4, 5, 6))),
     ": the array holds Python objects": saved(np.savez, a=XY.astype(object)),
     ": this MATLAB file holds objects": MAT[:144] + b"\x11" + MAT[145:],
     ": this MATLAB file is damaged or cut short: a variable is malformed": MAT[:176] + b"\x0e" + MAT[177:],
@@ -126,7 +128,7 @@ def test_faults_name_file_and_cause(read, message):
 OTHERS = {
     "MATLAB file of version 7.3": b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF",
     "MATLAB file of version 4": saved(savemat, {"P": XYZ}, format="4"),
-    "compressed file (gzip)": gzip.compress(b"1,2\n"),
+    "compressed twice (gzip)": gzip.compress(gzip.compress(b"1,2\n")),
     "OpenDocument": samples.archive("mimetype", "application/vnd.oasis.opendocument.spreadsheet"),
     "neither .xlsx nor .npz": samples.archive("a.csv", "1,2\n"),
     "pickle": pickle.dumps(XYZ),

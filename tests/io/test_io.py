@@ -142,7 +142,7 @@ AMBIGUOUS = {
     "column 2 has another scale": table("", "{x},{y},{z}", CLOUD * [1, 1, 0.01]),
     "column 2 has a long tail": table("", "{x},{y},{z}", np.c_[CLOUD[:, :2], np.exp(CLOUD[:, 2] / 70)]),
     "4 columns of numbers": table("", "{x},{y},{f},{f}"),
-    "'ra', 'dec', 'mag' do not say": table("ra,dec,mag", "{x},{y},{f}"),
+    "'l', 'b', 'mag' do not say": table("l,b,mag", "{x},{y},{f}"),
     "'u', 'v', 'flux' do not say": table("# u v flux", "{x} {y} {f}"),
     "'x', 'depth' do not say": table("x,depth", "{x},{f}"),
     "'x_err', 'y_err' do not say": table("x_err,y_err", "{x},{y}"),
@@ -168,10 +168,10 @@ FAULTY = [
     ("x,y\nfoo,bar\n1,2\n3,4\n", ", line 2: column 'x' has 'foo'"),
     ("a,1,2\nb,3,4\nc,5,6\nname,x,y\nd,7,8\n", ", line 4: column 1 has 'x'"),
     ("1.5,oops\n1,2\n3,4\n", ", line 1: column 1 has 'oops'"),
-    ("nan,nan\n1,2\n3,4\n", ", line 1: column 0 has 'nan'"),
+    ("nan,7\n1,2\n3,4\n", ", line 1: column 0 has 'nan'"),
     ("1.5\n1,2\n3,4\n", ", line 1: the row has 1 cell"),
     ("x,y\n1,2\n#DIV/0!,4\n", ", line 3: column 'x' has '#DIV/0!'"),
-    ("x,y\n1,2\n#N/A,#N/A\n", ", line 3: column 'x' has '#N/A'"),
+    ("x,y\n1,2\n#N/A,4\n", ", line 3: column 'x' has '#N/A'"),
     ("x,y\n1,2\n1_0,4\n", ", line 3: column 'x' has '1_0'"),
     ("x,y\n1,2\n1e999,4\n", ", line 3: column 'x' has '1e999'"),
     ("x\ty\tf\n1\t2\t3\n\t4\t5\n", ", line 3: column 'x' is empty"),
@@ -193,7 +193,7 @@ FAULTY = [
     (npy(POINTS)[:20], ": the header of this .npy file is damaged"),
     (npy(POINTS.astype(object)), ": the array holds Python objects"),
     (npy(POINTS.astype(complex)), ": column 0 must hold one real number a row"),
-    (npy(POINTS * [[1], [np.nan], [1]]), ": row 1 has NaN"),
+    (npy(POINTS * [[1, 1], [np.nan, 1], [1, 1]]), ": row 1 has NaN"),
 ]
 
 

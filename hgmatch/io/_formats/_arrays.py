@@ -1,41 +1,68 @@
-"""Named arrays, as ``.npz`` and ``.mat`` files have them, as tables."""
+"""Named arrays, as ``.npz``, ``.mat`` and JSON files have them, as tables."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
 
+from .. import _names
 from .._file import FileFault
 from .._table import ArrayTable
-from .npy import as_table
+from .npy import as_sets, as_table, squeezed
+
+# Budget: vectors are further columns of the matrices of their length, unless there are more of those than this.
+MAX_SHARING = 64
 
 _POINTS = re.compile(
     r"(?i).*(?:points?|pts|vert(?:ices|s|ex)|xyz?|coord\w*|pos|positions?|landmarks?|centroids?|locs?)"
 )
 _OTHERS = re.compile(r"(?i).*(?:faces?|tri|triangles?|edges?|normals?|colou?rs?|rgb|veloc\w*|descriptors?)")
+_IMAGES = re.compile(r"(?i).*(?:images?|imgs?|masks?)")
 
 
-def as_tables(arrays: Mapping[str, np.ndarray]) -> list[ArrayTable]:
-    """A table for each matrix, with the vectors of its length as further columns, and for vectors of one length."""
+def as_tables(arrays: Mapping[str, np.ndarray], sets_last: bool = False) -> list[ArrayTable]:
+    """A table for each matrix, for each group of vectors of one length, and for each 3-D array of point sets.
+
+    A matrix has the vectors of its length as further columns. `as_sets` explains ``sets_last``.
+    """
     vectors: dict[int, dict[str, np.ndarray]] = {}
-    matrices, tables = {}, []
+    matrices, tables, stacks = {}, [], []
     for name, array in arrays.items():
+        array, is_real = squeezed(array), array.dtype.kind in "iuf"
         if array.dtype.names and array.ndim == 1:
             tables.append(as_table(array, name))
         elif array.size > 1 and array.size in array.shape:
             vectors.setdefault(array.size, {})[name.rpartition(".")[2]] = array.ravel()
-        elif array.ndim == 2 and array.size > 1 and array.dtype.kind in "iuf":
+        elif array.ndim == 2 and array.size > 1 and is_real:
             matrices[name] = array.T if len(array) <= 3 < array.shape[1] else array  # MATLAB's points are often columns
-    named = [name for name in matrices if _POINTS.fullmatch(name)]
+        elif array.ndim == 3 and is_real and not _is_image(name, array) and (stack := as_sets(array, name, sets_last)):
+            stack.is_likely = bool(_POINTS.fullmatch(name))
+            stack.may_be_points = not _OTHERS.fullmatch(name)
+            stacks.append(stack)
+
+    named = {name for name in matrices if _POINTS.fullmatch(name)}
+    lengths = Counter(map(len, matrices.values()))
     for name, matrix in matrices.items():
-        table = as_table(matrix, name, vectors.get(len(matrix)))
-        is_narrow = matrix.shape[1] <= 3 < len(matrix)  # unlike an image, or the matrix of a map
-        table.is_likely = name in named if named else is_narrow and not _OTHERS.fullmatch(name)
+        n_rows, width = matrix.shape
+        table = as_table(matrix, name, vectors.get(n_rows) if lengths[n_rows] <= MAX_SHARING else None)
+        is_narrow = width <= 3 < n_rows  # unlike an image, or the matrix of a transformation
+        is_other = bool(_OTHERS.fullmatch(name))
+        table.is_likely = name in named if named else is_narrow and not is_other
+        table.may_be_points = name in named or (not is_other and (is_narrow or width == 2 or n_rows > 2 * width))
+        table.is_secondary = arrays[name].ndim > 2
         tables.append(table)
-    for group in vectors.values():
+    for length, group in vectors.items():
         if len(group) > 1:
-            tables.append(ArrayTable(list(group), list(group.values()), ",".join(group)))
-    if not tables:
+            table = ArrayTable(list(group), list(group.values()), ",".join(group))
+            table.may_be_points = length not in lengths or _names.name_coordinates(list(group))
+            tables.append(table)
+    if not tables and not stacks:
         held = ", ".join(f"{name!r} of shape {array.shape}" for name, array in list(arrays.items())[:12])
-        raise FileFault(f"it has no array of numbers with a row for each point{', only ' * bool(held)}{held}.")
-    return tables
+        only = f", only {held}" if held else ""
+        raise FileFault(f"it has no array of numbers with a row for each point{only}.")
+    return sorted(tables, key=lambda table: table.is_secondary) + stacks
+
+
+def _is_image(name: str, array: np.ndarray) -> bool:
+    return array.dtype == np.uint8 or bool(_IMAGES.fullmatch(name))

@@ -10,6 +10,12 @@ from .._table import ArrayTable
 
 
 def as_table(table: Any, title: str = "") -> ArrayTable:
+    """An object such as a ``SkyCoord`` becomes the plain columns in which the file has it."""
+    from astropy.table import Column
+    from astropy.table.serialize import represent_mixins_as_columns
+
+    if not all(isinstance(column, Column) for column in table.columns.values()):
+        table = represent_mixins_as_columns(table)
     columns = list(table.columns.values())
     arrays = [np.ma.MaskedArray(np.asarray(column), np.ma.getmask(column)) for column in columns]
     result = ArrayTable(table.colnames, arrays, title)

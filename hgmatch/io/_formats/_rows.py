@@ -6,11 +6,11 @@ from itertools import islice
 import numpy as np
 
 from ..._support.types import Floats
+from .._delimited import BATCH_ROWS
 from .._file import FileFault, Text
 from .._layout import Row
-from .._numbers import shown, to_floats
-
-BATCH_ROWS = 500
+from .._numbers import is_no_value, shown, to_floats
+from .._table import Table
 
 
 def split_lines(text: Text) -> Iterator[Row]:
@@ -19,7 +19,10 @@ def split_lines(text: Text) -> Iterator[Row]:
 
 
 def numbers(rows: Iterable[Row], width: int, *, exact: bool = True, finite: bool = True) -> Floats:
-    """The first `width` words of each row. Unless `exact`, a row may have more."""
+    """The first `width` words of each row. Unless `exact`, a row may have more.
+
+    With `finite`, each must be a finite number, unless all say that they have no value. They are then NaN.
+    """
     rows = iter(rows)
     batches: list[Floats] = [np.empty((0, width))]
     while batch := list(islice(rows, BATCH_ROWS)):
@@ -28,10 +31,19 @@ def numbers(rows: Iterable[Row], width: int, *, exact: bool = True, finite: bool
                 raise FileFault(f"the row has {len(words)} value(s), where a point has {width}.", line)
         cells = [word.replace(",", ".") for _, words in batch for word in words[:width]]  # no format marks thousands
         batches.append(to_floats(cells, ".").reshape(len(batch), width))
-        if finite and not np.isfinite(batches[-1]).all():
-            row, column = np.argwhere(~np.isfinite(batches[-1]))[0]
-            raise FileFault(f"{shown(batch[row][1][column])} is not a finite number.", batch[row][0])
+        if finite:
+            for row, column in np.argwhere(~np.isfinite(batches[-1])).tolist():
+                line, words = batch[row]
+                if not all(map(is_no_value, words[:width])):
+                    raise FileFault(f"{shown(words[column])} is not a finite number.", line)
     return np.concatenate(batches)
+
+
+def mark_empty_returns(table: Table, points: Floats) -> None:
+    """Scanners write zeros for a ray that did not return. One point at the origin may be real, but not several."""
+    is_at_origin = ~points.any(axis=1)
+    if np.count_nonzero(is_at_origin) > 1:
+        table.left_out["the zeros of a ray that did not return"] = is_at_origin
 
 
 def count(word: str, line: int | None) -> int:

@@ -1,7 +1,11 @@
 """Points in brackets, as Python prints them and JSON has them: ``[[1, 2], [3, 4]]`` or ``(1, 2)`` to a line."""
 
+import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
 
 from .._file import FileFault, Text
 from .._layout import Row
@@ -10,9 +14,8 @@ from .._table import ArrayTable
 from . import _rows
 from .npy import as_table
 
-_OPENING = re.compile(
-    r"(?:\w+ *= *)?(?:(?:np\.)?array\()?(?:[\[(]\s*)+[-+.\d][-+.\deE\s,]*[\])]\s*(?:[,;]\s*)?[\[(\])]"
-)
+_VALUES = r"(?:[-+.\d]|null|None|(?i:nan))(?:[-+.\deE\s,]|null|None|(?i:nan))*"
+_OPENING = re.compile(rf"(?:\w+ *= *)?(?:(?:np\.)?array\()?(?:[\[(]\s*)+{_VALUES}[\])]\s*(?:[,;]\s*)?[\[(\])]")
 _GROUP = re.compile(r"[\[(]([^\[\]()]*)[\])]")
 
 
@@ -21,6 +24,12 @@ def recognises(text: Text) -> bool:
 
 
 def read(text: Text, request: Request) -> list[ArrayTable]:
+    if re.match(r"\[\s*\[\s*\[", text.opening):  # several sets, or OpenCV's (n, 1, 2)
+        array = None
+        with suppress(ValueError, TypeError, OverflowError, RecursionError):
+            array = np.array(json.loads(text.whole()), float)
+        if array is not None:
+            return [as_table(array)]
     rows = list(groups(text))
     return [as_table(_rows.numbers(rows, len(rows[0][1])))]
 

@@ -16,4 +16,5 @@ def read(text: Text, request: Request) -> list[ArrayTable]:
     (table,) = read_ascii(text, "daophot", "DAOPHOT list")
     if {"XCENTER", "YCENTER"} <= set(table.names):  # the measured position, where XINIT is the first guess
         table.coordinates = [table.names.index("XCENTER"), table.names.index("YCENTER")]
+    table.origin = 1
     return [table]

@@ -20,7 +20,10 @@ def read(text: Text, request: Request) -> list[ArrayTable]:
         rows = _rows.split_lines(text)
         _, (line, words) = next(rows), next(rows)
         table = ArrayTable.of_points(_rows.points(rows, _rows.count(words[0], line), line))
-        table.system = "LPS" if text.opening.startswith("point") else None  # as everywhere in ITK
+        if text.opening.startswith("point"):
+            table.system = "LPS"  # as everywhere in ITK
+        else:
+            table.units, table.origin = dict.fromkeys(table.coordinates, "voxels"), 0
         return [table]
     moved = []
     for line, content in text.lines():

@@ -1,7 +1,9 @@
 """The points of GeoJSON, with their properties as further columns."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._file import FileFault
 from .._table import ArrayTable
@@ -11,30 +13,44 @@ KIND = "GeoJSON file"
 _MEMBERS = "features", "geometry", "geometries", "coordinates"
 
 
+class _Row(NamedTuple):
+    position: Any  # None if there is none
+    record: int  # which has its properties
+    other_kind: str = ""  # of a geometry that is no point
+
+
 def recognises(document: Any) -> bool:
     first = document[0] if isinstance(document, list) and document else document  # QuPath saves a bare list
     return isinstance(first, dict) and "type" in first and any(member in first for member in _MEMBERS)
 
 
 def read(document: Any) -> list[ArrayTable]:
-    found = list(_points(document, {}))
-    points = _records.positions([position for position, _ in found])
-    return [ArrayTable.with_attributes(points, _records.columns([properties for _, properties in found]))]
+    records: list[dict[str, Any]] = [{}]
+    rows = list(_rows(document, records, 0))
+    others = [row.other_kind for row in rows if row.other_kind]
+    if others and not any(row.position for row in rows):
+        raise FileFault(f"this GeoJSON file has a {others[0][:40]!r}, and only points are read. Save its centroids.")
+    points = _records.positions([row.position for row in rows])
+    table = _records.with_properties(points, records, np.array([row.record for row in rows]))
+    table.left_out["a geometry that is no point"] = np.array([bool(row.other_kind) for row in rows])
+    return [table]
 
 
-def _points(item: Any, properties: dict[str, Any]) -> Iterator[tuple[Any, dict[str, Any]]]:
+def _rows(item: Any, records: list[dict[str, Any]], record: int) -> Iterator[_Row]:
+    """One for each point and each other geometry. Each feature's properties are appended to ``records``."""
     match item:
         case [*members] | {"features": [*members]} | {"geometries": [*members]}:
             for member in members:
-                yield from _points(member, properties)
+                yield from _rows(member, records, record)
         case {"geometry": geometry}:
             own = {"id": item["id"]} if "id" in item else {}
-            yield from _points(geometry, own | (item.get("properties") or {}))
+            records.append(own | (item.get("properties") or {}))
+            yield from _rows(geometry, records, len(records) - 1)
         case {"type": "Point", "coordinates": position}:
-            yield position, properties
+            yield _Row(position, record)
         case {"type": "MultiPoint", "coordinates": [*positions]}:
-            yield from ((position, properties) for position in positions)
-        case {"type": str(kind)} if kind not in ("Point", "MultiPoint"):
-            raise FileFault(f"this GeoJSON file has a {kind[:40]!r}, and only points are read. Save its centroids.")
+            yield from (_Row(position, record) for position in positions or [None])
+        case {"type": str(kind)} if kind not in ("Point", "MultiPoint", "Feature"):
+            yield _Row(None, record, kind)
         case _:
-            yield None, properties
+            yield _Row(None, record)

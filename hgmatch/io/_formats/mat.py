@@ -35,7 +35,13 @@ def read(data: bytes, request: Request) -> list[ArrayTable]:
         arrays = dict(_flattened(loadmat(io.BytesIO(b"".join([data[:HEADER_BYTES], *sound])), simplify_cells=True)))
     if len(sound) < len(variables) and not any(array.size > 1 for array in arrays.values()):
         raise FileFault("this MATLAB file holds objects, such as a table. Save the points as a plain matrix.")
-    return as_tables(arrays)
+    tables = as_tables(arrays, sets_last=True)
+    for table in tables:
+        if table.title.endswith("Centroid"):  # of regionprops
+            table.origin = 1
+        if len(sound) < len(variables):
+            table.notes.append("its objects, such as tables and sparse matrices, were not read.")
+    return tables
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:

@@ -17,15 +17,22 @@ def recognises(data: bytes) -> bool:
 
 
 def read(data: bytes, request: Request) -> list[ArrayTable]:
-    arrays, faults = {}, []
+    arrays, faults = {}, {}
     with parsing(".npz file"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         for member in archive.infolist():
             with archive.open(member) as file:
                 content = file.read(member.file_size)
+            name = member.filename.removesuffix(".npy")
             try:
-                arrays[member.filename.removesuffix(".npy")] = npy.load(content)
+                arrays[name] = npy.load(content)
             except FileFault as fault:  # such as pickled settings beside the points
-                faults.append(fault)
+                faults[name] = fault
     if faults and not arrays:
-        raise faults[0]
-    return as_tables(arrays)
+        raise next(iter(faults.values()))
+    tables = as_tables(arrays)
+    for name, error in faults.items():
+        if not isinstance(error, npy.UnreadArray) or error.size > 1:  # it could have been points
+            for table in tables:
+                table.notes.append(f"{name!r} was not read: {error}")
+            break
+    return tables

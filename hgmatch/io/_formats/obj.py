@@ -7,16 +7,16 @@ import numpy as np
 from .. import _names
 from .._file import Text
 from .._request import Request
-from .._table import ArrayTable
+from .._table import SAMPLE_ROWS, ArrayTable
 from . import _rows
 
 _KEYWORDS = {"v", "vn", "vt", "vp", "f", "l", "p", "o", "g", "s", "mtllib", "usemtl"}
-OPENING_LINES = 200
-MIN_SHARE = 0.75  # of the opening lines that have a keyword: there are rarer ones, and continued lines
+# Tolerance: the share of the opening lines that have a keyword. There are rarer ones, and continued lines.
+MIN_SHARE = 0.75
 
 
 def recognises(text: Text) -> bool:
-    opening = [words for _, words in islice(_rows.split_lines(text), OPENING_LINES)]
+    opening = [words for _, words in islice(_rows.split_lines(text), SAMPLE_ROWS)]
     if not opening or sum(words[0] in _KEYWORDS for words in opening) < MIN_SHARE * len(opening):
         return False
     has_vertices = any(words[0] in ("vn", "vt") or (words[0] == "v" and len(words) > 3) for words in opening)

@@ -10,8 +10,8 @@ from .._file import OPENING_BYTES, FileFault, Text, check_size, parsing
 from .._request import Request
 from .._table import ArrayTable
 from . import _rows
+from .npy import MAX_COLUMNS
 
-MAX_COLUMNS = 10**5  # far beyond any descriptor
 _KINDS = {"F": "f", "I": "i", "U": "u"}
 _OPENING = re.compile(rb"(?:\xef\xbb\xbf)?(?:[ \t]*(?:#[^\n]*|VERSION[^\n]*|\r)?\n)*FIELDS[ \t][^\n]*\nSIZE[ \t]")
 
@@ -40,7 +40,13 @@ def read(data: bytes, request: Request) -> list[ArrayTable]:
             _rows.check_count(len(blocks[0]), n_points)
         else:
             blocks = (_records if end[1] == b"binary" else _compressed)(data[end.end() :], types, n_points)
-    return [ArrayTable(names, [column for block in blocks for column in block.T])]
+    columns = [column for block in blocks for column in block.T]
+    table = ArrayTable(names, columns)
+    table.is_point_cloud = True
+    is_organised = header.get("HEIGHT", ["1"]) != ["1"]  # it has a row for each pixel of a depth image
+    if is_organised and {"x", "y", "z"} <= set(names):
+        _rows.mark_empty_returns(table, np.column_stack([columns[names.index(axis)] != 0 for axis in "xyz"]))
+    return [table]
 
 
 def _records(body: bytes, types: list[np.dtype], n_points: int) -> list[np.ndarray]:

@@ -66,7 +66,9 @@ def read(data: bytes, request: Request) -> list[ArrayTable]:
         values = _rows.numbers(islice(rows, first, first + vertex.count), len(vertex.names), finite=False)
         _rows.check_count(len(values), vertex.count)
         columns = list(values.T)
-    return [ArrayTable(vertex.names, columns)]
+    table = ArrayTable(vertex.names, columns)
+    table.is_point_cloud = True
+    return [table]
 
 
 def _header(lines: list[bytes]) -> tuple[str, list[Element]]:

@@ -11,7 +11,7 @@ _BINARY = {
     rb"PK\x03\x04.{26}mimetypeapplication/vnd\.oasis": "an OpenDocument file (.ods)",
     rb"PK\x03\x04": "a workbook or an archive that is damaged, or neither .xlsx nor .npz",
     rb"\xd0\xcf\x11\xe0": "an old (.xls) or encrypted Excel workbook",
-    rb"\x1f\x8b": "a compressed file (gzip)",
+    rb"\x1f\x8b": "a file that was compressed twice (gzip)",
     rb"BZh\d1AY": "a compressed file (bzip2)",
     rb"\xfd7zXZ": "a compressed file (xz)",
     rb"\x28\xb5\x2f\xfd": "a compressed file (Zstandard)",
@@ -68,7 +68,7 @@ _TEXT = {
     rb"(?=<).*<(?:html|HTML|table)\b": "an HTML page",
     rb"(?!.*<(?:\w+:)?VOTABLE)<(?:\?xml|!DOCTYPE|\w+[^<>]*>\s*<)": "an XML file",
 }
-STL_HEADER, STL_TRIANGLE = 84, 50  # bytes
+STL_HEADER, STL_TRIANGLE = 84, 50  # bytes, by the format
 
 
 def refuse_binary(data: bytes) -> None:

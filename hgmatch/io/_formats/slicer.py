@@ -1,4 +1,4 @@
-"""3D Slicer's markups, ``.mrk.json``. Positions stay in the file's own axes, which the table notes."""
+"""3D Slicer's markups, ``.mrk.json``. Positions stay in the file's own axes and unit, which the table notes."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from .._table import ArrayTable
 from . import _records
 
 KIND = "file of Slicer's markups"
+_PROPERTIES = "id", "label", "description", "positionStatus"
 
 
 def recognises(document: Any) -> bool:
@@ -16,16 +17,17 @@ def recognises(document: Any) -> bool:
 def read(document: Any) -> list[ArrayTable]:
     tables = []
     for number, markup in enumerate(document["markups"]):
-        if not (controls := markup.get("controlPoints")):
+        controls = markup.get("controlPoints") or []
+        if not any(control.get("position") for control in controls):
             continue
-        for row, control in enumerate(controls):
-            if control.get("positionStatus", "defined") in ("undefined", "missing"):
-                raise FileFault(f"point {row} has not been placed. Place or delete it in Slicer.")
         points = _records.positions([control.get("position") for control in controls])
-        texts = {name: [control.get(name) for control in controls] for name in ("id", "label", "description")}
-        table = ArrayTable.with_attributes(points, texts)
+        table = ArrayTable.of_points(
+            points, {name: [control.get(name) for control in controls] for name in _PROPERTIES}
+        )
         table.title = str(markup.get("name") or f"markup {number}")
-        table.system = "RAS" if markup.get("coordinateSystem") == "RAS" else "LPS"
+        table.system = "RAS" if str(markup.get("coordinateSystem")).upper() == "RAS" else "LPS"
+        unit = markup.get("coordinateUnits") or "mm"  # text, or a code with its scheme and meaning
+        table.units = dict.fromkeys(table.coordinates, str(unit[0] if isinstance(unit, list) else unit))
         tables.append(table)
     if not tables:
         raise FileFault("there are no points in it.")

@@ -43,7 +43,7 @@ class Warp:
         inverted: bool = False,
     ) -> None:
         self._points, self._partners, self._deformation, self._may_mirror = points, partners, deformation, may_mirror
-        self._planes = [tangent and Plane(*tangent) for tangent in tangents]
+        self._planes = [Plane(*tangent) if tangent else None for tangent in tangents]
         self._inverted = inverted
 
     def __reduce__(self) -> tuple[Any, ...]:

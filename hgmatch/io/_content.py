@@ -96,7 +96,7 @@ def _places(labels: list[str], system: str | None) -> list[int] | None:
 
 def _common_unit(table: Table, chosen: list[int]) -> str | None:
     """The unit that the file states for its coordinates. If they differ in it, a note says so."""
-    units = {}
+    units: dict[str, str] = {}
     for column in chosen[:3]:  # any further ones are a descriptor
         if unit := _units.usual_name(table.unit(column)):
             units.setdefault(unit, _columns.label(column, table.names))

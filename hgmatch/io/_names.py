@@ -53,8 +53,8 @@ _FRAME = re.compile(
     r"|t|positiont|imagenumber|imageid"
 )
 _ORIGINS = {
-    1: r"[XY](?:WIN|PEAK|PSF|MODEL)?_IMAGE(?:_DBL)?",  # Source Extractor
-    0: r"[xy]_?centroid|[xy]_(?:peak|fit)|(?:axis|centroid)-\d",  # photutils, napari and scikit-image
+    1: r"[xy](?:win|peak|psf|model)?[_ ]image(?:_dbl)?",  # Source Extractor
+    0: r"[xy][_ ]?centroid|[xy]_(?:peak|fit)|(?:axis|centroid)[- ]\d",  # photutils, napari and scikit-image
 }
 # Among several sets of coordinates, the plain one wins, and then each tool's main one.
 _RANKS = {"": 0, "axis": 0, "image": 1, "centroid": 1}
@@ -188,7 +188,7 @@ def system(names: Sequence[str]) -> str | None:
 def pixel_origin(names: Sequence[str]) -> int | None:
     """The number of the first pixel in the program that gives a file's coordinates these names, if they tell."""
     for origin, pattern in _ORIGINS.items():
-        if all(re.fullmatch(pattern, name.strip()) for name in names):
+        if all(re.fullmatch(pattern, folded(name)) for name in names):
             return origin
     return None
 

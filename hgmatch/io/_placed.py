@@ -36,7 +36,8 @@ def placed_rows(table: Table, chosen: Sequence[int], points: Floats, used: Colle
     marks = table.left_out | _flagged(table, points, used)
     is_finite = np.isfinite(points)
     if not is_finite.all():
-        marks["no valid position"] = ~is_finite.all(axis=1) if table.is_point_cloud else np.isnan(points).all(axis=1)
+        is_invalid = ~is_finite.all(axis=1) if table.is_point_cloud else np.isnan(points).all(axis=1)
+        marks["no valid position"] = np.asarray(is_invalid)
     elif not marks:
         return None
 

@@ -17,7 +17,7 @@ def stated_units(text: Text, layout: Layout) -> dict[int, str]:
     """By column. A row of units that cannot be lined up with the columns gets a note in the layout."""
     comments = comments_above(text, layout)
     if comments and comments[0][1].startswith("# %ECSV"):
-        return _of_ecsv("".join(line for _, line in comments), layout.width)
+        return _of_ecsv("\n".join(line.rstrip() for _, line in comments), layout.width)
     if listed := {int(found[1]) - 1: found[2] for _, line in comments if (found := _SOURCE_EXTRACTOR.match(line))}:
         return listed
 

@@ -141,6 +141,7 @@ OTHERS = {
     "DXF": "  0\nSECTION\n  2\nENTITIES\n  0\nPOINT\n 10\n1.5\n 20\n2.5\n",
     "PDB": lines("ATOM      {i}  CA  ALA A   1    {:8.3f}{:8.3f}{:8.3f}  1.00  0.00           C"),
     "Matrix Market": "%%MatrixMarket matrix coordinate real general\n5 5 5\n" + lines("{} {} {}"),
+    "JSON behind a comment": "// exported\n" + PLANE["JSON records"],
     "KML": '<?xml version="1.0"?>\n<kml>\n<coordinates>\n1,2,0\n</coordinates>\n</kml>\n',
     "XML": '<?xml version="1.0"?>\n<points>\n' + lines('<p x="{}" y="{}"/>') + "</points>\n",
 }

@@ -52,6 +52,7 @@ def fits_with_unit(values, unit):
 
 SKIES = {
     "ECSV": as_text(with_units(RADIANS, "rad", "rad"), "ascii.ecsv"),
+    "ECSV with carriage returns": as_text(with_units(RADIANS, "rad", "rad"), "ascii.ecsv").replace("\n", "\r"),
     "ECSV with commas": as_text(with_units(HOURS, "hourangle", "deg"), "ascii.ecsv", delimiter=","),
     "ECSV in blocks": "# %ECSV 1.0\n# ---\n# datatype:\n# - name: ra\n#   unit: h\n#   meta: {a: 1}\n# - name: dec\n"
     "# meta:\n#   unit: rad\nra dec\n" + lines("{} {}", HOURS),
@@ -157,6 +158,18 @@ def test_json_of_a_frame_without_names(read, orient):
 )
 def test_other_json_with_names(read, document):
     assert_array_equal(read(json.dumps(document)), XY)
+
+
+def test_keys_that_number_the_rows_give_their_order(read):
+    points = np.arange(24.0).reshape(12, 2)
+    frame = json.loads(pd.DataFrame(points, columns=["x", "y"]).to_json())
+    assert_array_equal(read(json.dumps(frame, sort_keys=True)), points)  # 0, 1, 10, 11, 2
+
+
+def test_a_first_row_without_a_geometry(read):
+    with pytest.warns(UserWarning, match="row 0 was left out"):
+        points, ids = read("WKT,n\n,a\n" + lines("POINT ({} {}),{i}"), id_column="n")
+    assert (points.tolist(), ids) == (XY.tolist(), list("01234"))
 
 
 def test_names_in_json_that_do_not_tell_are_refused_as_in_text(read):
@@ -304,6 +317,7 @@ AS_SAVED = {
     "MULTIPOINT without inner brackets": f"SRID=4326;MULTIPOINT({pairs('{} {}')})",
     "MULTIPOINT over several lines": "MULTIPOINT M (\n" + pairs("({} {} 9)").replace(", ", ",\n") + "\n)\n",
     "MULTIPOINT in a table": f'id,WKT\n7,"MULTIPOINT ({pairs("({} {})")})"\n',
+    "WKT below a title": "Survey 7\n\nWKT;n\n" + lines("POINT ({} {});1"),
     "GEOMETRYCOLLECTION": f"GEOMETRYCOLLECTION ({pairs('POINT ({} {})')})",
     "OpenCV's corners": saved(np.save, XY[:, None]),
     "OpenCV's corners in an npz": saved(np.savez, corners=XY[:, None], camera=np.eye(3)),

@@ -41,7 +41,7 @@ def numbers(rows: Iterable[Row], width: int, *, exact: bool = True, finite: bool
 
 def mark_empty_returns(table: Table, points: Floats) -> None:
     """Scanners write zeros for a ray that did not return. One point at the origin may be real, but not several."""
-    is_at_origin = ~points.any(axis=1)
+    is_at_origin = np.count_nonzero(points, axis=1) == 0
     if np.count_nonzero(is_at_origin) > 1:
         table.left_out["the zeros of a ray that did not return"] = is_at_origin
 

@@ -112,6 +112,8 @@ def _frame(members: dict[str, dict[str, Any]], title: str, request: Request) -> 
         for column, values in members.items():
             for row, value in values.items():
                 rows.setdefault(row, {})[column] = value
+    if rows.keys() == set(map(str, range(len(rows)))):  # they number the rows, and JSON's keys have no order
+        rows = {str(row): rows[str(row)] for row in range(len(rows))}
     return _records.as_table([values | {"index": values.get("index", row)} for row, values in rows.items()], title)
 
 

@@ -45,7 +45,8 @@ def _scan_names(text: Text) -> tuple[str, ...]:
 
 def _scans(text: Text, names: tuple[str, ...]) -> ArrayTable:
     """A file may hold several scans, which are in one frame."""
-    rows, scans = _rows.split_lines(text), []
+    rows = _rows.split_lines(text)
+    scans: list[np.ndarray] = []
     for line, words in rows:
         if len(words) > 1:
             raise FileFault(f"the file announces {len(scans[-1]):,} points, but has more.", line)

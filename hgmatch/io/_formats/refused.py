@@ -59,6 +59,7 @@ _TEXT = {
     rb"#Insight Transform File": "an ITK transform",
     rb"#CRTF": "a CASA region file",
     rb"%YAML": "a YAML file",
+    rb'(?://|```|#)[^\n]*\n[\s\[]*\{\s*"': "JSON behind a comment or a code fence",
     rb"(?=<).*<kml\b": "a KML file",
     rb"(?=<).*<gpx\b": "a GPX file",
     rb"(?=<).*<svg\b": "an SVG drawing",

@@ -12,8 +12,8 @@ from .._file import FileFault, Text
 from .._layout import DELIMITERS, Row, rows
 from .._numbers import is_no_value, shown
 from .._request import Request
-from .._table import ArrayTable, Table, as_column
-from . import _rows
+from .._table import Table
+from . import _records, _rows
 
 _KINDS = "(?:MULTI)?(?:POINT|LINESTRING|POLYGON)"
 _GEOMETRY = re.compile(rf"(?i)\b{_KINDS} ?Z?M?\s*(?:EMPTY\b|\([\s(]*(?:EMPTY\b|nan |[-+.\deE]+ +[-+.\d]))")
@@ -21,12 +21,14 @@ _START = re.compile(r"(?i)[\s,]*(?:SRID=\d+;)?([A-Z]+?) ?(Z?M?)\s*(\bEMPTY\b|\()
 _BRACKET = re.compile(r"[()]")
 _CLOSING = re.compile(r"[\s)]*")
 
+# Budget: the lines in which a geometry must occur, after a title, a header and rows without one.
+OPENING_LINES = 20
+
 Position = list[str] | None  # the words of a point's coordinates, none for an empty point; None for another geometry
 
 
 def recognises(text: Text) -> bool:
-    first_lines = [line for line in text.opening.split("\n", 2)[:2] if not line.startswith("#")]
-    return bool(_GEOMETRY.search("\n".join(first_lines)))
+    return _first_geometry(text) is not None
 
 
 def read(text: Text, request: Request) -> list[Table]:
@@ -50,26 +52,39 @@ def read(text: Text, request: Request) -> list[Table]:
     given = _rows.points([(line, position) for _, line, position in found if position], int(is_given.sum()), 1)
     points = np.full((len(found), given.shape[1]), np.nan)
     points[is_given] = given
-    owners = [row for row, _, _ in found]
-    others = {name: as_column([cells[c] for _, cells in body])[owners] for c, name in enumerate(names) if c != column}
-    table = ArrayTable.of_points(points, others)
+    records = [{name: cells[c] for c, name in enumerate(names) if c != column} for _, cells in body]
+    table = _records.with_properties(points, records, np.array([row for row, _, _ in found]))
     table.left_out["a geometry that is no point"] = np.array([position is None for _, _, position in found])
     return [table]
 
 
+def _first_geometry(text: Text) -> str | None:
+    """The line on which the first geometry begins."""
+    lines = text.opening.split("\n", OPENING_LINES)[:OPENING_LINES]
+    opening = "\n".join(line for line in lines if not line.startswith("#"))
+    if not (found := _GEOMETRY.search(opening)):
+        return None
+    return opening[opening.rfind("\n", 0, found.start()) + 1 :].partition("\n")[0]
+
+
 def _cells(text: Text) -> tuple[list[str], list[Row]]:
     """The header, if any, and the rows. Geometries that stand alone have unquoted commas, and may span lines."""
-    first = re.sub(r"SRID=\d+;", "", text.opening.partition("\n")[0])
-    outside = re.sub(r"\(.*\)|\(.*", "", first)
-    if not any(delimiter in outside for delimiter in DELIMITERS[:-1]):
-        body = _whole_geometries(text)
-    else:
-        body = list(rows(text, next(delimiter for delimiter in DELIMITERS if delimiter in outside)))
-    if not body:
+    outside = re.sub(r"SRID=\d+;|\(.*\)|\(.*", "", _first_geometry(text) or "")
+    delimiter = next((delimiter for delimiter in DELIMITERS[:-1] if delimiter in outside), None)
+    body = list(rows(text, delimiter)) if delimiter else _whole_geometries(text)
+    first = next((row for row, (_, cells) in enumerate(body) if _GEOMETRY.search(" ".join(cells))), None)
+    if first is None:
         raise FileFault("there are no points in it.")
-    if len(body) < 2 or _GEOMETRY.search(" ".join(body[0][1])):
+    width = len(body[first][1])
+    header = next((row for row in range(first) if _is_header(body[row][1], width, row == first - 1)), None)
+    if header is None:
         return [], body
-    return [name.strip() for name in body[0][1]], body[1:]
+    return [name.strip() for name in body[header][1]], body[header + 1 :]
+
+
+def _is_header(cells: list[str], width: int, is_last: bool) -> bool:
+    """A title is narrower than the table, or has empty cells at its end. Directly above the data, there is none."""
+    return is_last or (len(cells) == width and bool(cells[-1].strip()))
 
 
 def _whole_geometries(text: Text) -> list[Row]:

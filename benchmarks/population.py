@@ -43,7 +43,17 @@ def band(rng: Generator, n: int, d: int) -> np.ndarray:
     return make.uniform(rng, n, d) * np.r_[log_uniform(rng, 0.04, 0.4), np.ones(d - 1)]
 
 
-LAYOUTS = make.uniform, make.clustered, make.evenly_spaced, make.curve, make.surface, cored, strands, rough_lattice, band
+LAYOUTS = (
+    make.uniform,
+    make.clustered,
+    make.evenly_spaced,
+    make.curve,
+    make.surface,
+    cored,
+    strands,
+    rough_lattice,
+    band,
+)
 
 
 def deformed(rng: Generator, points: np.ndarray, strain: float) -> np.ndarray:
@@ -51,9 +61,9 @@ def deformed(rng: Generator, points: np.ndarray, strain: float) -> np.ndarray:
     d = points.shape[1]
     centred = points - points.mean(axis=0)
     moved = centred @ (np.eye(d) + rng.normal(0, rng.choice([0, strain]), (d, d)))
-    for _ in range(rng.choice([0, 3])):
+    for _ in range(rng.choice([0, 3, 3])):
         wave = make.any_turn(rng, d)[0] * log_uniform(rng, 0.7, 3) / np.sqrt(centred.var(axis=0).sum())
-        moved += np.outer(np.cos(centred @ wave + rng.uniform(0, 7)), rng.normal(0, strain / 2, d) / np.linalg.norm(wave))
+        moved += np.outer(np.cos(centred @ wave + rng.uniform(0, 7)), rng.normal(0, strain, d) / np.linalg.norm(wave))
     return moved
 
 
@@ -85,12 +95,12 @@ def detections(rng: Generator, is_related: bool) -> Case:
     """Stars, cells or marks: fairly precise, often many, and seen only in part."""
     n, d, layout = int(log_uniform(rng, 20, 2000)), rng.choice([2, 2, 3]), rng.choice(LAYOUTS)
     points = layout(rng, n, d)
-    moved = deformed(rng, points if is_related else layout(rng, n, d), log_uniform(rng, 0.02, 0.2))
+    moved = deformed(rng, points if is_related else layout(rng, n, d), log_uniform(rng, 0.01, 0.15))
     if rng.random() < 0.1:  # a tear
         heights = points @ rng.normal(size=d)
         moved[heights > np.quantile(heights, rng.uniform(0.6, 0.9))] += rng.normal(0, 0.3 * moved.std(), d)
     ranks, crop = (points @ rng.normal(size=d)).argsort().argsort() / n, rng.choice([0, 0.3]) * rng.random()
-    shown = np.array([ranks >= crop, ranks < 1 - crop]) * rng.uniform(0.6, 1.1)
+    shown = np.array([ranks >= crop, ranks < 1 - crop]) * rng.triangular(0.25, 1, 1.1)
     return observed(rng, points, moved, log_uniform(rng, 0.01, 0.35), shown, rng.choice([0, 0.6]) * rng.random())
 
 
@@ -99,7 +109,7 @@ def landmarks(rng: Generator, is_related: bool) -> Case:
     n, d = int(8 + log_uniform(rng, 1, 200)), rng.choice([2, 2, 3])
     layout = rng.choice([make.uniform, make.evenly_spaced, make.clustered, make.curve, band])
     points = layout(rng, n, d)
-    moved = deformed(rng, points if is_related else layout(rng, n, d), log_uniform(rng, 0.08, 0.35))
+    moved = deformed(rng, points if is_related else layout(rng, n, d), log_uniform(rng, 0.06, 0.3))
     # Neighbours shift together, at a scale that no smooth transformation follows.
     gap, waves = make.spacing(moved), rng.normal(size=(d, 20))
     ripple = np.cos(moved @ waves / (2 * gap) + rng.uniform(0, 7, 20)) @ rng.normal(size=(20, d)) / 10**0.5
@@ -108,11 +118,19 @@ def landmarks(rng: Generator, is_related: bool) -> Case:
     return observed(rng, points, moved, log_uniform(rng, 0.03, 0.6), shown, rng.choice([0, 0, 2]) * rng.random())
 
 
+def nuclei(rng: Generator, is_related: bool) -> Case:
+    """The packed cells of one organ in two animals, whose places differ by much of the distance between them."""
+    n, sides = rng.integers(50, 250), np.exp(rng.normal(0, 0.4, 3))
+    points, others = (make.evenly_spaced(rng, n, 3) * sides for _ in range(2))
+    moved = deformed(rng, points if is_related else others, log_uniform(rng, 0.04, 0.15))
+    return observed(rng, points, moved, rng.uniform(0.15, 0.5), np.full((2, n), rng.uniform(0.75, 1)), 0)
+
+
 def outlines(rng: Generator, is_related: bool) -> Case:
     """Evenly spaced points along a deformed outline."""
     n = int(log_uniform(rng, 30, 200))
     settings = {
-        "deformation": log_uniform(rng, 0.02, 0.15),
+        "deformation": log_uniform(rng, 0.02, 0.3),
         "noise": log_uniform(rng, 0.03, 1.2),
         "clutter": rng.choice([0, 0, 1]) * rng.random(),
         "occlusion": rng.choice([0, 0, 0.4]) * rng.random(),
@@ -124,9 +142,10 @@ def outlines(rng: Generator, is_related: bool) -> Case:
 
 
 KINDS: dict[str, tuple[Callable[[Generator, bool], Case], float]] = {
-    "Detections": (detections, 0.45),
-    "Landmarks": (landmarks, 0.47),
-    "Outlines": (outlines, 0.08),
+    "Detections": (detections, 0.42),
+    "Landmarks": (landmarks, 0.42),
+    "Nuclei": (nuclei, 0.06),
+    "Outlines": (outlines, 0.1),
 }
 
 

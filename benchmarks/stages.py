@@ -14,12 +14,12 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from hgmatch._proposals.seeds import GROUP_STARTS
 
 import hgmatch
 import situations as make
 from common import Case, Unavailable, accuracy, load_suite, parse_parts, print_row, print_table, suite_names
 from hgmatch._inputs.options import Options
-from hgmatch._proposals.seeds import GROUP_STARTS
 from hgmatch._solvers import RIVALS, relax
 from hgmatch._solvers.problem import Problem, Relaxed
 

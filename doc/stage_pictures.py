@@ -4,13 +4,13 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+from hgmatch._proposals.comparisons import NARROW, Comparer
 from matplotlib.collections import LineCollection
 
 import hgmatch
 from hgmatch._candidates.odds import set_scene
 from hgmatch._inputs.pair import pair_up, read_sides
 from hgmatch._inputs.settings import Settings
-from hgmatch._proposals.comparisons import NARROW, Comparer
 from hgmatch._proposals.proposal import propose
 from hgmatch._search.schedule import proposals
 from hgmatch._search.search import Search

@@ -17,14 +17,14 @@ from ._inputs.settings import Settings
 from ._matching import Matching
 from ._proposals import triangle_tensors
 from ._proposals.putative import first_triples
-from ._search import putative_parts as listed
-from ._search.parts import Parts, find_parts
+from ._search import putative_parts
+from ._search.point_parts import Parts, find_parts
 from ._search.tangent import with_fitted_tangent
 from ._support.types import Floats, Ints
 from ._tensor.sparse import SparseSymmetricTensor, wrap
 from ._warp import Warp, fit_warp
 
-TANGENT_FITS = 3  # each finds matches further out, which fix the tangent point better
+TANGENT_FITS = 3  # Budget: each finds matches further out, which fix the tangent point better
 
 
 class _Outcome(NamedTuple):
@@ -74,10 +74,10 @@ def match_pair(source: Side, target: Side, settings: Settings, known: Any = None
 
 def match_listed(
     keypoints: tuple[Keypoints, Keypoints], settings: Settings, *, descriptors: Any = None, pairs: Any = None
-) -> tuple[Candidates, listed.Choice]:
+) -> tuple[Candidates, putative_parts.Choice]:
     """Match keypoints by their ``descriptors``, or choose among putative ``pairs`` of their rows."""
     candidates = _list(keypoints, settings, descriptors, pairs, NONE_KNOWN)
-    return candidates, listed.choose(_places(keypoints[0].xy, keypoints[1].xy, settings), candidates)
+    return candidates, putative_parts.choose(_places(keypoints[0].xy, keypoints[1].xy, settings), candidates)
 
 
 def full_tensor(source: Side, target: Side, settings: Settings) -> SparseSymmetricTensor:
@@ -124,7 +124,9 @@ def _list_columns(pair: Pair) -> Candidates:
 def _match_described(pair: Pair) -> _Outcome:
     settings, candidates, n = pair.settings, _list_columns(pair), len(pair.source.xy)
     d = settings.n_coords
-    choice = listed.choose(_places(pair.source.xy[:, :d], pair.target.xy[:, :d], settings, pair.known), candidates)
+    choice = putative_parts.choose(
+        _places(pair.source.xy[:, :d], pair.target.xy[:, :d], settings, pair.known), candidates
+    )
     chosen, (rows, partners) = choice.chosen, candidates.rows(choice.chosen).T
     indices, confidence, parts = np.full(n, -1, np.intp), np.zeros(n), np.full(n, -1)
     indices[rows], confidence[rows], parts[rows] = partners, choice.confidence[chosen], choice.parts[chosen]
@@ -153,17 +155,24 @@ def _match_bare(pair: Pair) -> _Outcome:
 def _run(pair: Pair) -> tuple[Pair, Parts, Ints]:
     """The pair as it was last seen, what was found, and the partners that ``min_confidence`` leaves."""
     found = find_parts(pair)
-    for _ in range(TANGENT_FITS if pair.source.plane or pair.target.plane else 0):
-        rows = np.flatnonzero((found.numbers == 0) & (found.answer.confidence > 0.5))
-        matches = np.column_stack([rows, found.answer.indices[rows]])
-        pair, matters = with_fitted_tangent(pair, matches)
-        if not matters:
-            break
-        found = find_parts(pair, hint=matches)
+    if pair.source.plane or pair.target.plane:
+        pair, found = _on_best_plane(pair, found)
     indices = np.where(found.answer.confidence >= pair.settings.min_confidence, found.answer.indices, -1)
     if pair.settings.min_confidence == 0 and indices.min() < 0:
         fill(pair, row_rules(pair), indices, *found.first.side_by_side())
     return pair, found, indices
+
+
+def _on_best_plane(pair: Pair, found: Parts) -> tuple[Pair, Parts]:
+    """Fit the sky's projection to the matches and search again, while that changes them."""
+    for _ in range(TANGENT_FITS):
+        rows = np.flatnonzero((found.numbers == 0) & (found.answer.confidence > 0.5))
+        matches = np.column_stack([rows, found.answer.indices[rows]])
+        pair, has_changed = with_fitted_tangent(pair, matches)
+        if not has_changed:
+            break
+        found = find_parts(pair, hint=matches)
+    return pair, found
 
 
 def _warps(pair: Pair, points: Floats, partners: Floats, parts: Ints) -> tuple[Warp, ...]:

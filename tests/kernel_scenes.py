@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from hgmatch._candidates.odds import set_scene
 from hgmatch._core.candidates.pair_odds import PairOdds
 from hgmatch._core.inference.hypothesis import Hypothesis, Links
 from hgmatch._core.spatial.geometry import Cloud, Geometry
 from hgmatch._core.spatial.point_grid import PointGrid
 from hgmatch._core.spatial.point_tree import PointTree
+from hgmatch._inputs.pair import pair_up, read_sides
+from hgmatch._inputs.settings import Settings
 
 FREE = {"rotates": True, "stretches": True, "may_mirror": False, "scale": 0, "max_angle": np.pi}
 
@@ -29,15 +32,22 @@ def geometry_of(source, target, density=1.0, dims=None, odds=None, axes=(None, N
     return Geometry(*clouds, grid, densities, dims, odds or PairOdds(), FREE | motion)
 
 
-def hypothesis_of(sources, targets, weights=1.0, *, evidence=1.0, points=None, expected=None, turn=None, **fields):
+def hypothesis_of(
+    sources, targets, weights=1.0, *, log_bayes_factor=1.0, points=None, predicted=None, rotation=None, **fields
+):
     """With these links. It covers their sources, unless ``points`` says otherwise."""
-    links, d = (
-        Links(sources, targets, np.full(len(sources), weights, float)),
-        2 if expected is None else len(expected[0]),
-    )
-    points, turn = np.unique(sources) if points is None else points, np.eye(d) if turn is None else turn
+    links = Links(sources, targets, np.full(len(sources), weights, float))
+    points = np.unique(sources) if points is None else points
+    predicted = np.zeros((len(points), 2)) if predicted is None else predicted
+    rotation = np.eye(len(predicted[0])) if rotation is None else rotation
     noises = fields.pop("noise", 0.1), fields.pop("relative_noise", 0.01)
-    found = Hypothesis(evidence, points, 0 if expected is None else expected, 0, links, links.weights, turn, *noises)
+    found = Hypothesis(log_bayes_factor, points, predicted, 0, links, links.weights, rotation, *noises)
     for name, value in fields.items():
         setattr(found, name, value)
     return found
+
+
+def scene_of(source, target, **params):
+    """The scene that `hgmatch.match` would search."""
+    settings = Settings(**params)
+    return set_scene(pair_up(*read_sides(source, target, settings), settings))

@@ -8,7 +8,6 @@ from .._core.inference.hypothesis import Hypothesis, Links
 from .._inputs.scene import Scene
 from .._solvers.rounding import best_one_to_one, best_per_row
 from .._support.types import Floats, Ints, Mask
-from .calibration import match_probabilities
 from .posterior import Posterior
 
 PLAUSIBLE = 0.02  # Tolerance: a less likely pair is no better than the nearest free point
@@ -41,12 +40,11 @@ def choose_matches(scene: Scene, posterior: Posterior, partners: Ints | None = N
     return links.take(_heaviest(scene, links))
 
 
-def to_answer(scene: Scene, best: Hypothesis, matches: Links, probability: float) -> Answer:
-    """The matches with their confidence (doc/model.md, equation 17), given the ``probability`` of the best answer."""
-    conditional = match_probabilities(scene, best, matches)
+def to_answer(scene: Scene, matches: Links, confidence: Floats) -> Answer:
+    """The matches and their confidence, per point of the user's source."""
     rows, partners = (matches.targets, matches.sources) if scene.swapped else (matches.sources, matches.targets)
     answer = Answer.empty(len(scene.user_sets[0]))
-    answer.indices[rows], answer.confidence[rows] = partners, probability * conditional
+    answer.indices[rows], answer.confidence[rows] = partners, confidence
     answer.is_inlier[rows] = matches.weights > 0.5
     return answer
 

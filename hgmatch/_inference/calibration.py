@@ -1,10 +1,113 @@
+"""From a few statistics to a match's confidence: equations 17 and 18 of doc/model.md.
+
+The posterior alone is too sure of itself, since real data fit the model only roughly. So the confidence is a product of
+three logistic regressions, the same at every size:
+
+    P(the sets are related) * P(the best answer is preferred to its alternatives) * P(the match is right, given both)
+
+Every statistic is signed so that more is better, and no slope is negative, so the confidence is monotone in each.
+``benchmarks/calibration.py fit`` prints the coefficients. Run it after any change to the search or the model.
+"""
+
+from math import exp, log, log1p, sqrt
+from typing import NamedTuple
+
 import numpy as np
-from scipy.special import expit
-def probability_related(scene, ranking, null):
-    best = ranking.hypotheses[0]
-    x = (best.log_odds - null) / 1.5 + 5 * min(10 / len(best.points), 1) ** 3 + np.log(max(best.n_expected, 1) / len(best.points))
-    return float(expit(x))
-def match_probabilities(scene, best, links):
-    return links.weights
-def probability_preferred(p):
-    return p.share**3/(p.share**3+(1-p.share)**3)
+
+from .._core.inference.hypothesis import Hypothesis, Links
+from .._core.inference.ranking import Ranking
+from .._inputs.scene import Scene
+from .._support.types import Floats
+from .null_model import null_score, thinness
+from .pixels import most_log_bayes_factor
+from .posterior import Posterior
+
+WEAKEST_ALTERNATIVE = -20.0  # Prior: the log Bayes factor of a wrong answer, if the search has found none better
+SUREST = 1e-9  # Tolerance: probabilities are kept this far from 0 and 1
+SATURATION = 4.0  # Prior: log odds from which a match's posterior counts only logarithmically, as the tails are inexact
+JUST_REFUSED = 0.49  # Tolerance: a confidence just short of the default threshold
+
+
+class PairStatistics(NamedTuple):
+    """Of the hypothesis with the highest log odds, which has k expected matches."""
+
+    intercept: float
+    margin: float  # its log odds less the null model's score, over the root of k
+    lead: float  # its log odds less the best alternative's log Bayes factor, over the root of k
+    coverage: float  # k as a share of the smaller set
+    rigidity: float  # minus its non-rigidity, in radii, up to 1
+    precision: float  # minus its noise, in spacings, up to 1
+
+
+class MatchStatistics(NamedTuple):
+    """Each is a number, or has one for each match."""
+
+    intercept: float | Floats
+    log_odds: float | Floats  # of the match under the best answer, saturated
+    support: float | Floats  # the mean probability of the matches of its eight nearest source points
+    thickness: float | Floats  # minus the log of 1 + `thinness`, since matches can slide along a curve
+
+
+# Fitted by benchmarks/calibration.py.
+RELATED = PairStatistics(intercept=-5.03, margin=0.11, lead=0.48, coverage=10.1, rigidity=11.27, precision=8.23)
+PREFERRED = 0.73  # the slope on the log odds of `Posterior.share`. It has no intercept, so a tie stays one
+RIGHT = MatchStatistics(intercept=-0.2, log_odds=0.8, support=0.7, thickness=0.52)
+
+
+def probability_related(scene: Scene, ranking: Ranking) -> float:
+    """That the first hypothesis is no accident."""
+    return _logistic(sum(slope * value for slope, value in zip(RELATED, pair_statistics(scene, ranking), strict=True)))
+
+
+def probability_preferred(posterior: Posterior) -> float:
+    """That the best answer is the right one, among those that the search has found."""
+    return _logistic(PREFERRED * answer_log_odds(posterior))
+
+
+def confidence(scene: Scene, posterior: Posterior, matches: Links, related: float) -> Floats:
+    """Equation 18, for each of the ``matches``. ``related`` is `probability_related`.
+
+    Whoever asks for matches below the default threshold believes that the sets are related. So up to that threshold,
+    a match keeps the probability that it has if they are.
+    """
+    statistics = match_statistics(scene, posterior.best, matches)
+    log_odds = sum(slope * value for slope, value in zip(RIGHT, statistics, strict=True))
+    if_related = probability_preferred(posterior) / (1 + np.exp(-log_odds))
+    return np.maximum(related * if_related, np.minimum(if_related, JUST_REFUSED))
+
+
+def pair_statistics(scene: Scene, ranking: Ranking) -> PairStatistics:
+    best, other = ranking.hypotheses[0], ranking.best_alternative()
+    root = sqrt(max(best.n_expected, 1))  # a sum over k matches varies by chance as this does
+    next_best = WEAKEST_ALTERNATIVE if other is None else max(other.log_bayes_factor, WEAKEST_ALTERNATIVE)
+    log_odds = min(best.log_bayes_factor, most_log_bayes_factor(scene, best)) + best.log_prior
+    return PairStatistics(
+        intercept=1.0,
+        margin=(best.log_odds - null_score(scene, best)) / root,
+        lead=(log_odds - next_best) / root,
+        coverage=best.n_expected / min(len(scene.source), len(scene.target)),
+        rigidity=-min(best.nonrigidity, 1),
+        precision=-min(best.relative_noise, 1),
+    )
+
+
+def answer_log_odds(posterior: Posterior) -> float:
+    share = min(max(posterior.share, SUREST), 1 - SUREST)
+    return log(share / (1 - share))
+
+
+def match_statistics(scene: Scene, best: Hypothesis, matches: Links) -> MatchStatistics:
+    probabilities = np.minimum(np.maximum(matches.weights, SUREST), 1 - SUREST)
+    by_point = np.zeros(len(scene.source))
+    by_point[matches.sources] = probabilities
+    neighbours = scene.source.neighbours
+    return MatchStatistics(
+        intercept=1.0,
+        log_odds=SATURATION * np.arcsinh(np.log(probabilities / (1 - probabilities)) / SATURATION),
+        support=by_point.take(neighbours[matches.sources]).sum(axis=1) / neighbours.shape[1],
+        thickness=-log1p(thinness(scene, best)),
+    )
+
+
+def _logistic(log_odds: float) -> float:
+    return 1 / (1 + exp(min(-log_odds, 700)))

@@ -19,6 +19,7 @@ from .._support.types import Floats, Ints
 # Tolerance: the noise, in the candidates' unit, from which a point's neighbours are as good partners as its own. On a
 # scanned surface it is lower, since the nearest point of any other scan is off by little more.
 ROUGH, ROUGH_ON_SURFACES = 0.3, 0.15
+RELATED_LOG_ODDS = -3.0  # Prior: people list candidates between any two images, to find out whether they are related
 SCAN_ODDS = 0.15  # Prior: that a point of a scan has its partner among its candidates
 SCAN_ROUNDS = 20  # Budget: of belief propagation
 WRONG_CONTACT, RIGHT_CONTACT = 0.25, 0.33  # Fitted: what the best wrong poses reach, and the worst right ones
@@ -56,6 +57,11 @@ class Blocks:
         scene = self.scene
         sides = (scene.candidates.source, scene.source), (scene.candidates.target, scene.target)
         return [layout.blocks[np.argsort(layout.rows)[points.rows]] for layout, points in sides]
+
+
+def probability_related(best: Hypothesis, margin: float) -> float:
+    """By Bayes' rule from the ``margin`` over the null model. A small overlap has many ways to fit, so it is less likely."""
+    return float(expit(margin + RELATED_LOG_ODDS + log(max(best.n_expected, 1) / len(best.points))))
 
 
 def contact_factor(contact: float) -> float:

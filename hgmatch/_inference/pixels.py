@@ -5,10 +5,10 @@ from math import inf, log
 import numpy as np
 from scipy.special import rel_entr
 
+from .._core.inference.hypothesis import Hypothesis
 from .._inputs.point_set import PointSet
 from .._inputs.scene import Scene
 from .._refine.diagnostics import local_inlier_share
-from .._core.inference.hypothesis import Hypothesis
 from .._support.types import Floats
 
 SAME_COORDINATE = 1e-6  # Tolerance, of the set's radius: coordinates that differ by less are equal

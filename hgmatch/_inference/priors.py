@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._core.refine.alignment import SMALLNESS, TYPICAL_NOISE
 from .._core.inference.association import TAIL_WIDTH
-from .._inputs.scene import Scene
 from .._core.inference.hypothesis import Hypothesis
+from .._core.refine.alignment import SMALLNESS, TYPICAL_NOISE
+from .._inputs.scene import Scene
 from .._support.types import Mask
 
 CONTRADICTED = -10.0  # Prior: log odds for a hypothesis that cannot hold a known pair
@@ -54,9 +54,7 @@ def _from_guess(scene: Scene, found: Hypothesis) -> float:
     width = GUESS_WIDTH * np.sqrt(squares + found.noise**2 / count)
     radius = np.sqrt(found.predicted.var(axis=0).sum())
     n_angles = model.rotates * d * (d - 1) / 2 + model.scales
-    gain = d * np.log1p(3 / width) + n_angles * np.log1p(
-        np.pi * radius / (width + np.pi * found.nonrigidity * radius)
-    )
+    gain = d * np.log1p(3 / width) + n_angles * np.log1p(np.pi * radius / (width + np.pi * found.nonrigidity * radius))
     return float(np.logaddexp(gain + np.log(TRUST / GUESS_WIDTH), np.log(1 - TRUST)))
 
 

@@ -21,7 +21,8 @@ def rate_candidates(scene: PutativeScene, posterior: Posterior, probability: flo
         return odds, confidence
     # Among few points, which target is left for each says much, and most where the errors are large.
     weights, competing = (
-        scene.per_candidate(*posterior.links[:2], own) for own in (posterior.links[2], probability * posterior.links.weights)
+        scene.per_candidate(*posterior.links[:2], own)
+        for own in (posterior.links[2], probability * posterior.links.weights)
     )
     if not posterior.best.is_precise:
         return weights, competing

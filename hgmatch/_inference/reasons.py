@@ -3,17 +3,18 @@
 from .._core.inference.hypothesis import Hypothesis
 from .._core.inference.ranking import DECISIVE
 
-NO_FIT = "No map fits better than chance; if the sets are related, initial, known or a stiffer deformation may help."
+NO_FIT = "No transformation beats chance; if the sets are related, initial, known or a stiffer deformation may help."
+TOO_STIFF = 'Only a freer transformation fits; pass deformation="smooth".'
 TOO_FEW = "A set has fewer than three different points."
 NO_KIND = "The sets have fewer than three points with a label in common; check the labels."
 TIED = "Several matchings fit equally well, as in a grid; max_rotation, initial, max_shift or known can choose one."
-DOUBTFUL = "The sets overlay, but no partner is likely enough; lower min_confidence to see the best guesses."
+DOUBTFUL = "The sets align, but no partner is likely enough; lower min_confidence to see the best guesses."
 MIRRORED = "Only a mirror image fits; pass allow_reflection=True if one set is mirrored or has two axes swapped."
 SCALED = 'Only a change of scale fits; pass deformation="similarity" if the sets have different units.'
-TURNED = 'Only a turned copy fits; pass deformation="rigid" if the sets may be turned.'
-TURNED_FURTHER = "Only a larger turn fits; raise max_rotation."
+TURNED = 'Only a rotated copy fits; pass deformation="rigid" if the sets may be rotated.'
+TURNED_FURTHER = "Only a larger rotation fits; raise max_rotation."
 SHIFTED = "The only fit moves points further than max_shift allows; raise it, or correct initial."
-NOT_AS_KNOWN = "No map that fits the data holds all the known pairs; check known."
+NOT_AS_KNOWN = "No transformation that fits the data holds all the known pairs; check known."
 
 
 def of(best: Hypothesis, related: float, probability: float) -> str:

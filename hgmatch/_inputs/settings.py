@@ -64,6 +64,11 @@ class Settings:
         return MODELS[self.deformation]
 
     @property
+    def target_may_recur(self) -> bool:
+        """Whether each of several parts may match the whole target."""
+        return self.n_parts > 1 and not self.one_to_one
+
+    @property
     def n_parts(self) -> float:
         """How many parts may be returned."""
         return np.inf if self.max_parts is None else 1 if isinstance(self.max_parts, str) else self.max_parts

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._candidates.putative import Candidates
 from .._candidates.putative_scene import PutativeScene
-from .._inputs.settings import Settings
 from .._core.inference.hypothesis import Hypothesis
-from .._refine.seeds import Seeds, Start
+from .._inputs.settings import Settings
 from .._refine.piecewise.anchors import Anchors
 from .._refine.piecewise.hypothesis import Piecewise
 from .._refine.piecewise.patches import SLACK, SLOPE_SLACK
 from .._refine.piecewise.rating import Rating
+from .._refine.seeds import Seeds, Start
 from .._support.types import Floats, Ints, Mask
 from .._tensor.lengths import length_tensor, likely_scales
 from .._tensor.putative import find_triangles

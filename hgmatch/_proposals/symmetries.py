@@ -32,7 +32,10 @@ EVERYWHERE_UP_TO = 1000  # Budget: a larger target is sampled everywhere only if
 LOOKALIKES = 24  # Budget: triangles of a larger target that are tried, beside the places nearby
 MAX_ANCHORS = 30_000  # Budget
 POSES_PER_ANCHOR = 24  # Budget: those of a cube
-MAX_BASES, ALL_BASES_FAIL = 5, 0.02  # Budget: sampling is repeated until each base is so unlikely to have lacked a partner
+MAX_BASES, ALL_BASES_FAIL = (
+    5,
+    0.02,
+)  # Budget: sampling is repeated until each base is so unlikely to have lacked a partner
 N_CENTRED, N_BEST, N_ALIGNED, N_NEAREST = 5, 4, 4, 6  # Budget: copies that are refined, in each order of promise
 
 LEAST_NOISE_IF_RIGID, LEAST_NOISE_IF_NOT = 1e-4, 0.01  # Tolerance, in gaps: whole pixels can fit a similarity exactly
@@ -140,7 +143,9 @@ def _repeats(scene: Scene, best: Hypothesis, first: int, rank: int, regime: Regi
     if len(points) < NOTICING_SIZE:
         points = np.r_[points, np.setdiff1d(_nearest(scene, best.points, first), points)][:NOTICING_SIZE]
     xy = best.predict(points)
-    poses = score_poses(scene, points, xy, regime, _likely_anchors(scene, xy), per_anchor=2, is_screened=len(target) > MAX_REGION)
+    poses = score_poses(
+        scene, points, xy, regime, _likely_anchors(scene, xy), per_anchor=2, is_screened=len(target) > MAX_REGION
+    )
     enough = min(COPY * poses.scores.max(initial=0), NO_ACCIDENT)
     if len(target) <= MAX_REGION and not is_regular(target):  # a noisy lattice scores no more than chance may
         enough = max(enough, log(1 + poses.work) + ABOVE_CHANCE)
@@ -186,7 +191,9 @@ def _sample_everywhere(scene: Scene, best: Hypothesis, rank: int, regime: Regime
 
 def _sample(scene: Scene, points: Ints, xy: Floats, regime: Regime, anchors: Ints) -> _Sample:
     per_anchor = POSES_PER_ANCHOR if len(anchors) <= NEARBY else 2
-    poses = score_poses(scene, points, xy, regime, anchors, per_anchor=per_anchor, is_screened=len(anchors) > MAX_REGION)
+    poses = score_poses(
+        scene, points, xy, regime, anchors, per_anchor=per_anchor, is_screened=len(anchors) > MAX_REGION
+    )
     n_copies = int(np.count_nonzero(poses.scores >= COPY * poses.scores.max(initial=0)))
     poses, own = poses.best(max(n_copies, LOOKALIKES)), scene.source.xy[points]
     view = np.linalg.lstsq(own - own[0], xy - xy[0], rcond=None)[0]

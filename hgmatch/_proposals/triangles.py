@@ -94,7 +94,9 @@ def from_stretched_views(state: State) -> Iterator[Proposal]:
                 yield from _compare_stretched(scene, np.eye(d), second)
 
 
-def _compare_stretched(scene: Scene, first: Floats, second: Floats | None, size: Size = CHEAPEST, n_patches: int = 1) -> Iterator[Proposal]:
+def _compare_stretched(
+    scene: Scene, first: Floats, second: Floats | None, size: Size = CHEAPEST, n_patches: int = 1
+) -> Iterator[Proposal]:
     """The source times the (d, d) matrix ``first``, against the target times ``second`` or as it is."""
     if second is None:
         index = tensors.index_of_all(scene.target, scene.settings, size)

@@ -3,6 +3,8 @@
 from math import inf
 from typing import Protocol
 
+import numpy as np
+
 from .._core.inference.hypothesis import Hypothesis
 from .._core.inference.ranking import DECISIVE, Ranking
 from .._inference.posterior import lead
@@ -58,7 +60,16 @@ class Hypotheses:
 
     def beats_all_by(self, log_odds: float) -> bool:
         """Whether the best is so far ahead both of the null model and of every alternative."""
-        return self.margin > log_odds and lead(self.ranking) > log_odds
+        return self.margin > log_odds and lead(self.competing()) > log_odds
+
+    def competing(self) -> Ranking:
+        """The ranking, less the hypotheses that are other occurrences of the target, if the user has asked for those."""
+        if not self.scene.settings.target_may_recur:
+            return self.ranking
+        side = 1 if self.scene.swapped else 0  # of a match, that is the user's source
+        own = self.best.matches[side]
+        others = (found for found in self.ranking.hypotheses[1:] if np.isin(found.matches[side], own).any())
+        return Ranking(len(self.scene.target), [self.best, *others])
 
     def add(self, refined: Hypothesis) -> None:
         """Enter a hypothesis, with what its candidates and the user say about it."""
@@ -78,4 +89,6 @@ class Hypotheses:
             return True
         if not found.is_precise:
             return False
-        return found.nonrigidity < NEARLY_RIGID or (self.share_matched >= NEARLY_ALL and not is_uneven(self.scene, found))
+        return found.nonrigidity < NEARLY_RIGID or (
+            self.share_matched >= NEARLY_ALL and not is_uneven(self.scene, found)
+        )

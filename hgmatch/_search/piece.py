@@ -13,7 +13,7 @@ from .._core.inference.ranking import DECISIVE, Ranking
 from .._core.refine.alignment import TYPICAL_DEFORMATION
 from .._inference import high_noise, reasons
 from .._inference.assignment import Answer, choose_matches, side_by_side, to_answer
-from .._inference.calibration import probability_preferred, probability_related
+from .._inference.calibration import confidence, probability_preferred, probability_related
 from .._inference.null_model import null_score, thinness
 from .._inference.posterior import Posterior, average
 from .._inference.priors import contradicted_pairs
@@ -26,6 +26,7 @@ from .._proposals import triangle_tensors
 from .._proposals.proposal import EXACT, Proposal, Solved
 from .._proposals.triangles import from_random_triangles
 from .._refine.balanced import balanced_fit
+from .._refine.diagnostics import has_holes, has_trend
 from .._refine.propagation import CREDIBLE, MAX_REGION
 from .._refine.seeds import Seeds, Start
 from .._support.types import Floats, Ints, Mask
@@ -36,6 +37,7 @@ from .schedule import Phase, Step
 from .search import MOST, Search
 
 RELEARNINGS, N_RELEARNED = 2, 4  # Budget: rounds of learning the traits' weight; hypotheses that are refined again
+FREER_PROPOSALS = 2  # Budget: for the check whether the user's model is too stiff
 ALONG_CURVES = 0.05  # Tolerance: on `thinness`. Landmarks that fill an area have next to none, and outlines 0.1 to 2
 
 
@@ -86,13 +88,15 @@ def find_piece(pair: Pair, max_proposals: int | None = None, hint: Ints | None =
     if reason := _broken_constraint(state, wants_reason=is_empty and max_proposals is None):
         piece.answer.confidence[:] = 0
         piece = piece._replace(reason=reason, is_solid=False)
+    elif max_proposals is None and (is_empty or _may_be_too_stiff(state)):
+        piece = _checked_by_freer_model(state, piece)
     return piece._replace(solves=tuple(search.solves))
 
 
 def search_all_pairs(scene: Scene, max_proposals: int | None = None, hint: Ints | None = None) -> Search:
     """The finished search of a scene, with the arguments of `find_piece`."""
     points = None
-    if hint is not None:
+    if hint is not None and len(hint):
         source, target = scene.user_sets
         points = source.point_of_row[hint[:, 0]], target.point_of_row[hint[:, 1]]
         if scene.swapped:
@@ -113,7 +117,7 @@ def _infer(state: Hypotheses, nothing: Piece) -> Piece:
     """The piece that some hypotheses give, or ``nothing`` with a reason if the user's guess is better than those."""
     scene, ranking = state.scene, _holding_known(state)
     posterior = average(ranking)
-    related = probability_related(scene, ranking, state.candidates.null(ranking.hypotheses[0]))
+    related = probability_related(scene, ranking)
     probability = related * probability_preferred(posterior)
     reason = reasons.of(posterior.best, related, probability)
     if scene.pair.gate and related <= 0.5:
@@ -121,7 +125,8 @@ def _infer(state: Hypotheses, nothing: Piece) -> Piece:
     holds_known = nothing.holds_known
     if len(holds_known) and probability > 0.5:
         holds_known = ~contradicted_pairs(scene, posterior.best)
-    answer = to_answer(scene, posterior.best, final_matches(scene, posterior), probability)
+    matches = final_matches(scene, posterior)
+    answer = to_answer(scene, matches, confidence(scene, posterior, matches, related))
     is_solid = probability > 0.5 and state.beats_all_by(CREDIBLE)
     return Piece(scene, to_rows(answer, *scene.user_sets, scene.pair), reason, holds_known, posterior.best, is_solid)
 
@@ -145,7 +150,7 @@ def _holding_known(state: Hypotheses) -> Ranking:
         holding = [found for found in state.ranking.hypotheses if not contradicted_pairs(scene, found).any()]
         if holding and holding[0].is_precise and holding[0].log_bayes_factor > DECISIVE:
             return Ranking(len(scene.target), holding)
-    return state.ranking
+    return state.competing()
 
 
 def _unrefined(scene: Scene) -> Piece:
@@ -186,13 +191,43 @@ def _broken_constraint(state: Hypotheses, *, wants_reason: bool) -> str | None:
         return None
 
     def start(relaxation: Relaxation) -> Search:
-        scene = set_scene(_mirrored(relaxation.pair, state.scene.swapped) if relaxation.is_mirrored else relaxation.pair)
+        scene = set_scene(
+            _mirrored(relaxation.pair, state.scene.swapped) if relaxation.is_mirrored else relaxation.pair
+        )
         search = Search(Hypotheses(AllPairs(scene)), schedule.brief(_steps(scene)))
         for proposal in islice(search.new_proposals(), 2 if may_slide else 1):
             search.try_proposal(proposal)
         return search
 
     return broken_constraint(state, start)
+
+
+def _may_be_too_stiff(state: Hypotheses) -> bool:
+    """Whether the best hypothesis under a stiff model leaves a trend in its residuals, or whole areas unmatched."""
+    if state.scene.settings.model.deforms_freely or not state or state.best.n_matches < 3:
+        return False
+    return state.margin <= DECISIVE or has_trend(state.scene, state.best) or has_holes(state.scene, state.best)
+
+
+def _checked_by_freer_model(state: Hypotheses, piece: Piece) -> Piece:
+    """If the default model fits decisively better than the user's, believe no match that it contradicts."""
+    scene, settings = state.scene, state.scene.settings
+    if settings.model.deforms_freely or settings.n_parts > 1:
+        return piece
+    pair = replace(scene.pair, settings=replace(settings, deformation="smooth"))
+    freer = search_all_pairs(replace(scene, pair=pair), FREER_PROPOSALS).state
+    own = max(state.best.log_bayes_factor, 0) if state else 0
+    if not (freer.beats_all_by(DECISIVE) and freer.best.log_bayes_factor > own + DECISIVE):
+        return piece
+    if state and freer.ranking.is_alternative(freer.best, state.best):
+        piece.answer.confidence[:] = 0
+        return piece._replace(reason=reasons.TOO_STIFF, is_solid=False)
+    better = to_rows(to_answer(scene, freer.best.matches, freer.best.matches.weights), *scene.user_sets, scene.pair)
+    is_sure = better.confidence > 0.5
+    is_wrong = is_sure | (np.isin(piece.answer.indices, better.indices[is_sure]) & settings.one_to_one)
+    is_wrong &= piece.answer.indices != better.indices
+    piece.answer.confidence[is_wrong], piece.answer.is_inlier[is_wrong] = 0, False
+    return piece._replace(reason=reasons.TOO_STIFF)
 
 
 def _mirrored(pair: Pair, swapped: bool) -> Pair:

@@ -11,7 +11,7 @@ from .._core.inference.hypothesis import Hypothesis
 from .._core.inference.ranking import DECISIVE
 from .._inference import correlated_outliers as correlated
 from .._inference import reasons
-from .._inference.calibration import probability_preferred, probability_related
+from .._inference.calibration import probability_preferred
 from .._inference.null_model import null_score
 from .._inference.posterior import Posterior
 from .._proposals.proposal import Proposal
@@ -63,7 +63,7 @@ class PutativeMatches:
     def probabilities(self, state: Hypotheses, posterior: Posterior) -> tuple[float, float]:
         """That the sets are related, and that the best answer is right too.
 
-        Both are as for bare points, but a scan's pose must also pass (D25), and an exact fit (D14).
+        The answer must beat its alternatives. A scan's pose must also pass (D25), and an exact fit (D14).
         """
         best, belief = posterior.best, 1.0
         if best in self.contact:
@@ -73,7 +73,7 @@ class PutativeMatches:
         elif best.n_matches and not self._is_rough(best):
             matches = np.flatnonzero(self.scene.per_candidate(*best.matches))
             belief = credibility(self.scene.candidates, matches, np.zeros(len(matches), int))[0]
-        related = probability_related(self.scene, state.ranking, self.null(state.best))
+        related = correlated.probability_related(state.best, state.margin)
         # The alternatives that the search has found cast the same doubt, which must not count twice.
         return related, related * min(probability_preferred(posterior), belief)
 

@@ -1,4 +1,4 @@
-"""Search listed candidates part by part, and choose among them."""
+"""The parts among putative matches: search for each, and choose among the candidates."""
 
 import sys
 import warnings
@@ -10,6 +10,7 @@ import numpy as np
 from .._candidates.putative import Candidates
 from .._candidates.putative_scene import PutativeScene
 from .._inference import reasons
+from .._inference.posterior import average
 from .._inference.putative import rate_candidates
 from .._inputs.pair import Pair
 from .._inputs.settings import Settings
@@ -20,16 +21,14 @@ from .._refine.piecewise.rating import UNLIKELY, Rating
 from .._refine.propagation import MAX_REGION
 from .._support.progress import progress
 from .._support.types import Floats, Ints, Mask
+from .epipolar_lines import rate_on_lines
 from .hypotheses import Hypotheses
+from .local_motions import rate_locally
+from .parts import BELIEVED, one_after_another
 from .putative_matches import PutativeMatches
 from .schedule import with_own_proposals
-from .._inference.posterior import average
-from .epipolar_lines import rate_on_lines
-from .local_motions import rate_locally
 from .search import Search
 
-BELIEVED = 0.5  # the confidence from which a match belongs to a part
-MAX_PARTS = 100
 NAMED_IN_VAIN = "rigid", "similarity", "affine"  # with descriptors, released programs got local motions under these
 
 
@@ -37,7 +36,7 @@ class Choice(NamedTuple):
     chosen: Ints  # the best candidate of each source keypoint that can have one, however unlikely
     confidence: Floats  # per candidate
     parts: Ints  # per candidate, from 0 for the largest, or -1
-    ends: Floats | None  # per candidate, in the user's coordinates: where its part's warp is to put it
+    ends: Floats | None  # per candidate, in the user's coordinates: where its part's transformation is to put it
     objective: float  # of the chosen that reach ``min_confidence``
     n_iter: int
     reason: str
@@ -54,8 +53,8 @@ class _Part(NamedTuple):
 
     odds: Floats
     confidence: Floats
-    patches: Ints  # that move together; all are 0 under one map
-    goals: Floats | None  # in the user's coordinates, where the map is better than its matches alone would make it
+    patches: Ints  # that move together; all are 0 under one transformation
+    goals: Floats | None  # in the user's coordinates, where the fit is better than its matches alone would make it
     holds_known: bool
     reason: str  # to give if no match is kept
 
@@ -66,7 +65,7 @@ def choose(pair: Pair, candidates: Candidates) -> Choice:
     if is_local(settings) and settings.deformation in NAMED_IN_VAIN:
         message = f"With descriptors or putative matches, deformation={settings.deformation!r} has no effect"
         warnings.warn(
-            f"{message} unless max_parts is given. Pass max_parts=1 for one map of the whole.",
+            f"{message} unless max_parts is given. Pass max_parts=1 for one transformation of the whole.",
             stacklevel=_users_level(),
         )
         pair = replace(pair, settings=replace(settings, deformation="smooth"))
@@ -100,21 +99,27 @@ def _all_parts(pair: Pair, candidates: Candidates, solver: Solver) -> _Part:
     """One part after another among the candidates that are left. Local motions are all found at once."""
     settings, first = pair.settings, _find_part(pair, candidates, solver)
     if settings.model.deforms_freely:
-        return first._replace(patches=first.patches * (settings.max_parts != "auto"))
+        return first._replace(patches=np.zeros_like(first.patches)) if settings.max_parts == "auto" else first
+    ends = candidates.target.to_user(candidates.ends)
+    least = 2 * settings.model.min_matches(ends.shape[1])
+
+    def search_rest(found: list[tuple[_Part, Ints]]) -> tuple[_Part, Ints] | None:
+        """Each part comes with the numbers of the candidates that it was sought among."""
+        last, among = found[-1]
+        held = np.flatnonzero(last.confidence >= BELIEVED)
+        if len(found) >= settings.n_parts or not len(held):
+            return None
+        left = among[candidates.take(among).free_of(held) & (last.confidence < UNLIKELY)]
+        part = _find_part(pair, candidates.take(left), solver)
+        return (part, left) if np.count_nonzero(part.confidence >= BELIEVED) > least else None
+
     odds, confidence, parts = first.odds.copy(), first.confidence.copy(), np.full(len(candidates), -1)
-    ends, left, rest, part = candidates.target.to_user(candidates.ends), np.arange(len(candidates)), candidates, first
-    for number in range(int(min(settings.n_parts, MAX_PARTS))):
-        part = _find_part(pair, rest, solver) if number else first
-        own = part.confidence >= BELIEVED
-        if np.count_nonzero(own) <= 2 * settings.model.min_matches(ends.shape[1]) * bool(number):
-            break
-        better = part.confidence > confidence[left]
-        odds[left[better]], confidence[left[better]] = part.odds[better], part.confidence[better]
-        parts[left[own]] = number
+    for number, (part, among) in enumerate(one_after_another((first, np.arange(len(candidates))), search_rest)):
+        is_better, is_held = part.confidence > confidence[among], part.confidence >= BELIEVED
+        odds[among[is_better]], confidence[among[is_better]] = part.odds[is_better], part.confidence[is_better]
+        parts[among[is_held]] = number
         if part.goals is not None:
-            ends[left[own]] = part.goals[own]
-        left = left[rest.free_of(np.flatnonzero(own)) & (part.confidence < UNLIKELY)]
-        rest = candidates.take(left)
+            ends[among[is_held]] = part.goals[is_held]
     return _Part(odds, confidence, parts, ends, bool((confidence[candidates.known] > UNLIKELY).all()), first.reason)
 
 
@@ -129,7 +134,7 @@ def _find_part(pair: Pair, candidates: Candidates, solver: Solver) -> _Part:
         return _search(PutativeScene.of(pair, candidates), solver, local) or _nothing(candidates, reasons.NO_FIT)
     local = with_isolated(candidates, local) if settings.refine else local
     own = _of_local(candidates, local)
-    # In a large set each point has neighbours enough for a local motion, and one map would add nothing.
+    # In a large set each point has neighbours enough for a local motion, and one transformation would add nothing.
     if len(candidates.source) > MAX_REGION or local.is_mirrored or not settings.refine:
         return own
     whole = _search(PutativeScene.of(pair, candidates), solver, local)
@@ -137,7 +142,7 @@ def _find_part(pair: Pair, candidates: Candidates, solver: Solver) -> _Part:
 
 
 def _search(scene: PutativeScene, solver: Solver, local: Rating | None) -> _Part | None:
-    """The best map of the whole, unless there is none or the local motions are better."""
+    """The best transformation of the whole, unless there is none or the local motions are better."""
     if min(len(scene.source), len(scene.target)) < 3:
         return None
     kind = PutativeMatches(scene)
@@ -169,7 +174,7 @@ def _of_local(candidates: Candidates, local: Rating) -> _Part:
 
 
 def _joined(candidates: Candidates, whole: _Part, local: _Part) -> _Part:
-    """Where one map has beaten the local motions, these keep the points that it leaves: other objects and depths."""
+    """Where one transformation has beaten the local motions, these keep the points that it leaves: other objects and depths."""
     is_held = whole.confidence >= BELIEVED
     is_local = (candidates.free_of(np.flatnonzero(is_held)) | is_held) & (local.confidence > whole.confidence)
     return local._replace(

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 from scipy.stats import special_ortho_group
 
-from hgmatch._core.refine.propagation import Region
-from hgmatch._refine.hypothesis import Seeds, Start
+from hgmatch._core.refine.propagation import Queue, Region
+from hgmatch._refine.seeds import Seeds, Start
 from kernel_scenes import geometry_of
 
 SCALE, SHIFT, NOISE = 1.3, 0.2, 0.005  # the noise is in radii of the source
@@ -25,14 +25,14 @@ def image(rng, points, rotation):
     return SCALE * (points + rng.normal(0, NOISE, points.shape)) @ rotation.T + SHIFT
 
 
-def grow(source, partners, *, affine=0.0, bend=0.0, goals=None, most_noise=np.inf, **motion):
+def grow(source, partners, *, affine=0.0, bend=0.0, goals=None, max_noise=np.inf, **motion):
     """Grow from five neighbours. Returns the hypothesis, or None, and each point's likely row of ``partners``."""
     (n, d), rows = source.shape, np.argsort(np.square(source).sum(axis=1))[:5]
     geometry = geometry_of(source, partners, len(partners) / (SCALE * np.sqrt(12 / d)) ** d, **motion)
-    seeds = Seeds.at(rows, (partners if goals is None else goals)[None, rows])
-    queue, indices = seeds.queue(Start(0.1, affine, bend, most_noise=most_noise)), np.full(n, -1)
-    if found := Region(geometry, np.arange(n), True).grow(queue, None, -np.inf):
-        indices[found.sure.sources] = found.sure.targets
+    start, indices = Start(0.1, affine, bend, max_noise=max_noise), np.full(n, -1)
+    seeds = Seeds.at(rows, (partners if goals is None else goals)[None, rows], start)
+    if found := Region(geometry, np.arange(n), True).refine_next(Queue(*seeds)):
+        indices[found.matches.sources] = found.matches.targets
     return found, indices
 
 
@@ -42,7 +42,7 @@ def test_a_known_rotation_scale_and_noise_are_recovered(rng, d):
     found, indices = grow(source, image(rng, source, turn(d)))
     assert_array_equal(indices, np.arange(80))
     assert_allclose(found.rotation.T, turn(d), atol=0.004)
-    assert found.expected.std() == pytest.approx(SCALE * source.std(), rel=0.01)
+    assert found.predicted.std() == pytest.approx(SCALE * source.std(), rel=0.01)
     assert found.noise == pytest.approx(SCALE * NOISE, rel=0.25)
     assert found.nonrigidity == 0
     assert found.log_bayes_factor > 200
@@ -70,7 +70,7 @@ def test_the_noise_stays_within_its_limit(rng):
     source = cloud(rng)
     partners = image(rng, source, turn(2))
     limit = 0.7 * grow(source, partners)[0].relative_noise
-    assert grow(source, partners, most_noise=limit)[0].relative_noise == pytest.approx(limit)
+    assert grow(source, partners, max_noise=limit)[0].relative_noise == pytest.approx(limit)
 
 
 def test_clutter_and_missing_partners_stay_unmatched(rng):
@@ -86,7 +86,7 @@ def test_a_bend_is_followed_and_earns_its_evidence(rng):
     partners = image(rng, bent, turn(2))
     found, indices = grow(source, partners, affine=0.1, bend=0.1)
     assert_array_equal(indices, np.arange(80))
-    errors = found.expected - (SCALE * bent @ turn(2).T + SHIFT)
+    errors = found.predicted - (SCALE * bent @ turn(2).T + SHIFT)
     assert np.sqrt(np.mean(errors**2)) < 2 * NOISE
     assert found.log_bayes_factor > grow(source, partners)[0].log_bayes_factor + 100
 
@@ -100,10 +100,10 @@ def test_each_point_is_predicted_from_the_others_alone(rng):
     hat = design @ np.linalg.pinv(design)
     with_own = hat @ partners
     without_own = partners - (partners - with_own) / (1 - np.diag(hat))[:, None]
-    centres = found.expected
+    centres = found.predicted
     assert np.linalg.norm(centres - without_own) < 0.4 * np.linalg.norm(with_own - without_own)
     leverage = np.diag(hat) / (1 - np.diag(hat))
-    assert np.corrcoef(found.spread, leverage)[0, 1] > 0.95
+    assert np.corrcoef(found.variance, leverage)[0, 1] > 0.95
 
 
 def test_unrelated_sets_have_the_evidence_against_them(rng):

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
+from scipy.special import betaln, gammaln
 
 from hgmatch._core.candidates.pair_odds import PairOdds
+from hgmatch._core.inference.association import TAIL_WIDTH as WIDEST_TAIL
 from hgmatch._core.inference.association import Association
 from kernel_scenes import geometry_of
 
@@ -104,9 +106,9 @@ def test_each_round_renews_the_points_claims_in_turn(rng, rounds):
 def test_running_again_with_other_odds_equals_a_fresh_run(rng):
     target = 3 * rng.random((25, 2))
     association = Association.at(geometry_of(target, target), np.arange(20), 3 * rng.random((20, 2)), 0)
-    expected = association.run(NOISE, TAIL_WIDTH, ODDS, 9), association.expected
+    expected = association.run(NOISE, TAIL_WIDTH, ODDS, 9), association.n_expected
     assert association.run(NOISE, TAIL_WIDTH, ODDS / 7, 9) < expected[0]
-    assert (association.run(NOISE, TAIL_WIDTH, ODDS, 9, again=True), association.expected) == pytest.approx(expected)
+    assert (association.run(NOISE, TAIL_WIDTH, ODDS, 9, reuse=True), association.n_expected) == pytest.approx(expected)
 
 
 def test_points_out_of_reach_stay_alone():
@@ -128,3 +130,13 @@ def test_a_list_gives_the_likelihoods_of_its_own_pairs_times_their_odds(rng):
     table = rng.uniform(1, 5, (20, 20)) * (rng.random((20, 20)) < 0.3)
     listed = np.r_[0, np.count_nonzero(table, axis=1).cumsum()], np.nonzero(table)[1].astype(np.int32), table[table > 0]
     assert_allclose(associate(centres, target, odds=PairOdds(listed=listed))[0], table * associate(centres, target)[0])
+
+
+def test_certain_matches_weigh_as_their_likelihood_ratios_times_the_prior_of_their_matching():
+    """Equations 4, 5 and 7, with three exact matches and one point that is far from all five targets."""
+    target, noise = 10.0 * np.c_[np.arange(5), np.zeros(5)], 1e-6
+    predicted = np.r_[target[:3], [[0, 50]]]
+    association = Association.at(geometry_of(predicted, target, density=0.5), np.arange(4), predicted, 0)
+    ratio = ((1 - TAIL) + TAIL / WIDEST_TAIL) / (2 * np.pi * noise) / 0.5
+    prior = betaln(3 + 4, 1 + 0.5) - betaln(4, 0.5) + gammaln(2 + 1) - gammaln(5 + 1) + 3 * np.log(5)
+    assert association.weigh(noise, 10.0, 3) == pytest.approx(3 * np.log(ratio) + prior, abs=1e-3)

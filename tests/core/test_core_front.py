@@ -35,11 +35,11 @@ def test_a_bend_and_its_noise_are_followed_to_the_border(rng, d):
     source = cloud(rng, 1500, d)
     target = bent(source) + rng.normal(0, NOISE, source.shape)
     front = spread_over(source, target, target)
-    assert np.mean(cdist(front.centre, target).argmin(axis=1) == np.arange(1500)) > 0.98
+    assert np.mean(cdist(front.mean, target).argmin(axis=1) == np.arange(1500)) > 0.98
     assert np.mean(front.is_anchor) > 0.95
     assert np.sqrt(front.noise) == pytest.approx(NOISE, rel=0.2)
-    errors = np.square(front.centre - bent(source)).mean(axis=1)
-    assert np.mean(errors / front.spread) == pytest.approx(1, abs=0.6)
+    errors = np.square(front.mean - bent(source)).mean(axis=1)
+    assert np.mean(errors / front.variance) == pytest.approx(1, abs=0.6)
 
 
 def test_one_cell_is_predicted_as_by_least_squares_from_the_others(rng):
@@ -49,7 +49,7 @@ def test_one_cell_is_predicted_as_by_least_squares_from_the_others(rng):
     front = spread_over(source, target, target, noise=1e-5, finest=1e-10)
     design = np.column_stack([np.ones(16), source])
     for i, others in enumerate(~np.eye(16, dtype=bool)):
-        assert_allclose(front.centre[i], design[i] @ np.linalg.lstsq(design[others], target[others])[0], atol=1e-7)
+        assert_allclose(front.mean[i], design[i] @ np.linalg.lstsq(design[others], target[others])[0], atol=1e-7)
 
 
 def test_few_points_beyond_the_overlap_take_clutter_for_partners(rng):
@@ -65,5 +65,5 @@ def test_threads_change_nothing(rng):
     source = cloud(rng, 3000, 2)
     target = bent(source) + rng.normal(0, 0.1, source.shape)
     one, two = (spread_over(source, target, target, n_threads) for n_threads in (1, 2))
-    assert_array_equal(one.centre, two.centre)
-    assert_array_equal(one.spread, two.spread)
+    assert_array_equal(one.mean, two.mean)
+    assert_array_equal(one.variance, two.variance)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hgmatch._core.inference.ranking import KINDRED, Ranking, tabulate
+from hgmatch._core.inference.ranking import SAME_ANSWER, Ranking, tabulate
 from kernel_scenes import hypothesis_of
 
 N1, N2 = 14, 17
@@ -23,33 +23,35 @@ def naive_is_rival(best, other, is_decided):
     if 2 * np.sum((best > 0.5) & (other > 0.5)) > np.sum(other > 0.5):
         return False
     contested = max(np.sqrt((best**2).sum(axis) * (other**2).sum(axis)).sum() for axis in (0, 1))
-    return np.sum(best * other) <= KINDRED * contested and not (is_decided and contested < KINDRED / 2 * other.sum())
+    return np.sum(best * other) <= SAME_ANSWER * contested and not (
+        is_decided and contested < SAME_ANSWER / 2 * other.sum()
+    )
 
 
 def test_links_and_sure_pairs_are_read_back(rng):
     found, table = draw(rng)
-    for links, kept in (found.links, table > 0), (found.sure, table > 0.5):
+    for links, kept in (found.links, table > 0), (found.matches, table > 0.5):
         assert_array_equal(links, [*np.nonzero(kept), table[kept]])
-    assert (found.n_sure, found.n_expected) == (np.sum(table > 0.5), pytest.approx(table.sum()))
+    assert (found.n_matches, found.n_expected) == (np.sum(table > 0.5), pytest.approx(table.sum()))
     sources, targets = rng.integers(N1, size=(5, 40)), rng.integers(-1, N2, size=(5, 40))
     held = (table[sources, targets] > 0.5) & (targets >= 0)
-    assert_allclose(found.shares(sources, targets), held.sum(axis=1) / (targets >= 0).sum(axis=1))
+    assert_allclose(found.shares_held(sources, targets), held.sum(axis=1) / (targets >= 0).sum(axis=1))
 
 
 def test_rivals_and_lost_points_are_those_of_the_tables(rng):
     ranking, outcomes = Ranking(N2), set()
     for evidence in [1, 100] * 100:
-        best, first = draw(rng, evidence=evidence)
+        best, first = draw(rng, log_bayes_factor=evidence)
         other, second = draw(rng, first)
         outcomes.add(expected := naive_is_rival(first, second, evidence > 30))
-        assert ranking.is_rival(best, other) == expected
+        assert ranking.is_alternative(best, other) == expected
         lost = [np.sum((second > 0.5) & ~(first > 0.5).any(axis, keepdims=True)) for axis in (0, 1)]
-        assert ranking.count_lost(best, other) == min(lost)
+        assert ranking.count_exclusive(best, other) == min(lost)
     assert outcomes == {False, True}
 
 
 def test_the_ranking_goes_by_evidence_and_prior(rng):
-    hypotheses = [draw(rng, evidence=rng.normal(), prior=rng.normal())[0] for _ in range(150)]
+    hypotheses = [draw(rng, log_bayes_factor=rng.normal(), log_prior=rng.normal())[0] for _ in range(150)]
     assert Ranking(N2, hypotheses).hypotheses == sorted(
         hypotheses, key=lambda found: -found.log_bayes_factor - found.log_prior
     )

@@ -5,19 +5,19 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from hgmatch._core.candidates.pair_odds import PairOdds
-from hgmatch._core.proposals.poses import Probe
+from hgmatch._core.proposals.poses import PoseSampler
 from hgmatch._core.proposals.screen import Screen
 from kernel_scenes import geometry_of
 from situations import any_turn
 
-N, SIZE = 60, 14  # targets, at one per unit volume, and points in a probe
+N, SIZE = 60, 14  # targets, at one per unit volume, and points in a neighbourhood
 TERMS = {"least_rank": 0.2, "most_rank": 12, "scale": 0, "noise": 0.04, "stretch": 0.01, "share": 0.8}
 TERMS |= {"min_cosine": -1, "mirror": False}
 ORDER = "n_base", "noise", "share", "stretch", "least_rank", "most_rank", "scale", "min_cosine", "mirror"
 
 
 def problem(rng, d, linear):
-    """A probe, three of whose points have no partner, the target, and the probe's targets."""
+    """A neighbourhood, three of whose points have no partner, the target, and the neighbourhood's targets."""
     target = rng.uniform(0, N ** (1 / d), (N, d))
     near = np.argsort(cdist([target.mean(axis=0)], target)[0])[0]
     near = np.argsort(cdist(target[[near]], target)[0])[np.r_[0, 3, 2, 1, 4:SIZE]]
@@ -26,14 +26,14 @@ def problem(rng, d, linear):
     return seen @ np.linalg.inv(linear), target, near
 
 
-def probe_of(xy, target, terms, odds=None, density=1.0, screen=None):
+def sampler_of(xy, target, terms, odds=None, density=1.0, screen=None):
     geometry, terms = geometry_of(xy, target, density, odds=odds), tuple((TERMS | terms)[name] for name in ORDER)
-    return Probe(geometry, np.full(len(target), density), xy, np.arange(len(xy)), terms, screen)
+    return PoseSampler(geometry, np.full(len(target), density), xy, np.arange(len(xy)), terms, screen)
 
 
-def lay(xy, target, terms, odds=None, n_kept=1, enough=np.inf, max_work=np.inf, n_threads=1, screen=None):
+def sample(xy, target, terms, odds=None, n_kept=1, enough=np.inf, max_work=np.inf, n_threads=1, screen=None):
     anchors = np.arange(len(target), dtype=np.int32)
-    return probe_of(xy, target, terms, odds, screen=screen).lay(anchors, n_kept, enough, max_work, n_threads)
+    return sampler_of(xy, target, terms, odds, screen=screen).sample(anchors, n_kept, enough, max_work, n_threads)
 
 
 def naive_score(offsets, target, base, slopes, slope_variance, odds, terms):
@@ -83,7 +83,7 @@ def naive_turns(offsets, target, anchor, odds, terms):
 @pytest.mark.parametrize("d", [2, 3])
 def test_shifts(rng, d):
     xy, target, near = problem(rng, d, np.eye(d))
-    scores = lay(xy, target, {"n_base": 1})[0]
+    scores = sample(xy, target, {"n_base": 1})[0]
     even, variance = np.ones((SIZE, N)), TERMS["stretch"] ** 2
     expected = [naive_score(xy - xy[0], target, [anchor], np.eye(d), variance, even, TERMS) for anchor in range(N)]
     np.testing.assert_allclose(scores, expected, atol=1e-8)
@@ -96,7 +96,7 @@ def test_similarities_of_the_plane(rng, terms, n_kinds):
     xy, target, near = problem(rng, 2, 3 * any_turn(rng))
     kinds = rng.integers(n_kinds, size=N, dtype=np.int32)
     odds = PairOdds(kinds=(kinds[near], kinds, np.full(n_kinds, float(n_kinds))))
-    scores, table = lay(xy, target, terms | {"n_base": 2}, odds, n_kept=2)[0], n_kinds * (kinds[near, None] == kinds)
+    scores, table = sample(xy, target, terms | {"n_base": 2}, odds, n_kept=2)[0], n_kinds * (kinds[near, None] == kinds)
     best = [sorted(naive_turns(xy - xy[0], target, anchor, table, TERMS | terms))[-2:] for anchor in range(N)]
     expected = np.concatenate(best)
     np.testing.assert_allclose(np.sort(scores), np.sort(expected[np.isfinite(expected)]), atol=1e-8)
@@ -116,7 +116,7 @@ def test_similarities_of_the_plane(rng, terms, n_kinds):
 def test_the_best_pose_is_the_true_map(rng, widths, terms):
     linear = np.diag(widths) @ any_turn(rng, len(widths))
     xy, target, near = problem(rng, len(widths), linear)
-    scores, maps, _ = lay(xy, target, terms)
+    scores, maps, _ = sample(xy, target, terms)
     assert scores.max() > 15
     np.testing.assert_allclose(maps[np.argmax(scores)], np.vstack([target[near[0]], linear]), atol=0.08)
 
@@ -124,21 +124,21 @@ def test_the_best_pose_is_the_true_map(rng, widths, terms):
 @pytest.mark.parametrize(("widths", "terms"), [([2, 2, -2], {}), ([2, 2, 2], {"scale": 1.3})], ids=str)
 def test_a_mirror_or_a_scale_that_is_ruled_out_is_not_found(rng, widths, terms):
     xy, target, _ = problem(rng, 3, np.diag(widths) @ any_turn(rng, 3))
-    assert lay(xy, target, terms | {"n_base": 3})[0].max() < 12
+    assert sample(xy, target, terms | {"n_base": 3})[0].max() < 12
 
 
 def test_limits_end_the_work_and_threads_change_nothing(rng):
     xy, target, _ = problem(rng, 2, any_turn(rng))
-    scores, _, work = lay(xy, target, {"n_base": 2})
+    scores, _, work = sample(xy, target, {"n_base": 2})
     for limit in {"enough": 0}, {"max_work": 1}:
-        first, _, less = lay(xy, target, {"n_base": 2}, **limit)
+        first, _, less = sample(xy, target, {"n_base": 2}, **limit)
         assert len(first) < N and less < work and np.array_equal(first, scores[: len(first)])
-    assert np.array_equal(lay(xy, target, {"n_base": 2}, n_threads=2)[0], scores)
+    assert np.array_equal(sample(xy, target, {"n_base": 2}, n_threads=2)[0], scores)
 
 
-def test_a_probe_has_a_limited_size(rng):
-    with pytest.raises(ValueError, match="a probe has 2 to 128 points"):
-        lay(rng.random((129, 2)), rng.random((N, 2)), {"n_base": 2})
+def test_a_neighbourhood_has_a_limited_size(rng):
+    with pytest.raises(ValueError, match="a neighbourhood has 2 to 128 points"):
+        sample(rng.random((129, 2)), rng.random((N, 2)), {"n_base": 2})
 
 
 @pytest.mark.parametrize("d", [2, 3])
@@ -148,9 +148,9 @@ def test_a_given_base_scores_as_it_does_among_all(rng, d):
     points = np.r_[0, near[4], near[3], near[5:20]].astype(np.int32)
     terms = {"n_base": d, "least_rank": 0, "most_rank": 30, "scale": 0, "noise": 0.01, "stretch": 0, "share": 0.9}
     terms |= {"min_cosine": -1, "mirror": False}
-    probe = probe_of(3 * target[points], target, terms, density=200.0)
-    among_all = probe.lay(points[:1], 1, np.inf, np.inf, 1)[0][0]
-    right, *wrong = probe.lay(np.array([points[:d], points[:d][::-1]]), 1, np.inf, np.inf, 1)[0]
+    sampler = sampler_of(3 * target[points], target, terms, density=200.0)
+    among_all = sampler.sample(points[:1], 1, np.inf, np.inf, 1)[0][0]
+    right, *wrong = sampler.sample(np.array([points[:d], points[:d][::-1]]), 1, np.inf, np.inf, 1)[0]
     assert right == among_all > 50
     assert max(wrong, default=0) < 10
 
@@ -169,22 +169,22 @@ def test_stretches_of_the_plane(rng):
     xy, target, _ = problem(rng, 2, np.diag([1, 2.5]) @ any_turn(rng))
     terms = {"n_base": 3, "most_rank": 5}
     best = [max(naive_stretches(xy - xy[0], target, anchor, TERMS | terms), default=None) for anchor in range(N)]
-    np.testing.assert_allclose(lay(xy, target, terms)[0], [score for score in best if score is not None], atol=1e-7)
+    np.testing.assert_allclose(sample(xy, target, terms)[0], [score for score in best if score is not None], atol=1e-7)
 
 
 @pytest.mark.parametrize(("noise", "share"), [(0.003, 0.8), (0.025, 0.3), (0.13, 0.75)])
 def test_the_screen_keeps_the_poses_that_count_and_few_others(rng, noise, share):
     target = rng.uniform(0, 30, (900, 2))
-    screen, terms = Screen(target, np.ones(900), 0.47), {"n_base": 2, "noise": noise, "share": share, "stretch": 0}
+    screen, terms = Screen(target, np.ones(900), 1.0), {"n_base": 2, "noise": noise, "share": share, "stretch": 0}
     lost = strong = 0
     for first in range(30):
         near = np.argsort(cdist(target[[first]], target)[0])[np.r_[0, 4, 1:4, 5:48]]
         xy = rng.normal(target[near], noise / 2)
         xy[2:] += 0.5 * (rng.random((46, 1)) > share)
-        (exact, *_), (screened, _, work) = (lay(xy, target, terms, screen=own) for own in (None, screen))
+        (exact, *_), (screened, _, work) = (sample(xy, target, terms, screen=own) for own in (None, screen))
         assert (screened <= exact + 1e-9).all()
         assert np.count_nonzero(screened) < 0.3 * len(target)  # each has a dozen poses
-        assert lay(xy, target, terms, screen=screen, n_threads=2)[2] == work
+        assert sample(xy, target, terms, screen=screen, n_threads=2)[2] == work
         lost, strong = lost + np.count_nonzero((exact > 12) & (screened < exact)), strong + np.count_nonzero(exact > 12)
     assert strong >= 15
     assert lost <= strong // 10
@@ -192,5 +192,24 @@ def test_the_screen_keeps_the_poses_that_count_and_few_others(rng, noise, share)
 
 def test_the_screen_stands_aside_where_its_raster_is_too_coarse(rng):
     xy, target, _ = problem(rng, 2, any_turn(rng))
-    coarse = Screen(target, np.ones(N), 5.0)
-    np.testing.assert_array_equal(lay(xy, target, {"n_base": 2}, screen=coarse)[0], lay(xy, target, {"n_base": 2})[0])
+    coarse = Screen(target, np.ones(N), 10.0)
+    np.testing.assert_array_equal(
+        sample(xy, target, {"n_base": 2}, screen=coarse)[0], sample(xy, target, {"n_base": 2})[0]
+    )
+
+
+@pytest.mark.parametrize(("noise", "share"), [(0.025, 0.3), (0.08, 0.5)])
+def test_the_screen_keeps_the_poses_that_count_in_space(rng, noise, share):
+    target = rng.uniform(0, 6, (216, 3))
+    screen, terms = Screen(target, np.ones(216), 1.0), {"n_base": 3, "noise": noise, "share": share, "stretch": 0}
+    lost = strong = 0
+    for first in range(20):
+        near = np.argsort(cdist(target[[first]], target)[0])[np.r_[0, 3, 2, 1, 4:48]]
+        xy = rng.normal(target[near], noise / 2)
+        xy[3:] += 0.5 * (rng.random((45, 1)) > share)
+        exact, screened = (sample(xy, target, terms, screen=own)[0] for own in (None, screen))
+        assert (screened <= exact + 1e-9).all()
+        assert np.count_nonzero(screened > 0) < np.count_nonzero(exact > 0)
+        lost, strong = lost + np.count_nonzero((exact > 12) & (screened < exact)), strong + np.count_nonzero(exact > 12)
+    assert strong >= 10
+    assert lost <= strong // 10

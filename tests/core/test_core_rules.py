@@ -7,7 +7,7 @@ from kernel_scenes import geometry_of, hypothesis_of, neighbours_of
 
 
 def all_matched(moved, **fields):
-    return hypothesis_of(np.arange(len(moved)), np.arange(len(moved)), expected=moved, **fields)
+    return hypothesis_of(np.arange(len(moved)), np.arange(len(moved)), predicted=moved, **fields)
 
 
 def naive_angle(turn):
@@ -37,7 +37,9 @@ def test_the_turn_is_measured_on_the_user_s_axes(rng, d, seed):
     angle = naive_angle(axes[0] @ turn @ axes[1].T)
     for limit in angle - 1e-6, angle + 1e-6:
         geometry = geometry_of(xy, xy, axes=axes, max_angle=limit)
-        assert allows(geometry, turn.copy()) == bool(admitted(geometry, all_matched(xy, turn=turn))) == (limit > angle)
+        assert (
+            allows(geometry, turn.copy()) == bool(admitted(geometry, all_matched(xy, rotation=turn))) == (limit > angle)
+        )
 
 
 @pytest.mark.parametrize(("scale", "is_kept"), [(1.9, False), (1.95, True), (2.05, True), (2.1, False)])
@@ -53,8 +55,8 @@ def test_a_bent_map_must_not_show_a_mirror_image(rng, d):
         source = rng.normal(size=(30, d)) * np.r_[thickness, np.ones(d - 1)]
         target = rng.normal(source * np.r_[-1, np.ones(d - 1)], 0.05)
         outcomes.add(expected := naive_is_mirrored(source, target))
-        assert (admitted(geometry_of(source, target), all_matched(target, flex=0.15)) is None) == expected
-        assert admitted(geometry_of(source, target, may_mirror=True), all_matched(target, flex=0.15))
+        assert (admitted(geometry_of(source, target), all_matched(target, nonrigidity=0.15)) is None) == expected
+        assert admitted(geometry_of(source, target, may_mirror=True), all_matched(target, nonrigidity=0.15))
     assert outcomes == {False, True}
 
 
@@ -63,6 +65,11 @@ def test_a_bent_map_must_not_show_a_mirror_image(rng, d):
 def test_each_match_in_a_fold_costs_evidence(rng, d, crease, share):
     source = rng.random((2000, d))
     target = np.c_[crease - np.abs(source[:, 0] - crease), source[:, 1:]]
-    cost = 1e4 - admitted(geometry_of(source, target), all_matched(target, flex=0.3, evidence=1e4)).log_bayes_factor
+    cost = (
+        1e4
+        - admitted(
+            geometry_of(source, target), all_matched(target, nonrigidity=0.3, log_bayes_factor=1e4)
+        ).log_bayes_factor
+    )
     assert cost == pytest.approx(2 * naive_folded(source, target))
     assert cost / 2 / len(source) == pytest.approx(share, abs=0.06 if share else 0)

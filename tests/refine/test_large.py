@@ -1,4 +1,4 @@
-"""Sets large enough to be searched by patches and grown by tiles."""
+"""Sets large enough to be searched by patches and refined from regions."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -7,8 +7,8 @@ import pytest
 
 import hgmatch
 from common import accuracy, bent_field
-from hgmatch._proposals import comparisons
-from hgmatch._refine import refiner as grower
+from hgmatch._proposals import triangle_tensors
+from hgmatch._refine import propagation
 from scenery import hide
 
 
@@ -16,7 +16,9 @@ def bend(points):
     return points + 0.02 * np.sin(5 * np.roll(points, 1, axis=1))
 
 
-@pytest.mark.parametrize("edge", [comparisons.WHOLE_UP_TO, grower.WHOLE_UP_TO, int(comparisons.LARGE_TARGET / 1.1)])
+@pytest.mark.parametrize(
+    "edge", [triangle_tensors.MAX_PATCH, propagation.MAX_REGION, int(triangle_tensors.LARGE_TARGET / 1.1)]
+)
 @pytest.mark.parametrize("side", [-2, 2])
 def test_no_cliff_where_the_strategy_changes(edge, side):
     source, target, truth, _ = bent_field(edge + side)
@@ -103,4 +105,4 @@ def test_threads_change_nothing():
 def test_unrelated_sets_just_too_large_for_one_region(rng):
     """Their best hypothesis is blurred, but covers only a region."""
     for draw in rng.random, rng.standard_normal:
-        assert len(hgmatch.match(*draw((2, grower.WHOLE_UP_TO + 50, 2))).pairs) == 0
+        assert len(hgmatch.match(*draw((2, propagation.MAX_REGION + 50, 2))).pairs) == 0

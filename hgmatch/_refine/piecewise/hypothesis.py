@@ -6,9 +6,9 @@ from math import log
 import numpy as np
 
 from ..._candidates.putative_scene import PutativeScene
-from ..._core.refine.alignment import TYPICAL_DEFORMATION
 from ..._core.inference.hypothesis import Hypothesis, Links
 from ..._core.inference.ranking import Ranking
+from ..._core.refine.alignment import TYPICAL_DEFORMATION
 from ..seeds import Seeds
 from .local_odds import NEGLIGIBLE
 from .rating import Rating
@@ -53,7 +53,9 @@ def as_hypothesis(scene: PutativeScene, rating: Rating) -> Hypothesis | None:
 
     expected = scene.target.xy[links.targets[likeliest]]
     noise = rating.noise * scene.gap
-    found = Hypothesis(log_bayes_factor, points, expected, 0, links, odds, scene.upright, noise, noise / scene.target.spacing)
+    found = Hypothesis(
+        log_bayes_factor, points, expected, 0, links, odds, scene.upright, noise, noise / scene.target.spacing
+    )
     found.nonrigidity = TYPICAL_DEFORMATION
     found.is_local = found.is_piecewise = True
     return found

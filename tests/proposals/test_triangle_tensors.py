@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import hgmatch
-from hgmatch._proposals import proposal as proposals
+from hgmatch._proposals import triangle_tensors
 
 
 def pair(rng, n_source, n_target, d=2):
@@ -22,7 +22,7 @@ def naive_objective(tensor, indices):
 @pytest.mark.parametrize(
     ("n_source", "n_target", "d"), [(25, 25, 2), (20, 30, 2), (30, 20, 2), (30, 20, 3), (150, 160, 2), (320, 140, 2)]
 )
-def test_without_growth_the_objective_is_measured_on_the_affinity_tensor(rng, n_source, n_target, d):
+def test_without_refinement_the_objective_is_measured_on_the_affinity_tensor(rng, n_source, n_target, d):
     source, target, truth = pair(rng, n_source, n_target, d)
     tensor, found = (
         call(source, target, refine=False, min_confidence=0) for call in (hgmatch.affinity_tensor, hgmatch.match)
@@ -43,9 +43,9 @@ def test_repeated_rows_count_once_in_the_objective(rng, repeated):
 
 @pytest.mark.parametrize(("n_source", "n_target"), [(25, 30), (30, 25)])
 def test_an_easy_pair_is_matched_on_a_small_tensor_whose_size_follows_s(rng, monkeypatch, n_source, n_target):
-    (source, target, truth), sizes, relax = pair(rng, n_source, n_target), [], proposals.relax
+    (source, target, truth), sizes, relax = pair(rng, n_source, n_target), [], triangle_tensors.relax
     monkeypatch.setattr(
-        proposals, "relax", lambda problem, options: sizes.append(problem.tensor.nnz) or relax(problem, options)
+        triangle_tensors, "relax", lambda problem, options: sizes.append(problem.tensor.nnz) or relax(problem, options)
     )
     for s in 100, 200:
         found = hgmatch.match(source, target, s=s)

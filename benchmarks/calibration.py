@@ -4,6 +4,7 @@
 fit never uses. Both draw from population.py, and need no data.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -135,7 +136,7 @@ def measure() -> None:
     stated, share = (np.bincount(band, weights * values) / np.bincount(band, weights) for values in (confidence, right))
     print()
     print_table(
-        ["Confidence", *(f"{low} to {high}" for low, high in zip(BANDS, BANDS[1:], strict=False))],
+        ["Confidence", *(f"{low} to {high}" for low, high in pairwise(BANDS))],
         [
             ["Matches", *(f"{count:,}" for count in np.bincount(band))],
             ["Mean confidence", *(f"{value:.3f}" for value in stated)],

@@ -1,13 +1,17 @@
-"""The published method beside plain NumPy, and the gradient kernel beside the machine's memory bandwidth."""
+"""The published method beside plain NumPy, the gradient beside memory bandwidth, and linear algebra beside LAPACK."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
+from scipy.linalg import blas, lapack
 from scipy.spatial import cKDTree
 
 import hgmatch
 from common import accuracy, similar_sets
+from hgmatch._core.linalg.regression import Regression, warp_basis
+from hgmatch._core.linalg.small_matrices import eigen
 from hgmatch._tensor.packed import Tensor
 from hgmatch._tensor.sparse import unwrap
 from timing import Rows, best_times, duration, print_chosen_rows, verdict, with_peak_memory
@@ -111,7 +115,46 @@ def bandwidth() -> Rows:
         )
 
 
-ROWS = {rows.__name__: rows for rows in (gradient, paper, memory, bandwidth)}
+def regressions(n: int, n_modes: int) -> tuple[Callable[[], object], Callable[[], object]]:
+    """One Bayesian fit of n points in the plane, with its variance at each: by our kernel, and by BLAS and LAPACK."""
+    rng = np.random.default_rng(0)
+    basis, goals = warp_basis(rng.normal(size=(n, 2)), n_modes, 1.0), np.asfortranarray(rng.normal(size=(n, 2)))
+    ours, design = Regression(basis, n, 2), np.asfortranarray(basis[:, :n].T)
+    np.asarray(ours.prior)[:], np.asarray(ours.precision)[:n], np.asarray(ours.goal)[:, :n] = 1, 1, goals.T
+    prior = np.eye(len(basis), order="F")
+
+    def theirs() -> np.ndarray:
+        factor = lapack.dpotrf(blas.dsyrk(1, design, 1, prior, trans=1), overwrite_a=1)[0]
+        whitened = blas.dtrmm(1, lapack.dtrtri(factor, overwrite_c=1)[0], design, side=1)
+        return blas.dgemm(1, whitened, blas.dgemm(1, whitened, goals, trans_a=1))
+
+    ours.run()
+    np.testing.assert_allclose(np.asarray(ours.fitted)[:, :n], theirs().T, atol=1e-8)
+    return ours.run, theirs
+
+
+def eigensolvers(d: int) -> tuple[Callable[[], object], Callable[[], object]]:
+    matrix = np.atleast_2d(np.cov(np.random.default_rng(0).normal(size=(d, 9))))
+    return partial(eigen, matrix), partial(lapack.dsyev, matrix)
+
+
+def linear_algebra() -> Rows:
+    """From each time, that of the same calls on the smallest problem is taken off, which is mostly Python's."""
+    problems = {
+        "Regression, 30 points, 33 functions": (regressions(30, 30), regressions(1, 0)),
+        "Regression, 150 points, 39 functions": (regressions(150, 36), regressions(1, 0)),
+        "Regression, 50 points, 9 functions": (regressions(50, 6), regressions(1, 0)),
+        "Eigenvectors, 2 x 2": (eigensolvers(2), eigensolvers(1)),
+        "Eigenvectors, 3 x 3": (eigensolvers(3), eigensolvers(1)),
+    }
+    for name, (works, overheads) in problems.items():
+        repeated = [partial(lambda work: [work() for _ in range(100)], work) for work in (*works, *overheads)]
+        ours, theirs = np.subtract(*np.reshape(best_times(*repeated, repeats=100), (2, 2))) * 1e4
+        result = f"{theirs / ours:.1f} times as fast"
+        yield name, f"{ours:.2g} µs", f"SciPy's LAPACK: {theirs:.2g} µs", result, "faster", verdict(ours < theirs)
+
+
+ROWS = {rows.__name__: rows for rows in (gradient, paper, memory, bandwidth, linear_algebra)}
 
 if __name__ == "__main__":
     print_chosen_rows(__doc__, ROWS)

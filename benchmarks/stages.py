@@ -1,26 +1,25 @@
-"""What each stage of the search adds: every row leaves out or replaces one.
+"""What each stage of the search adds: every row leaves out one source of proposals, or replaces the solver.
 
-Each cell is the accuracy at ``min_confidence=0``. A rival solver gets, on each tensor, the processor time that QPPG
-takes there, and at least one step. The columns of the suites need HGMATCH_DATA.
+Each cell is the accuracy at ``min_confidence=0``, but the last two: the share of rows that are wrong with a confidence
+of 0.9 or more, and the time. The columns of the suites need HGMATCH_DATA.
 """
 
 import sys
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from dataclasses import replace
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from hgmatch._proposals.seeds import GROUP_STARTS
 
 import hgmatch
+import population
 import situations as make
 from common import Case, Unavailable, accuracy, load_suite, parse_parts, print_row, print_table, suite_names
 from hgmatch._inputs.options import Options
-from hgmatch._solvers import RIVALS, relax
+from hgmatch._search import schedule
 from hgmatch._solvers.problem import Problem, Relaxed
 
 SUITES = {"House": "house", "Cars, duck": ("car", "willow"), "Fish": "fish", "Lung, stars": ("lung", "stars")}
@@ -34,11 +33,16 @@ GENERATED: dict[str, Callable[[np.random.Generator], Any]] = {
     "Eddies": partial(make.eddies, n=500, per_side=4),
     "Board": partial(make.board, columns=11, rows=4, tilt=15, staggered=True),
 }
-pacing_seconds = 0.0  # what QPPG has taken only to set the rivals' time
-
-
-def nothing(*_: object) -> Any:
-    return iter(())
+SOURCES = {step.source.__name__: step.source for step in schedule.SCHEDULE}
+FOR_OTHER_INPUTS = {
+    "from_hint",
+    "from_known_pairs",
+    "from_guess",
+    "from_shifts",
+    "from_brightest",
+    "from_indexed_poses",
+}
+VARIANTS = ["defaults", "gradient", *(name for name in SOURCES if name not in FOR_OTHER_INPUTS)]
 
 
 def one_gradient(problem: Problem, options: Options) -> Relaxed:
@@ -46,38 +50,14 @@ def one_gradient(problem: Problem, options: Options) -> Relaxed:
     return Relaxed(gradient, gradient, 1, converged=True)
 
 
-def in_equal_time(solver: str, problem: Problem, options: Options) -> Relaxed:
-    global pacing_seconds
-    start = time.process_time()
-    last = relax(problem, options)
-    pacing_seconds += (allowed := time.process_time() - start)
-
-    def report(step: int, x: np.ndarray, _: object) -> None:
-        nonlocal last
-        if time.process_time() > start + 2 * allowed:
-            last = Relaxed(x, problem.tensor.entries.gradient(x), step, converged=True)
-            raise TimeoutError
-
-    with suppress(TimeoutError):
-        last = RIVALS[solver](problem, replace(options, solver=solver), report) if len(problem.unary) else last
-    return last
-
-
-# Each has a title, and what it replaces under hgmatch._search.
-VARIANTS: dict[str, tuple[str, dict[str, object]]] = {
-    "defaults": ("Defaults, with QPPG", {}),
-    "gradient": ("One gradient for QPPG", {"proposals.relax": one_gradient}),
-    **{name: (f"{name.upper()} for QPPG", {"proposals.relax": partial(in_equal_time, name)}) for name in RIVALS},
-    "wide": ("No wide triangles", {"plan._wide": nothing}),
-    "stretched": ("No stretched views", {"plan._stretched": nothing}),
-    "probes": ("No probes", {"plan.ballots": nothing}),
-    "tighter": ("No tight starts", {"proposals.GROUP_STARTS": GROUP_STARTS[:-2]}),
-    "outlines": ("No outline starts", {"search.Search._try_outlines": nothing}),
-    "restarts": ("No restarts", {"revisions.Reviser.restart": nothing}),
-    "closing": ("No run that matches every point", {"revisions.Reviser.close": nothing}),
-    "versions": ("No stiffer or suppler versions", {"revisions.Reviser._vary": nothing}),
-    "copies": ("No shifted or turned rivals", {"rivals.Copies.of": nothing}),
-}
+def variant(name: str) -> tuple[str, AbstractContextManager[Any]]:
+    """Its title, and the change that it makes."""
+    if name == "defaults":
+        return "Defaults", nullcontext()
+    if name == "gradient":
+        return "One gradient for QPPG", patch("hgmatch._proposals.triangle_tensors.relax", one_gradient)
+    kept = tuple(step for step in schedule.SCHEDULE if step.source.__name__ != name)
+    return f"Without `{name}`", patch.object(schedule, "SCHEDULE", kept)
 
 
 def columns(count: int) -> dict[str, list[Any]]:
@@ -92,28 +72,29 @@ def columns(count: int) -> dict[str, list[Any]]:
             groups[title] = [case for n in suite_names() if n.startswith(prefix) for case in sample(load_suite(n))]
     except Unavailable as why:
         print(f"Skipped the suites. {why}", file=sys.stderr)
-    return groups | {name: [draw(np.random.default_rng(n)) for n in range(count)] for name, draw in GENERATED.items()}
+    drawn = (population.draw(seed)[1] for seed in range(10_000, 10_000 + 15 * count))
+    groups["Population"] = [case for case in drawn if case.truth.max() >= 0]
+    return groups | {
+        name: [draw(np.random.default_rng(n)) for n in range(count // 2)] for name, draw in GENERATED.items()
+    }
 
 
-def measure(changes: dict[str, object], groups: dict[str, list[Any]]) -> list[str]:
-    def forced(case: Any) -> float:
-        found = hgmatch.match(case.source, case.target, min_confidence=0, **getattr(case, "params", {}))
-        return accuracy(found.indices, case.truth)
-
-    with ExitStack() as patches:
-        for name, replacement in changes.items():
-            patches.enter_context(patch(f"hgmatch._search.{name}", replacement))
-        start = time.process_time() - pacing_seconds
-        means = [np.mean(list(map(forced, cases))) for cases in groups.values()]
-    return [
-        *(f"{mean:.3f}" for mean in (*means, np.mean(means))),
-        f"{time.process_time() - pacing_seconds - start:.1f}",
-    ]
+def measure(groups: dict[str, list[Any]]) -> list[str]:
+    start, means, sure_and_wrong = time.process_time(), [], []
+    for cases in groups.values():
+        accuracies = []
+        for case in cases:
+            found = hgmatch.match(case.source, case.target, min_confidence=0, **getattr(case, "params", {}))
+            accuracies.append(accuracy(found.indices, case.truth))
+            sure_and_wrong.append(np.mean((found.confidence >= 0.9) & (found.indices != case.truth)))
+        means.append(np.mean(accuracies))
+    return [*(f"{mean:.3f}" for mean in means), f"{np.mean(sure_and_wrong):.4f}", f"{time.process_time() - start:.1f}"]
 
 
 if __name__ == "__main__":
-    arguments = parse_parts(__doc__, VARIANTS, cases={"type": int, "default": 4, "help": "of each suite and problem"})
+    arguments = parse_parts(__doc__, VARIANTS, cases={"type": int, "default": 8, "help": "of each suite"})
     groups = columns(arguments.cases)
-    print_table(["Variant", *groups, "Mean", "Seconds"], ())
-    for title, changes in map(VARIANTS.get, arguments.parts):
-        print_row([title, *measure(changes, groups)])
+    print_table(["Variant", *groups, "Sure and wrong", "Seconds"], ())
+    for title, change in map(variant, arguments.parts):
+        with change:
+            print_row([title, *measure(groups)])

@@ -4,16 +4,10 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from hgmatch._proposals.comparisons import NARROW, Comparer
-from matplotlib.collections import LineCollection
 
-import hgmatch
-from hgmatch._candidates.odds import set_scene
-from hgmatch._inputs.pair import pair_up, read_sides
-from hgmatch._inputs.settings import Settings
-from hgmatch._proposals.proposal import propose
-from hgmatch._search.schedule import proposals
-from hgmatch._search.search import Search
+from hgmatch._proposals import triangle_tensors as tensors
+from hgmatch._proposals.triangles import propose
+from hgmatch._search.piece import search_all_pairs
 from hgmatch.plotting import plot_matches
 
 IMAGES = Path(__file__).resolve().parent / "images"
@@ -45,8 +39,8 @@ def main():
     partner = scene.target.point_of_row[truth[scene.source.rows]]
     save(side_by_side(own, other)[0], 1)
 
-    comparer = Comparer(scene)
-    comparison = comparer.compare(comparer.patches[0], NARROW, comparer.index(NARROW))
+    patch = tensors.patches(scene)[0]
+    comparison = tensors.compare(scene, patch, tensors.NARROW, tensors.index_for(scene, tensors.NARROW, patch))
     ax, shown = side_by_side(own, other)
     sides = np.linalg.norm(own[comparison.triangles] - own[np.roll(comparison.triangles, 1, axis=1)], axis=2)
     roundest = comparison.triangles[[np.argmax(sides.min(axis=1) ** 2 / sides.max(axis=1))]]
@@ -55,14 +49,14 @@ def main():
         ax.fill(*shown[alike].T, color=TARGET, alpha=0.25, label=None if number else "its most similar")
     save(ax, 2)
 
-    seeds, _, _, solved, *_ = propose(scene, comparison)
+    (seeds,), _, solved = propose(scene, comparison)
     tensor, votes = solved.tensor, np.zeros(solved.tensor.shape)
     votes[tensor.sources, tensor.candidates] = tensor.entries.gradient(np.ones(len(tensor.candidates)))
     rows = np.argsort(np.arctan2(*own.T))
     ax = plt.subplots(figsize=(5, 3.2), layout="constrained")[1]
     ax.imshow(votes[rows][:, np.r_[partner[rows], np.setdiff1d(np.arange(len(other)), partner)]], cmap="Greys")
     ax.set(
-        xlabel="target points: the partners in order, then the false ones", ylabel="source points", xticks=[], yticks=[]
+        xlabel="target points: the partners in order, then the outliers", ylabel="source points", xticks=[], yticks=[]
     )
     save(ax, 3)
 
@@ -78,8 +72,7 @@ def main():
     save(ax, 4)
 
     ax = plt.subplots(figsize=(4.5, 3.2), layout="constrained")[1]
-    (search := Search(scene)).run(proposals(scene))
-    moved = search.contest.leader.expected @ scene.target.axes.T
+    moved = search_all_pairs(scene).state.best.predicted @ scene.target.axes.T
     ax.scatter(*other.T, s=10, color=TARGET, label="target")
     ax.scatter(*moved.T, s=50, facecolor="none", edgecolor=SOURCE, label="source, moved")
     ax.set_aspect("equal")

@@ -79,12 +79,11 @@ def confidence(scene: Scene, posterior: Posterior, matches: Links, related: floa
 def pair_statistics(scene: Scene, ranking: Ranking) -> PairStatistics:
     best, other = ranking.hypotheses[0], ranking.best_alternative()
     root = sqrt(max(best.n_expected, 1))  # a sum over k matches varies by chance as this does
-    next_best = WEAKEST_ALTERNATIVE if other is None else max(other.log_bayes_factor, WEAKEST_ALTERNATIVE)
-    log_odds = min(best.log_bayes_factor, most_log_bayes_factor(scene, best)) + best.log_prior
+    next_best = WEAKEST_ALTERNATIVE if other is None else max(_bounded(scene, other), WEAKEST_ALTERNATIVE)
     return PairStatistics(
         intercept=1.0,
         margin=(best.log_odds - null_score(scene, best)) / root,
-        lead=(log_odds - next_best) / root,
+        lead=(_bounded(scene, best) + best.log_prior - next_best) / root,
         coverage=best.n_expected / min(len(scene.source), len(scene.target)),
         rigidity=-min(best.nonrigidity, 1),
         precision=-min(best.relative_noise, 1),
@@ -107,6 +106,11 @@ def match_statistics(scene: Scene, best: Hypothesis, matches: Links) -> MatchSta
         support=by_point.take(neighbours[matches.sources]).sum(axis=1) / neighbours.shape[1],
         thickness=-log1p(thinness(scene, best)),
     )
+
+
+def _bounded(scene: Scene, found: Hypothesis) -> float:
+    """Its log Bayes factor, within what whole pixels can prove."""
+    return min(found.log_bayes_factor, most_log_bayes_factor(scene, found))
 
 
 def _logistic(log_odds: float) -> float:

@@ -60,7 +60,7 @@ class Blocks:
 
 
 def probability_related(best: Hypothesis, margin: float) -> float:
-    """By Bayes' rule from the ``margin`` over the null model. A small overlap has many ways to fit, so it is less likely."""
+    """By Bayes' rule from the ``margin`` over the null model. A small overlap can lie in many places."""
     return float(expit(margin + RELATED_LOG_ODDS + log(max(best.n_expected, 1) / len(best.points))))
 
 

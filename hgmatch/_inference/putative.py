@@ -15,7 +15,7 @@ MOST_PRIOR = 0.9  # Prior: no descriptor alone makes a match surer
 
 
 def rate_candidates(scene: PutativeScene, posterior: Posterior, probability: float) -> tuple[Floats, Floats]:
-    """The posterior odds and the confidence of each candidate, both (n,), given the ``probability`` of the best answer."""
+    """The posterior odds and the confidence of each candidate, both (n,), given the best answer's probability."""
     odds, confidence = _by_errors(scene, posterior, probability)
     if len(scene.source) > MAX_REGION or not scene.settings.one_to_one:
         return odds, confidence

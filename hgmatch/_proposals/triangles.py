@@ -29,7 +29,7 @@ UNEVEN_WIDTHS = 1.3  # Tolerance: sets whose proportions differ by this factor m
 
 def from_random_triangles(state: State) -> Iterator[Proposal]:
     """The paper's tensor, for ``triangles="random"``."""
-    yield _propose(state.scene, tensors.compare_fully(state.scene))
+    yield propose(state.scene, tensors.compare_fully(state.scene))
 
 
 def from_few_triangles(state: State) -> Iterator[Proposal]:
@@ -37,14 +37,14 @@ def from_few_triangles(state: State) -> Iterator[Proposal]:
     scene = state.scene
     if len(scene.target) <= LARGE_TARGET:
         patch = patches(scene)[0]
-        yield _propose(scene, compare(scene, patch, CHEAPEST, tensors.index_for(scene, CHEAPEST, patch)))
+        yield propose(scene, compare(scene, patch, CHEAPEST, tensors.index_for(scene, CHEAPEST, patch)))
 
 
 def from_patches(state: State) -> Iterator[Proposal]:
     """The local triangles of one patch after another, for sets that overlap in part."""
     scene = state.scene
     for patch in patches(scene):
-        yield _propose(scene, compare(scene, patch, NARROW, tensors.index_for(scene, NARROW, patch)))
+        yield propose(scene, compare(scene, patch, NARROW, tensors.index_for(scene, NARROW, patch)))
 
 
 def from_brightest(state: State) -> Iterator[Proposal]:
@@ -61,7 +61,7 @@ def from_brightest(state: State) -> Iterator[Proposal]:
         for share in BRIGHT_SHARES:
             if 2 * share * len(sources) <= len(scene.target):
                 targets = brightest(target_points, scene.target.rows, share * len(sources))
-                yield _propose(scene, compare(scene, patch, NARROW, tensors.index_of_view(scene, targets, NARROW)))
+                yield propose(scene, compare(scene, patch, NARROW, tensors.index_of_view(scene, targets, NARROW)))
 
 
 def from_wide_triangles(state: State) -> Iterator[Proposal]:
@@ -72,7 +72,7 @@ def from_wide_triangles(state: State) -> Iterator[Proposal]:
         index = tensors.index_of(target.xy, local_triangles(target, k, settings.n_threads), settings)
         size = WIDE._replace(neighbours=k * WIDE.neighbours // WIDE.target_neighbours)
         for patch in patches(scene):
-            yield _propose(scene, compare(scene, patch, size, index))
+            yield propose(scene, compare(scene, patch, size, index))
 
 
 def from_stretched_views(state: State) -> Iterator[Proposal]:
@@ -105,14 +105,14 @@ def _compare_stretched(
     for patch in patches(scene)[:n_patches]:
         offsets = (scene.source.xy - scene.source.xy[patch].mean(axis=0)) @ first
         near = np.sort(np.argsort(np.square(offsets).sum(axis=1))[: len(patch)])
-        yield _propose(scene, compare(scene, near, size, index, first))
+        yield propose(scene, compare(scene, near, size, index, first))
 
 
 def _stretch(direction: Floats, factor: float) -> Floats:
     return np.eye(len(direction)) + (factor - 1) * np.outer(direction, direction)
 
 
-def _propose(scene: Scene, comparison: Comparison) -> Proposal:
+def propose(scene: Scene, comparison: Comparison) -> Proposal:
     """The solver's answer is often right only in part, but right in connected pieces. Those are the seeds."""
     solved, target = tensors.solve(scene, comparison), comparison.targets.xy
     triangles = solved.tensor.entries.held(solved.tensor.candidates, solved.indices)

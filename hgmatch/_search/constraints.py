@@ -1,4 +1,4 @@
-"""Ask whether the sets fit far better in a way that the user has ruled out. The best hypothesis is then a piece of that.
+"""Ask whether the sets fit far better in a way that the user has ruled out. The best fit is then a piece of that.
 
 A band of a mirror image, for example, also fits without the mirror, and would get a high confidence.
 """

@@ -63,7 +63,7 @@ class Hypotheses:
         return self.margin > log_odds and lead(self.competing()) > log_odds
 
     def competing(self) -> Ranking:
-        """The ranking, less the hypotheses that are other occurrences of the target, if the user has asked for those."""
+        """The ranking, less the hypotheses that are other occurrences of the target, if those are asked for."""
         if not self.scene.settings.target_may_recur:
             return self.ranking
         side = 1 if self.scene.swapped else 0  # of a match, that is the user's source

@@ -27,7 +27,7 @@ from .._proposals.proposal import EXACT, Proposal, Solved
 from .._proposals.triangles import from_random_triangles
 from .._refine.balanced import balanced_fit
 from .._refine.diagnostics import has_holes, has_trend
-from .._refine.propagation import CREDIBLE, MAX_REGION
+from .._refine.propagation import MAX_REGION
 from .._refine.seeds import Seeds, Start
 from .._support.types import Floats, Ints, Mask
 from . import schedule
@@ -37,6 +37,7 @@ from .schedule import Phase, Step
 from .search import MOST, Search
 
 RELEARNINGS, N_RELEARNED = 2, 4  # Budget: rounds of learning the traits' weight; hypotheses that are refined again
+SOLID = 0.99  # Tolerance: the probability from which an answer is beyond doubt
 FREER_PROPOSALS = 2  # Budget: for the check whether the user's model is too stiff
 ALONG_CURVES = 0.05  # Tolerance: on `thinness`. Landmarks that fill an area have next to none, and outlines 0.1 to 2
 
@@ -127,7 +128,7 @@ def _infer(state: Hypotheses, nothing: Piece) -> Piece:
         holds_known = ~contradicted_pairs(scene, posterior.best)
     matches = final_matches(scene, posterior)
     answer = to_answer(scene, matches, confidence(scene, posterior, matches, related))
-    is_solid = probability > 0.5 and state.beats_all_by(CREDIBLE)
+    is_solid = probability > SOLID
     return Piece(scene, to_rows(answer, *scene.user_sets, scene.pair), reason, holds_known, posterior.best, is_solid)
 
 

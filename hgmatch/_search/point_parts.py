@@ -1,6 +1,5 @@
 """The parts between bare points: find one piece after another, and join those that one transformation explains."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from .parts import BELIEVED, one_after_another
 from .piece import Piece, find_piece
 
 CERTAIN = 0.95  # Tolerance: the confidence from which a match belongs to a piece whatever its neighbours
-UNASKED, ASKED = 3, 9  # Budget: proposals for the points that are left, unless and if the user has asked for parts
+UNLIKELY_REST, LIKELY_REST = 3, 12  # Budget: proposals for the points that are left, by whether more is to be expected
 ISLAND = 20  # Tolerance: points without a match near them, from which a deformation may have stopped at a gap
 FEW_TAKEN = 0.1  # Budget: a large set that has lost fewer of its points keeps them, and with them its index
 # Prior: a smooth transformation reaches another piece if it misses that by less than this many of the source's radii.
@@ -50,9 +49,8 @@ def find_parts(pair: Pair, hint: Ints | None = None) -> Parts:
     def search_rest(found: list[_Found]) -> _Found | None:
         if not first.is_solid or len(rows) < 3 or (rest := _rest(pair, first, found)) is None:
             return None
-        piece = find_piece(
-            _continued(pair, found[0]).restricted(*rest), ASKED if pair.settings.n_parts > 1 else UNASKED
-        )
+        is_likely = pair.settings.n_parts > 1 or _overlap_goes_on(pair, found[0], rest[0])
+        piece = find_piece(pair.restricted(*rest), LIKELY_REST if is_likely else UNLIKELY_REST)
         solves.extend(piece.solves)
         return _new_matches(pair, piece, rest, found)
 
@@ -71,17 +69,22 @@ def find_parts(pair: Pair, hint: Ints | None = None) -> Parts:
     return Parts(first, answer, numbers, reason, sum(solved.n_iter for solved in solves))
 
 
-def _continued(pair: Pair, first: _Found) -> Pair:
-    """With the first piece's similarity as a guess, if the rest can only be that piece's continuation beyond a gap."""
-    settings, is_on_sky = pair.settings, pair.source.plane or pair.target.plane
-    if settings.n_parts > 1 or not settings.model.deforms_freely or pair.guess is not None or is_on_sky:
-        return pair
-    if len(first.rows) < 2 * ISLAND:
-        return pair
+def _overlap_goes_on(pair: Pair, first: _Found, rows: Ints) -> bool:
+    """Whether the first piece's similarity puts an island of the remaining ``rows`` among targets as dense as they.
+
+    The overlap of two rings, for example, is two arcs, and propagation does not cross from one to the other.
+    """
     source, target = pair.source.framed(1), pair.target.framed(1)
-    xy = source.xy[source.point_of_row]
-    similarity = fit_similarity(xy[first.rows], target.xy[target.point_of_row[first.columns]], may_mirror=True)
-    return replace(pair, guess=target.to_user(similarity(xy)))
+    matched, partners = source.point_of_row[first.rows], target.point_of_row[first.columns]
+    points = source.point_of_row[rows]
+    points = points[are_isolated(source, matched)[points]]
+    if len(points) < ISLAND:
+        return False
+    similarity = fit_similarity(source.xy[matched], target.xy[partners], may_mirror=pair.settings.allow_reflection)
+    distances, nearest = target.tree.query(similarity(source.xy[points]), 1)
+    radii = target.distances[nearest[:, 0], -1]
+    usual = np.median(target.distances[partners, -1] / source.distances[matched, -1]) * source.distances[points, -1]
+    return np.count_nonzero((distances[:, 0] < radii) & (radii < usual)) >= max(ISLAND, len(matched) / 10)
 
 
 def _impose_known(pair: Pair, groups: list[list[_Found]], answer: Answer, numbers: Ints, reason: str) -> str:

@@ -174,7 +174,7 @@ def _of_local(candidates: Candidates, local: Rating) -> _Part:
 
 
 def _joined(candidates: Candidates, whole: _Part, local: _Part) -> _Part:
-    """Where one transformation has beaten the local motions, these keep the points that it leaves: other objects and depths."""
+    """Where one transformation has beaten the local motions, these keep the points that it leaves."""
     is_held = whole.confidence >= BELIEVED
     is_local = (candidates.free_of(np.flatnonzero(is_held)) | is_held) & (local.confidence > whole.confidence)
     return local._replace(

@@ -39,7 +39,7 @@ def test_errors_around_each_match_and_their_trend(rng, d):
 def test_the_odds_that_the_targets_pattern_gives(rng, d):
     source, target, found, _ = draw(rng, d)
     target[:, -1] *= 0.05
-    (neighbours, distances), rows, mass = neighbours_of(target), found.matches.targets, 3.0 * 70.0
+    distances, rows, mass = neighbours_of(target)[1], found.matches.targets, 3.0 * 70.0
     apart = np.sort(mass * distances[rows, 0] ** d)[int(0.05 * len(rows))] / 2
     crowded = np.log(1.5 / (mass * np.maximum(distances[rows, 1], 0.02) ** d)).mean()
 

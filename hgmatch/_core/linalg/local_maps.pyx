@@ -100,7 +100,8 @@ cdef class LocalMap:
     cdef void decompose(self) noexcept nogil:
         """Rotations for which ``work = left @ cross @ right`` is diagonal, descending, and positive but for its last.
 
-        Jacobi's turns make the columns orthogonal, and Givens' then lay them along the axes.
+        Jacobi rotations make the columns orthogonal, and Givens rotations then lay them along the axes. The quicker
+        `small_matrices.align` stops short on unrelated or flat neighbourhoods, which the score must judge too.
         """
         cdef Py_ssize_t p, q, r, d = self.d
         cdef double first, second, both, reach

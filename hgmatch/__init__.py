@@ -18,7 +18,10 @@ __all__ = [
     "affinity_tensor",
     "filter_matches",
     "match",
+    "match_graphs",
+    "match_hypergraphs",
     "match_keypoints",
+    "quadratic_assignment",
     "solve",
 ]
 
@@ -33,7 +36,10 @@ _HOMES = {
     "affinity_tensor": "_functions",
     "filter_matches": "_keypoints.functions",
     "match": "_functions",
+    "match_graphs": "_graphs",
+    "match_hypergraphs": "_graphs",
     "match_keypoints": "_keypoints.functions",
+    "quadratic_assignment": "_graphs",
     "solve": "_solve",
 }
 _SUBMODULES = ("datasets", "io", "metrics", "opencv", "plotting")
@@ -41,6 +47,7 @@ _SUBMODULES = ("datasets", "io", "metrics", "opencv", "plotting")
 if TYPE_CHECKING:
     from ._estimator import HypergraphMatcher
     from ._functions import affinity_tensor, match
+    from ._graphs import match_graphs, match_hypergraphs, quadratic_assignment
     from ._inputs.points import Points
     from ._joint.estimator import JointMatcher
     from ._keypoints.functions import filter_matches, match_keypoints

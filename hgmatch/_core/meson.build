@@ -16,7 +16,7 @@ kernels = {
     'assembly', 'candidate_triangles', 'feature_tree', 'kept_lengths', 'products', 'sides', 'slants', 'triangles',
   ],
   'solvers': [
-    'assignment', 'balance', 'greedy', 'pooling', 'qppg',
+    'assignment', 'balance', 'graph_terms', 'greedy', 'local_search', 'pooling', 'qppg', 'relaxation', 'terms',
   ],
   'proposals': [
     'poses', 'probes', 'screen', 'seeds',

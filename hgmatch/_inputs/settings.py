@@ -13,7 +13,7 @@ from .._models.model import MatrixMap, Model
 from .._support.resources import thread_count
 from .._support.types import Floats
 from .checks import check_choice, check_flag, check_integer, check_n_jobs, check_number, check_values
-from .options import SOLVER_CHECKS, Options
+from .options import SOLVER_CHECKS, Options, seed_from
 
 SINGULAR = 1e-12  # the ratio of a matrix's singular values at which it flattens space
 
@@ -73,6 +73,7 @@ class Settings:
 
     @cached_property
     def options(self) -> Options:
+        search = not self.refine and not self.published  # nothing will verify the solver's answer
         return Options(
             solver=self.solver,
             one_to_one=self.one_to_one,
@@ -82,6 +83,8 @@ class Settings:
             max_steps=self.max_steps,
             rescale=not self.published,
             brief=self.refine,
+            search=search,
+            seed=seed_from(self.random_state) if search else 0,
             n_threads=self.n_threads,
         )
 

@@ -8,8 +8,10 @@ from .._inputs.options import Options
 from .._support.types import Floats, Ints
 from .bcagm import bcagm
 from .hgm import hgm
+from .objective import Objective
 from .problem import Problem, Relaxed, Report
 from .qppg import qppg
+from .restarts import search
 from .rounding import best_one_to_one, best_per_row
 from .rrwhm import rrwhm
 from .tm import tm
@@ -25,14 +27,22 @@ def relax(problem: Problem, options: Options, report: Report | None = None, *, r
         return Relaxed(np.zeros(0), np.zeros(0), 0, converged=True)
     if options.solver in RIVALS:
         relaxed = RIVALS[options.solver](problem, options, report)
+    elif options.search and not options.brief:
+        found = search(Objective.of(problem), options, report)
+        x = problem.tensor.indicator(found.indices)
+        relaxed = Relaxed(x, np.zeros_like(x), found.n_iter, found.converged)
     else:
         relaxed = qppg(problem, options, report, restart)
     if not relaxed.converged:
-        from sklearn.exceptions import ConvergenceWarning  # it takes a second to import
-
-        message = f"The solver {options.solver!r} did not converge in max_steps={options.max_steps} steps."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn_of_max_steps(options)
     return relaxed
+
+
+def warn_of_max_steps(options: Options) -> None:
+    from sklearn.exceptions import ConvergenceWarning  # it takes a second to import
+
+    message = f"The solver {options.solver!r} did not converge in max_steps={options.max_steps} steps."
+    warnings.warn(message, ConvergenceWarning, stacklevel=3)
 
 
 def round_to_indices(problem: Problem, x: Floats, pull: Floats, one_to_one: bool) -> Ints:

@@ -9,6 +9,7 @@ from .._support.types import Floats, Ints
 # repay its import.
 SMALL, DENSE_UP_TO, DENSE_SHARE = 2500, 250_000, 0.5
 RESOLUTION = 2.0**40  # whole numbers add up exactly, so rounding error cannot mislead the sparse assignment
+EXACT_UP_TO = 2.0**51  # Tolerance: the assignment adds up to three whole numbers, and their sum must be below 2^53
 
 
 def best_per_row(sources: Ints, targets: Ints, weights: Floats, shape: tuple[int, int]) -> Ints:
@@ -40,3 +41,20 @@ def best_one_to_one(sources: Ints, targets: Ints, weights: Floats, shape: tuple[
     real = table[rows, columns] > 0
     indices[rows[real]] = columns[real]
     return indices
+
+
+def best_linear(
+    sources: Ints, targets: Ints, weights: Floats, shape: tuple[int, int], one_to_one: bool, partial: bool
+) -> Ints:
+    """The heaviest choice of candidates with weights of any sign: unless ``partial``, among those with most matches.
+
+    ``sources`` is ascending. With ``partial``, the weights must be positive.
+    """
+    if not one_to_one:
+        return best_per_row(sources, targets, weights, shape)
+    weights = weights / (np.abs(weights).max(initial=0) or 1)
+    if not partial:  # one more match outweighs whatever the others lose by it
+        weights = weights + 2 * min(*shape, len(weights)) + 1
+    worth = np.rint(weights * (EXACT_UP_TO / weights.max(initial=1)))
+    first = sources.searchsorted(np.arange(shape[0] + 1)).astype(np.int64, copy=False)
+    return heaviest_matching(first, targets.astype(np.int32, copy=False), worth, shape[1])

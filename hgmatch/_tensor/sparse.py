@@ -7,11 +7,10 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, issparse
 
 from .._inputs.checks import as_array
+from .._inputs.matrices import check_shape
 from .._support.resources import require_memory
 from .._support.types import Floats, Ints
 from .packed import Tensor, blocks
-
-MAX_POINTS = 2**31 - 1  # points are numbered in 32 bits
 
 
 class SparseSymmetricTensor:
@@ -40,7 +39,7 @@ class SparseSymmetricTensor:
     __module__ = "hgmatch._tensor"  # where stored tensors look for it
 
     def __init__(self, indices: ArrayLike, values: ArrayLike, shape: tuple[int, int]) -> None:
-        shape = _check_shape(shape)
+        shape = check_shape(shape)
         triples, weights = _check_entries(indices, values, shape)
         self._tensor = _pack(triples, weights, shape)
 
@@ -134,15 +133,6 @@ def wrap(tensor: Tensor) -> SparseSymmetricTensor:
 
 def unwrap(tensor: SparseSymmetricTensor) -> Tensor:
     return tensor._tensor
-
-
-def _check_shape(shape: Any) -> tuple[int, int]:
-    sizes = as_array(shape, "shape")
-    if sizes.shape != (2,) or sizes.dtype.kind not in "iu" or sizes.min() < 1 or sizes.max() > MAX_POINTS:
-        raise ValueError(f"shape must be two integers (n1, n2) from 1 to {MAX_POINTS:,}, not {shape!r}.")
-    n1, n2 = sizes.tolist()
-    require_memory(32 * (n1 + n2), f"A tensor of shape {shape}", "Number only the points that take part.")
-    return n1, n2
 
 
 def _check_entries(indices: ArrayLike, values: ArrayLike, shape: tuple[int, int]) -> tuple[Ints, Floats]:

@@ -38,11 +38,15 @@ class Schedule(NamedTuple):
 
 # Fitted: the later starts differ by the noise in their first step, which is drawn log-uniformly from this range.
 FIRST_NOISE = 0.5, 20.0
+# Budget: the first start's local search takes this share of its relaxation's work, and each later one more by the
+# factor after it. So the starts on an easy problem agree while they are cheap.
+FIRST_SEARCH, SEARCH_GROWTH = 0.5, 1.5
+LEAST_SEARCH = 200_000  # Budget: a shorter one would take less time than the call around it
 # Fitted: annealing begins where this times the square root of the matches lose score in a sweep, and cools until
 # they are fewer by the factor after it.
-FIRST_LOSSES, COOLING = 1.5, 4.0
+FIRST_LOSSES, COOLING = 2.0, 4.0
 HIGHEST_LOSS_RATE = 0.3  # Prior: about half of the moves lose at any temperature, so more would be a random walk
-ANNEALING_SHARE = 0.5  # Budget: of the local search; iterated descent has the rest
+ANNEALING_SHARE = 0.75  # Budget: of the local search; iterated descent has the rest
 LONGEST_KICK = 0.4  # Fitted: random moves per match; more amount to a new start
 NOISE_LENGTH = 2048  # Budget: random numbers are read from a table that fits the first-level cache
 
@@ -73,13 +77,20 @@ class Worker:
         self.relaxation = Relaxation(variables, self.effort, terms, self.x, self.table, noise, objective.n_in_use)
         self.local = LocalSearch(variables, self.effort, terms, self.table, noise)
 
-    def run(self, number: int, work: int, ceiling: float = np.inf) -> Outcome:
-        """Start ``number``, with so many operations of local search unless descent reaches the score's ``ceiling``."""
+    def run(self, number: int, most_work: int, ceiling: float = np.inf) -> Outcome:
+        """Start ``number``, whose local search takes up to ``most_work``, or ends with descent at the ``ceiling``."""
         self.effort.work = 0
         n_steps, sigma, converged = self.relax(number)
+        work = self.search_work(number, most_work)
         self.local.start_near(self.x)
         self.polish(work, ceiling)
         return Outcome(self.local.indices, self.local.score, self.effort.work, n_steps, sigma, converged)
+
+    def search_work(self, number: int, most_work: int) -> int:
+        """The operations of local search that follow the relaxation which has just run."""
+        first = max(FIRST_SEARCH * self.effort.work, LEAST_SEARCH)
+        with np.errstate(over="ignore"):
+            return int(min(first * np.float64(SEARCH_GROWTH) ** number, most_work))
 
     def relax(
         self, number: int, report: Callable[[int, Floats, float], None] | None = None, schedule: Schedule | None = None

@@ -22,8 +22,7 @@ from .rounding import best_linear
 # Budget: operations for n_init="auto", per item of a square problem with as many variables: about 3 ms.
 WORK_PER_ITEM = 1_500_000
 ENTRIES_PER_VARIABLE = 20  # Budget: so many stored entries cost a visit as much as one more variable
-SEARCH_SHARE = 1 / 8  # Budget: the share of those operations that the local search of one start takes
-SMALL_SEARCH = 200  # Budget: or this times the cube of the items, which exhausts a start on a small problem
+SEARCH_SHARE = 1 / 8  # Budget: the share of those operations that the local search of one start may take
 AGREEMENT = 4  # Prior: a score that so many starts have reached, and none has exceeded, is seldom exceeded later
 SAME_SCORE = 1e-9  # Tolerance: relative; the search's sums carry rounding errors
 BYTES_PER_VARIABLE = 28  # of a worker: x, the gradient, and the list of x's positive entries
@@ -80,11 +79,11 @@ def compile_variables(objective: Objective, options: Options) -> Variables:
 
 
 def budgets(objective: Objective) -> tuple[int, int]:
-    """The operations of all starts together under ``n_init="auto"``, and of the local search of each."""
+    """The operations of all starts together under ``n_init="auto"``, and the most for the local search of one."""
     n_variables = len(objective.candidates)
     n_items = (n_variables + sum(term.n_stored for term in objective.terms) / ENTRIES_PER_VARIABLE) ** 0.5
     total = WORK_PER_ITEM * n_items
-    return int(total), int(min(SEARCH_SHARE * total, SMALL_SEARCH * n_items**3))
+    return int(total), int(SEARCH_SHARE * total)
 
 
 def best_by_unary(objective: Objective, one_to_one: bool) -> Ints:

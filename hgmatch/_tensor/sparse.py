@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, issparse
 
 from .._inputs.checks import as_array
+from .._inputs.matrices import MAX_POINTS as MAX_POINTS
 from .._inputs.matrices import check_shape
 from .._support.resources import require_memory
 from .._support.types import Floats, Ints

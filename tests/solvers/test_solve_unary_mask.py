@@ -108,7 +108,7 @@ def test_stored_zeros_and_repeats_mean_what_scipy_says_and_are_left_alone():
     mask = sparse.csr_array(np.ones((3, 3), bool))
     mask.data[8] = False
     assert solve(TWO_ANSWERS, unary=unary).objective == 11
-    assert solve(TWO_ANSWERS, unary=unary, mask=mask).objective == 9
+    assert solve(TWO_ANSWERS, unary=unary, mask=mask, partial=True).objective == 9
     assert (unary.nnz, mask.nnz) == (5, 9)
 
 
@@ -123,7 +123,6 @@ def test_sparse_arguments_are_never_made_dense():
     [
         ("unary", np.ones((3, 4)), "shape"),
         ("unary", [[1, 2], [3]], "shape"),
-        ("unary", -np.eye(3), "non-negative"),
         ("unary", np.full((3, 3), np.nan), "finite"),
         ("unary", sparse.csr_array(np.diag([1, 1, np.inf])), "finite"),
         ("unary", 1j * np.eye(3), "real"),

@@ -27,6 +27,7 @@ cdef class GraphTerm(Term):
     """
 
     cdef Sparse source, target
+    cdef const double* dense_target  # B again, if most of its rows are worth reading whole
     cdef bint is_symmetric
     cdef int n_threads
     cdef double* scratch  # per thread: a row of A X, and LANES of them side by side
@@ -37,6 +38,8 @@ cdef class GraphTerm(Term):
     def __init__(self, Variables variables, Effort effort, source, target, bint is_symmetric, int n_threads):
         Term.__init__(self, variables, effort)
         self.source, self.target = keep_sparse(self, source), keep_sparse(self, target)
+        if DENSE_ADVANTAGE * target.nnz >= self.pairs.n_columns**2:
+            self.dense_target = <double*>self.keep(target.toarray(), "f8")
         self.is_symmetric, self.n_threads = is_symmetric, n_threads
         self.scratch = <double*>self.zeros(n_threads * (LANES + 1) * self.pairs.n_columns, "f8")
         self.source_change = <double*>self.zeros(self.pairs.n_rows, "f8")
@@ -74,12 +77,19 @@ cdef class GraphTerm(Term):
         n_changed = scatter(&self.source, i, sign, factors, self.changed)
         n_changed += scatter(&self.source, k, -sign, factors, self.changed + n_changed)
         n_targets = length(&self.target, a) + length(&self.target, b)
+        if self.dense_target and b >= 0:
+            subtract(self.dense_target + a * n2, self.dense_target + b * n2, row, n2)
+            add_to_rows(table, self.changed, n_changed, factors, row, n2)
+            return n_changed * (4 + n2 // DENSE_ADVANTAGE)
+        if self.dense_target:
+            add_to_rows(table, self.changed, n_changed, factors, self.dense_target + a * n2, n2)
+            return n_changed * (3 + n2 // DENSE_ADVANTAGE)
         if DENSE_ADVANTAGE * n_targets >= n2:
             add_row(&self.target, a, 1, row)
             add_row(&self.target, b, -1, row)
             add_to_rows(table, self.changed, n_changed, factors, row, n2)
             memset(row, 0, n2 * sizeof(double))
-            return min(n_changed, self.pairs.n_rows) * (4 + n2 // DENSE_ADVANTAGE) + 2 * n_targets
+            return n_changed * (4 + n2 // DENSE_ADVANTAGE) + 2 * n_targets
         for r in range(n_changed):
             if factors[self.changed[r]]:
                 add_row(&self.target, a, factors[self.changed[r]], table + self.changed[r] * n2)
@@ -92,14 +102,13 @@ cdef class GraphTerm(Term):
             return 0
         cdef Sparse source = self.source, target = self.target
         cdef double* row = self.target_change
-        cdef index_t b, a = partner[i]
+        cdef index_t a = partner[i]
         cdef offset_t e
-        for e in range(target.first[a], target.first[a + 1]):
-            row[target.column[e]] = 2 * target.value[e]
-        for e in range(source.first[i], source.first[i + 1]):
-            b = partner[source.column[e]]
-            if b >= 0:
-                both[b] += source.value[e] * row[b]
+        if self.dense_target:
+            add_products(&source, i, partner, self.dense_target + a * self.pairs.n_columns, both)
+            return length(&source, i)
+        add_row(&target, a, 1, row)
+        add_products(&source, i, partner, row, both)
         for e in range(target.first[a], target.first[a + 1]):
             row[target.column[e]] = 0
         return length(&source, i) + length(&target, a)
@@ -126,6 +135,23 @@ cdef inline Py_ssize_t scatter(const Sparse* matrix, index_t i, double factor, d
             count += out[matrix.column[e]] == 0
             out[matrix.column[e]] += factor * matrix.value[e]
     return count
+
+
+cdef inline void add_products(
+    const Sparse* source, index_t i, const index_t* partner, const double* target_row, double* both
+) noexcept nogil:
+    cdef offset_t e
+    cdef index_t b
+    for e in range(source.first[i], source.first[i + 1]):
+        b = partner[source.column[e]]
+        if b >= 0:
+            both[b] += 2 * source.value[e] * target_row[b]
+
+
+cdef inline void subtract(const double* a, const double* b, double* out, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(n):
+        out[j] = a[j] - b[j]
 
 
 cdef wide_void add_to_rows(

@@ -242,7 +242,8 @@ cdef class LocalSearch(Buffers):
             best, highest = Move(-1, False, -current), temperature * noise[length] - current
 
         # A swap that gains does so by at least half in one of its rows, and is left to that row.
-        least = -INFINITY if a < 0 or pairs.partial else current
+        # Where the owner is to go without, the move gains no more than this row does.
+        least = -INFINITY if a < 0 else current
         for slot in range(length):
             b, shortlist[count] = columns[slot], slot
             count += row[slot] + share[b] * (both[b] + temperature * noise[slot]) >= least

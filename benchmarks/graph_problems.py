@@ -65,7 +65,9 @@ class Problem:
             a, b = self.adjacency
             return float((a[rows][:, rows] * b[indices[rows]][:, indices[rows]]).sum())
         held = np.isin(np.arange(arrays["unary"].size), rows * self.shape[1] + indices[rows])
-        return float(arrays["unary"].ravel()[held].sum() + arrays["edge_values"][held[arrays["edges"]].all(axis=1)].sum())
+        return float(
+            arrays["unary"].ravel()[held].sum() + arrays["edge_values"][held[arrays["edges"]].all(axis=1)].sum()
+        )
 
     def gap(self, indices: np.ndarray) -> float:
         """The shortfall in percent from the best score known or, where none is published, the true matching's."""
@@ -84,7 +86,13 @@ def planted_triples(seed: int, n: int = 40, count: int = 160, kept: float = 0.8)
     rng = np.random.default_rng(seed)
     triples, truth = rng.choice(list(combinations(range(n), 3)), count, replace=False), rng.permutation(n)
     a, b = (triples[rng.random(count) < kept] for _ in "ab")
-    arrays = {"a_triples": a, "b_triples": np.sort(truth[b]), "truth": truth, "shape": np.array([n, n]), "maximize": True}
+    arrays = {
+        "a_triples": a,
+        "b_triples": np.sort(truth[b]),
+        "truth": truth,
+        "shape": np.array([n, n]),
+        "maximize": True,
+    }
     return Problem(f"planted-{seed}", arrays)
 
 
@@ -104,7 +112,9 @@ def random_networks(n: int, n_edges: int, dropped: float, seed: int = 0) -> tupl
 def ours(problem: Problem, **options: Any) -> np.ndarray:
     arrays = problem.arrays
     if "a_triples" in arrays:
-        return hgmatch.match_hypergraphs(arrays["a_triples"], arrays["b_triples"], shape=problem.shape, **options).indices
+        return hgmatch.match_hypergraphs(
+            arrays["a_triples"], arrays["b_triples"], shape=problem.shape, **options
+        ).indices
     if "edges" in arrays:
         pairwise, unary = problem.affinities
         return hgmatch.solve(pairwise=pairwise, unary=unary, partial=True, **options).indices

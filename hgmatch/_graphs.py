@@ -20,7 +20,7 @@ from ._support.types import Ints
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
-QAP_OPTIONS = {"maximize": False, "partial_match": None, "rng": 0, "n_init": "auto", "n_jobs": None}
+QAP_OPTIONS: dict[str, Any] = {"maximize": False, "partial_match": None, "rng": 0, "n_init": "auto", "n_jobs": None}
 
 
 def match_graphs(
@@ -176,7 +176,7 @@ def quadratic_assignment(
     if a.shape != b.shape:
         raise ValueError(f"A and B must have the same shape, not {a.shape} and {b.shape}.")
     try:
-        seeds = check_known(given["partial_match"], *a.shape, one_to_one=True)
+        seeds = check_known(given["partial_match"], a.shape[0], b.shape[0], one_to_one=True)
     except ValueError as error:
         raise ValueError(str(error).replace("known", "partial_match", 1)) from None
     if not a.shape[0]:

@@ -192,7 +192,11 @@ def solve(
         return best_solution(stored_objective(packed, pairwise, unary, mask, sizes, partial), options, callback)
 
     method = "rescale=False" if solver == "qppg" else f"solver={solver!r}"
-    for name, is_given in {"pairwise": pairwise is not None, "partial": partial, "n_init": n_init not in ("auto", 1)}.items():
+    for name, is_given in {
+        "pairwise": pairwise is not None,
+        "partial": partial,
+        "n_init": n_init not in ("auto", 1),
+    }.items():
         if is_given:
             raise ValueError(f"{method} is a published method, which cannot take {name}. The default solver can.")
     packed = unwrap(SparseSymmetricTensor([], [], sizes) if tensor is None else tensor)

@@ -50,7 +50,7 @@ def check_finite(values: Floats, name: str) -> None:
 def nonzeros(matrix: Any, name: str, shape: tuple[int, int] | None = None) -> coo_array:
     """A float copy of the entries that are not zero, each once."""
     array = as_matrix(matrix, name, shape)
-    count = array.nnz if issparse(array) else np.count_nonzero(array)
+    count = array.nnz if issparse(array) else int(np.count_nonzero(array))
     require_memory(BYTES_PER_NONZERO * count, f"{name}, with {count:,} entries,", "Leave out the weakest.")
     with np.errstate(over="ignore", invalid="ignore"):  # what is left is reported below
         entries = coo_array(array if array.dtype == bool else array.astype(float, copy=False), copy=True)
@@ -106,7 +106,9 @@ def as_edges_and_triples(hyperedges: Any, name: str) -> tuple[Ints, Ints, int]:
         members = list(_each(nodes, f"{name}[{number}]", "a sequence of node numbers"))
         for node in members:
             if not isinstance(node, int | np.integer) or isinstance(node, bool) or not 0 <= int(node) < MAX_POINTS:
-                raise ValueError(f"{name}[{number}] holds {node!r}, but nodes are integers from 0 to {MAX_POINTS - 1:,}.")
+                raise ValueError(
+                    f"{name}[{number}] holds {node!r}, but nodes are integers from 0 to {MAX_POINTS - 1:,}."
+                )
         distinct = sorted(set(map(int, members)))
         by_size[len(distinct)].append(distinct)
     count = sum(comb(size, 3) * len(edges) for size, edges in by_size.items())

@@ -14,7 +14,7 @@ from .._support.resources import require_memory
 from .._support.types import Floats, Ints, Mask
 from .problem import Problem
 
-BYTES_PER_LISTING = 12  # of an entry in `Incidence`
+BYTES_PER_LISTING = 12  # Budget: of an entry in `Incidence`
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ class Term(Protocol):
 
 
 class Stored:
-    """``factor`` times the values of the entries whose pairs are all held. ``entries`` holds variables, and is (nnz, 2) or (nnz, 3)."""
+    """``factor`` times the values of the entries whose variables are all held. ``entries`` is (nnz, 2) or (nnz, 3)."""
 
     ceiling = np.inf
 
@@ -187,7 +187,9 @@ class Objective:
     def of(cls, problem: Problem) -> Self:
         tensor = problem.tensor
         candidates = Candidates(tensor.shape, tensor.block_start, tensor.candidates)
-        return cls(candidates, problem.unary, [Stored(candidates, tensor.entries.variables(), tensor.values, tensor.unit)])
+        return cls(
+            candidates, problem.unary, [Stored(candidates, tensor.entries.variables(), tensor.values, tensor.unit)]
+        )
 
     @cached_property
     def is_allowed(self) -> Mask | None:

@@ -68,7 +68,9 @@ class Worker:
     def __init__(self, objective: Objective, variables: Variables, options: Options, n_threads: int = 1) -> None:
         self.options, self.effort = options, Effort()
         terms = [
-            kernel for term in objective.terms for kernel in term.kernels(variables, self.effort, objective.unit, n_threads)
+            kernel
+            for term in objective.terms
+            for kernel in term.kernels(variables, self.effort, objective.unit, n_threads)
         ]
         self.x, self.table = np.zeros(len(objective.candidates)), np.zeros(len(objective.candidates))
         longest_row = np.diff(objective.candidates.first).max()

@@ -31,7 +31,7 @@ def stored_objective(
     """The objective of `hgmatch.solve`. Its variables are the allowed pairs that occur in some term."""
     size = shape[0] * shape[1]
     matrix = None if pairwise is None else nonzeros(pairwise, "pairwise", (size, size))
-    in_use = [np.empty(0, np.int64)]
+    in_use: list[Ints] = [np.empty(0, np.int64)]
     if tensor is not None:
         in_use.append(tensor.pairs)
     if matrix is not None:
@@ -72,7 +72,7 @@ def graph_objective(
     peaks = [float(np.abs(matrix.data).max(initial=0)) for matrix in (source, target)]
     if min(peaks) > 0 and not np.finfo(float).tiny < peaks[0] * peaks[1] * min(source.nnz, target.nnz) < np.inf:
         raise ValueError(f"The products of the entries of {names} are beyond floating point. Rescale them.")
-    weights = None
+    weights: Floats | None = None
     if has_unary:
         weights = np.outer(source.diagonal(), target.diagonal())
         if unary is not None:
@@ -108,10 +108,8 @@ def _without_diagonal(matrix: csr_array) -> csr_array:
 
 def _candidates(in_use: Ints, unary: Any, mask: Any, shape: tuple[int, int]) -> tuple[Ints, Floats]:
     """The allowed pairs among ``in_use`` and those of ``unary``, ascending, and the `unary` of each."""
-    pairs, weighted, values = in_use, in_use[:0], np.empty(0)
-    if unary is not None:
-        weighted, values = by_pair(unary, "unary", shape)
-        pairs = np.union1d(pairs, weighted)
+    weighted, values = (in_use[:0], np.empty(0)) if unary is None else by_pair(unary, "unary", shape)
+    pairs = np.union1d(in_use, weighted)
     weights = np.zeros(len(pairs))
     weights[pairs.searchsorted(weighted)] = values
     if mask is None:

@@ -25,7 +25,7 @@ ENTRIES_PER_VARIABLE = 20  # Budget: so many stored entries cost a visit as much
 SEARCH_SHARE = 1 / 8  # Budget: the share of those operations that the local search of one start may take
 AGREEMENT = 4  # Prior: a score that so many starts have reached, and none has exceeded, is seldom exceeded later
 SAME_SCORE = 1e-9  # Tolerance: relative; the search's sums carry rounding errors
-BYTES_PER_VARIABLE = 28  # of a worker: x, the gradient, and the list of x's positive entries
+BYTES_PER_VARIABLE = 28  # Budget: of a worker: x, the gradient, and the list of x's positive entries
 # Budget: with more variables than this, threads share one start's products, so that memory does not multiply.
 LARGE = 2**22
 WAKE_EVERY = 0.1  # Tolerance: seconds by which Ctrl-C may be late
@@ -42,7 +42,11 @@ class Found(NamedTuple):
 def require_room(n_variables: int, bytes_besides: int = 0) -> None:
     """Refuse a problem whose variables cannot fit, each with so many further bytes."""
     n_bytes = n_variables * (BYTES_PER_VARIABLE + bytes_besides)
-    require_memory(n_bytes, f"Matching source and target items in {n_variables:,} pairs", "Split it, or pass solve() only the likely pairs.")
+    require_memory(
+        n_bytes,
+        f"Matching source and target items in {n_variables:,} pairs",
+        "Split it, or pass solve() only the likely pairs.",
+    )
 
 
 def search(objective: Objective, options: Options, report: Report | None = None) -> Found:
@@ -53,7 +57,9 @@ def search(objective: Objective, options: Options, report: Report | None = None)
     require_room(len(candidates))
     if objective.terms:
         variables = compile_variables(objective, options)
-        worker = Worker(objective, variables, options, 1 if _threads_take_starts(objective, options) else options.n_threads)
+        worker = Worker(
+            objective, variables, options, 1 if _threads_take_starts(objective, options) else options.n_threads
+        )
         number, best = _best_start(objective, variables, worker, options)
         if objective.largest_unary > 0 and len(candidates) <= LARGE:
             # Where the first-order term dominates, its exact optimum is a better start than any other.
@@ -75,7 +81,9 @@ def search(objective: Objective, options: Options, report: Report | None = None)
 def compile_variables(objective: Objective, options: Options) -> Variables:
     candidates, unary = objective.candidates, objective.unary
     scaled = unary if unary is None or objective.unit == 1 else unary / objective.unit
-    return Variables(candidates.shape, candidates.first, candidates.columns, scaled, options.one_to_one, objective.partial)
+    return Variables(
+        candidates.shape, candidates.first, candidates.columns, scaled, options.one_to_one, objective.partial
+    )
 
 
 def budgets(objective: Objective) -> tuple[int, int]:
@@ -91,7 +99,9 @@ def best_by_unary(objective: Objective, one_to_one: bool) -> Ints:
     rows, columns = objective.candidates.pairs
     weights = np.zeros(len(rows)) if objective.unary is None else objective.unary
     kept = weights > (0 if objective.partial else -np.inf)
-    return best_linear(rows[kept], columns[kept], weights[kept], objective.candidates.shape, one_to_one, objective.partial)
+    return best_linear(
+        rows[kept], columns[kept], weights[kept], objective.candidates.shape, one_to_one, objective.partial
+    )
 
 
 def _best_start(objective: Objective, variables: Variables, worker: Worker, options: Options) -> tuple[int, Outcome]:
@@ -125,7 +135,9 @@ def _threads_take_starts(objective: Objective, options: Options) -> bool:
     return options.n_threads > 1 and options.n_init != 1 and len(objective.candidates) <= LARGE
 
 
-def _in_threads(workers: list[Worker], numbers: Iterable[int], work: int, ceiling: float) -> Generator[Outcome, None, None]:
+def _in_threads(
+    workers: list[Worker], numbers: Iterable[int], work: int, ceiling: float
+) -> Generator[Outcome, None, None]:
     """The outcomes in order. Closing the generator, as Ctrl-C does too, ends the starts that are under way."""
     idle: SimpleQueue[Worker] = SimpleQueue()
     for worker in workers:

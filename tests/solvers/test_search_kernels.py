@@ -35,7 +35,9 @@ def gains_of_single_pairs(problem, indices):
     for i, j in np.argwhere(problem.allowed):
         without = np.where((indices == j) & problem.one_to_one, -1, indices)
         without[i] = -1
-        gains[i, j] = np.diff(problem.scores(np.array([without, np.where(np.arange(len(indices)) == i, j, without)])))[0]
+        gains[i, j] = np.diff(problem.scores(np.array([without, np.where(np.arange(len(indices)) == i, j, without)])))[
+            0
+        ]
     return gains
 
 
@@ -104,7 +106,10 @@ def test_a_step_is_the_proximal_point_of_the_penalty(shape, partial, density, rn
     y = Schedule().keep * uniform + t * (g - offset)
 
     def loss(x):
-        excess = (np.maximum(np.bincount(side, x) - 1, -np.inf if fixed else 0) for side, fixed in zip((rows, columns), is_fixed, strict=True))
+        excess = (
+            np.maximum(np.bincount(side, x) - 1, -np.inf if fixed else 0)
+            for side, fixed in zip((rows, columns), is_fixed, strict=True)
+        )
         return (x - y) @ (x - y) / 2 + sigma / 2 * sum(h @ h for h in excess)
 
     best = minimize(loss, np.zeros(len(y)), bounds=[(0, upper)] * len(y), tol=1e-14)

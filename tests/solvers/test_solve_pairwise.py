@@ -19,7 +19,9 @@ SHAPE = 15, 16
 def test_sparse_equals_dense_and_neither_is_changed(form):
     dense = K * (np.abs(K) > 1)
     given = form(dense)
-    assert_array_equal(solve(pairwise=given, shape=SHAPE, n_init=1).indices, solve(pairwise=dense, shape=SHAPE, n_init=1).indices)
+    assert_array_equal(
+        solve(pairwise=given, shape=SHAPE, n_init=1).indices, solve(pairwise=dense, shape=SHAPE, n_init=1).indices
+    )
     assert_array_equal(given.toarray(), K * (np.abs(K) > 1))
     assert_array_equal(dense, given.toarray())
 
@@ -53,7 +55,9 @@ def test_sigma_and_tol_keep_their_meaning():
         return steps[0].x.sum(axis=1).max() - 1
 
     assert first_excess(0.1) > 10 * abs(first_excess(100))
-    assert solve(pairwise=K, shape=SHAPE, n_init=1, tol=100).n_iter == 1 < solve(pairwise=K, shape=SHAPE, n_init=1).n_iter
+    assert (
+        solve(pairwise=K, shape=SHAPE, n_init=1, tol=100).n_iter == 1 < solve(pairwise=K, shape=SHAPE, n_init=1).n_iter
+    )
 
 
 @pytest.mark.parametrize("shape", [(60, 80), (80, 60)])
@@ -92,7 +96,9 @@ def test_the_unrefined_matcher_returns_what_solve_does():
     assert_array_equal(matching.indices, solve(tensor).indices)
 
 
-@pytest.mark.parametrize("method", [{"solver": name} for name in ("tm", "rrwhm", "hgm", "bcagm")] + [{"rescale": False}])
+@pytest.mark.parametrize(
+    "method", [{"solver": name} for name in ("tm", "rrwhm", "hgm", "bcagm")] + [{"rescale": False}]
+)
 @pytest.mark.parametrize(
     ("name", "value"), [("pairwise", np.eye(9)), ("partial", True), ("n_init", 2), ("unary", -np.eye(3))]
 )

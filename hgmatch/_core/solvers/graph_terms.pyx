@@ -125,7 +125,9 @@ cdef inline void add_row(const Sparse* matrix, index_t i, double factor, double*
             out[matrix.column[e]] += factor * matrix.value[e]
 
 
-cdef inline Py_ssize_t scatter(const Sparse* matrix, index_t i, double factor, double* out, index_t* new) noexcept nogil:
+cdef inline Py_ssize_t scatter(
+    const Sparse* matrix, index_t i, double factor, double* out, index_t* new
+) noexcept nogil:
     """`add_row`, which also lists the places that were zero, and returns their number."""
     cdef Py_ssize_t count = 0
     cdef offset_t e
@@ -236,7 +238,9 @@ cdef class TripleTerm(Term):
 
     cdef Links keep_links(self, links) except *:
         first, second, third = links
-        return Links(<offset_t*>self.keep(first, "i8"), <index_t*>self.keep(second, "i4"), <index_t*>self.keep(third, "i4"))
+        return Links(
+            <offset_t*>self.keep(first, "i8"), <index_t*>self.keep(second, "i4"), <index_t*>self.keep(third, "i4")
+        )
 
     cdef int add_gradient(self, const Iterate* at, double* out) except -1 nogil:
         cdef Py_ssize_t batch, i, work, end = 0

@@ -19,7 +19,7 @@ kernels = {
     'assignment', 'balance', 'graph_terms', 'greedy', 'local_search', 'pooling', 'qppg', 'relaxation', 'terms',
   ],
   'proposals': [
-    'poses', 'probes', 'screen', 'seeds',
+    'neighbourhoods', 'poses', 'screen', 'seeds',
   ],
   'refine': [
     'alignment', 'front', 'local_motion', 'propagation', 'residuals', 'rules',

@@ -16,7 +16,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport uint64_t
 
 from ..common cimport index_t, offset_t
-from ..vector cimport dot, wide_void
+from ..vector cimport bits_of, dot, wide_void
 from .terms cimport (
     Buffers,
     Effort,
@@ -32,7 +32,7 @@ from .terms cimport (
 )
 
 cdef enum:
-    LANES = 8  # Budget: running sums, which a compiler may put in vectors of any width without changing the result
+    LANES = 16  # Budget: running sums, which a compiler may put in vectors of any width without changing the result
     MAX_ROW_STEPS = 20  # Budget: Newton steps on one row; from a warm start it takes two or three
 
 # Tolerance: a gradient whose spread is below this share of its mean is even, and the rest is rounding error.
@@ -241,12 +241,15 @@ cdef class Relaxation(Buffers):
         cdef index_t* slots = self.support_slot
         cdef double* values = self.support_value
         cdef const double* x
-        cdef Py_ssize_t i, slot, count = 0
+        cdef Py_ssize_t i, n, group, slot, count = 0
         for i in range(self.pairs.n_rows):
-            x = self.x + self.pairs.first[i]
-            for slot in range(self.pairs.first[i + 1] - self.pairs.first[i]):
-                slots[count], values[count] = slot, x[slot]
-                count += x[slot] > 0
+            x, n = self.x + self.pairs.first[i], self.pairs.first[i + 1] - self.pairs.first[i]
+            for group in range((n + LANES - 1) // LANES):
+                if LANES * (group + 1) <= n and are_zero(x + LANES * group):
+                    continue
+                for slot in range(LANES * group, min(LANES * (group + 1), n)):
+                    slots[count], values[count] = slot, x[slot]
+                    count += bits_of(x[slot]) > 0
             self.support_first[i + 1] = count
 
     cdef inline const double* by_slot(self, Py_ssize_t i, const double* by_column) noexcept nogil:
@@ -264,13 +267,22 @@ cdef inline double clip(double value, double least, double most) noexcept nogil:
     return min(max(value, least), most)
 
 
-cdef inline void add_up(
+cdef inline bint are_zero(const double* x) noexcept nogil:
+    """Whether the next LANES numbers are."""
+    cdef Py_ssize_t lane
+    cdef uint64_t bits = 0
+    for lane in range(LANES):
+        bits |= bits_of(x[lane])
+    return bits == 0
+
+
+cdef wide_void add_up(
     double* z, Py_ssize_t n, double shift, double least, double most, double* total, double* count
 ) noexcept nogil:
     """The sum and the number of those ``z - shift`` that exceed ``least``, each at most ``most``. It pads z."""
     cdef double[LANES] totals, counts
     cdef Py_ssize_t group, lane
-    cdef double value
+    cdef double value, all_totals = 0, all_counts = 0
     for lane in range(LANES):
         totals[lane] = counts[lane] = 0
         z[n + lane] = -INFINITY
@@ -279,10 +291,10 @@ cdef inline void add_up(
             value = z[LANES * group + lane] - shift
             totals[lane] += min(value, most) if value > least else 0.0
             counts[lane] += 1.0 if value > least else 0.0
-    total[0] = count[0] = 0
     for lane in range(LANES):
-        total[0] += totals[lane]
-        count[0] += counts[lane]
+        all_totals += totals[lane]
+        all_counts += counts[lane]
+    total[0], count[0] = all_totals, all_counts
 
 
 cdef wide_void centre(Relaxation self) noexcept nogil:

@@ -14,7 +14,7 @@ from .._support.resources import thread_count
 from .._support.types import Floats
 from .checks import check_choice, check_flag, check_integer, check_n_jobs, check_number
 from .initial import as_transformation, check_initial_dimensions, predicted_positions
-from .options import SOLVER_CHECKS, Options
+from .options import SOLVER_CHECKS, Options, seed_from
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -79,6 +79,7 @@ class Settings:
 
     @cached_property
     def options(self) -> Options:
+        search = not self.refine and not self.published  # nothing will verify the solver's answer
         return Options(
             solver=self.solver,
             one_to_one=self.one_to_one,
@@ -88,6 +89,8 @@ class Settings:
             max_steps=self.max_steps,
             rescale=not self.published,
             brief=self.refine,
+            search=search,
+            seed=seed_from(self.random_state) if search else 0,
             n_threads=self.n_threads,
         )
 

@@ -11,6 +11,7 @@ from .._inputs.point_set import unit_ball
 from .._inputs.settings import Settings
 from .._support.batches import map_batches
 from .._support.types import Floats, Ints
+from .clustering import clustering
 from .descriptors import paired_distances
 from .putative import Candidates, ratio_prior
 
@@ -109,5 +110,7 @@ def _add_guided(
     if not len(sources):
         return candidates
     prior = ratio_prior(np.minimum(distances, distances[np.isfinite(distances)].max()), near, is_mutual=False)
-    choices = np.isfinite(gaps).sum(axis=1)[sources]
-    return candidates.extended(sources, near[sources, ranks], GUIDED_PRIOR * prior[sources, ranks], choices)
+    choices = np.isfinite(gaps).sum(axis=1)
+    factors = clustering(source, target, np.where(np.isfinite(distances), near, -1), choices)
+    added = sources, ranks
+    return candidates.extended(sources, near[added], GUIDED_PRIOR * prior[added], choices[sources], factors[added])

@@ -16,8 +16,10 @@ from .._inputs.layout import Keypoints, Layout, lay_out
 from .._inputs.settings import Settings
 from .._support.resources import require_memory
 from .._support.types import MAX_CANDIDATES, Floats, Ints, Mask
+from .clustering import clustering
 from .descriptors import choose_metric, nearest_descriptors
 from .keypoint_frames import usable_frames
+from .whitening import is_embedding, whitened
 
 BYTES_PER_CANDIDATE = 400  # Budget: memory at the peak, with the candidate's share of the tensor
 
@@ -32,7 +34,7 @@ ARBITRARY_FRAMES = 0.2  # Prior: the share of right matches whose angles or size
 CHANCE_SCALE_ERROR = 0.8  # Prior: the log sizes of unrelated keypoints differ by about an octave
 
 _GOLDEN_RATIO = 0.618034  # its multiples, modulo 1, are spread evenly
-_COLUMNS = "sources", "targets", "prior", "choices", "favour"
+_COLUMNS = "sources", "targets", "prior", "choices", "favour", "clustering"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,7 @@ class Candidates:
     prior: Floats  # (n,), the probability of being right, by descriptors alone (D1, D2)
     choices: Ints  # (n,), the number of places in the target that each was chosen among
     favour: Floats  # (n,), the factor by which ``initial`` has lowered each prior
+    clustering: Floats  # (n,), the factor by which wrong candidates around each are denser than `chance` (D3)
     angle_sign: int = 0  # with which the keypoints' angles follow the motion: 1, -1, or 0 if they do not
     has_sizes: bool = False  # whether their sizes do
     swapped: bool = False  # whether our source is the user's target
@@ -105,9 +108,9 @@ class Candidates:
         known = np.searchsorted(kept, self.known[np.isin(self.known, kept)])
         return replace(self, known=known, **{name: getattr(self, name)[kept] for name in _COLUMNS})
 
-    def extended(self, sources: Ints, targets: Ints, prior: Floats, choices: Any) -> Self:
+    def extended(self, sources: Ints, targets: Ints, prior: Floats, choices: Any, clustering: Any = 1.0) -> Self:
         """A copy with these pairs of keypoints added. A pair that is already a candidate keeps its prior."""
-        added = np.broadcast_arrays(sources, targets, prior, choices, 1.0)
+        added = np.broadcast_arrays(sources, targets, prior, choices, 1.0, clustering)
         columns = []
         for name, new in zip(_COLUMNS, added, strict=True):
             own = getattr(self, name)
@@ -198,15 +201,17 @@ def from_descriptors(
     what = f"{len(source):,} points with n_candidates={k:,}"
     require_memory(BYTES_PER_CANDIDATE * k * len(source), what, "Lower n_candidates.")
     first, second = descriptors[0][source.rows], descriptors[1][target.rows]
+    if settings.metric == "auto" and is_embedding(first) and is_embedding(second):
+        first, second = whitened(first, second)
     metric = choose_metric(settings.metric, first, second)
     # Even a lone candidate is rated against the second nearest.
     distances, nearest = nearest_descriptors(first, second, max(k, 2), metric, settings.n_threads)
     order = np.argsort(nearest[:, :k], axis=1)
     targets = np.take_along_axis(nearest, order, 1).ravel()
     prior = np.take_along_axis(ratio_prior(distances, nearest, settings.one_to_one), order, 1).ravel()
-    return replace(
-        _complete(source, target, np.repeat(np.arange(len(source)), k), targets, prior, settings), swapped=swapped
-    )
+    factors = np.take_along_axis(clustering(source, target, nearest, target.n_places), order, 1).ravel()
+    candidates = _complete(source, target, np.repeat(np.arange(len(source)), k), targets, prior, settings)
+    return replace(candidates, clustering=factors, swapped=swapped)
 
 
 def from_pairs(keypoints: tuple[Keypoints, Keypoints], pairs: Ints, settings: Settings) -> Candidates:
@@ -266,8 +271,8 @@ def _complete(
 ) -> Candidates:
     """Add to sorted pairs what the keypoints' sizes and angles say, if the likeliest pairs bear it out."""
     choices = np.full(len(prior), target.n_places)
-    favour = np.ones(len(prior))
-    plain = Candidates(source, target, sources.astype(np.int32), targets.astype(np.int32), prior, choices, favour)
+    ones = np.ones(len(prior))
+    plain = Candidates(source, target, sources.astype(np.int32), targets.astype(np.int32), prior, choices, ones, ones)
     if source.xy.shape[1] == 3:  # one angle is no frame in space
         return plain
     if source.angles is None and source.log_sizes is None:

@@ -8,3 +8,6 @@ def merge_products(
 def nearest_bits(
     queries: NDArray[Any], words: NDArray[Any], distances: NDArray[Any], nearest: NDArray[Any]
 ) -> None: ...
+def count_nearby_ends(
+    neighbours: NDArray[Any], others: NDArray[Any], ends: NDArray[Any], squared_radii: NDArray[Any]
+) -> NDArray[Any]: ...

@@ -1,6 +1,9 @@
 """The nearest descriptors of each row. Lists are ascending, and of equal distances the lower number comes first."""
 
+import numpy as np
+
 from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
 from ..common cimport index_t
 from ..spatial.nearest_list cimport insert
@@ -86,3 +89,35 @@ cdef inline uint64_t count_bits(uint64_t x) noexcept nogil:
     x += x >> 8
     x += x >> 16
     return (x + (x >> 32)) & 0x7F
+
+
+def count_nearby_ends(
+    const index_t[:, ::1] neighbours,  # IN: (rows, g) other source points around each; -1 is none
+    const float[:, :, ::1] others,  # IN: (n, 3, r) ends of every source point's runners-up; NaN is none
+    const float[:, :, ::1] ends,  # IN: (rows, 3, k) ends of the candidates of some source points
+    const float[:, ::1] squared_radii,  # IN: (rows, k)
+):
+    """For each candidate, (rows, k), how many ``others`` of its source point's neighbours end within its radius."""
+    cdef Py_ssize_t i, g, c, e, axis, size, k = ends.shape[2], r = others.shape[2], room = neighbours.shape[1] * r
+    cdef int[:, ::1] counts = np.zeros((ends.shape[0], k), np.intc)
+    cdef float[:, ::1] gathered = np.empty((3, room + 1), np.float32)  # side by side, so that the count is vectorised
+    cdef const float *xs = &gathered[0, 0]
+    cdef const float *ys = &gathered[1, 0]
+    cdef const float *zs = &gathered[2, 0]
+    cdef float x, y, z, limit
+    cdef int count
+    with nogil:
+        for i in range(ends.shape[0]):
+            size = 0
+            for g in range(neighbours.shape[1]):
+                if neighbours[i, g] >= 0:
+                    for axis in range(3):
+                        memcpy(&gathered[axis, size], &others[neighbours[i, g], axis, 0], r * sizeof(float))
+                    size += r
+            for c in range(k):
+                x, y, z, limit = ends[i, 0, c], ends[i, 1, c], ends[i, 2, c], squared_radii[i, c]
+                count = 0
+                for e in range(size):
+                    count += (xs[e] - x) * (xs[e] - x) + (ys[e] - y) * (ys[e] - y) + (zs[e] - z) * (zs[e] - z) < limit
+                counts[i, c] = count
+    return np.asarray(counts)

@@ -181,7 +181,7 @@ class LocalOdds:
             self.starts[chosen],
             self.ends[chosen],
             anchors.maps,
-            self.chance[chosen] / prior[chosen],
+            self.chance[chosen] * self.candidates.clustering[chosen] / prior[chosen],
             credit,
             APART,
             np.log(len(self.candidates)) + doubt,

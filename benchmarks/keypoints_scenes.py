@@ -122,3 +122,23 @@ def f1(pair: Pair, matches: np.ndarray, mask: np.ndarray) -> float:
     errors = pair.errors(matches)
     right = errors < RADIUS
     return 2 * np.sum(mask & right) / (np.sum(mask & np.isfinite(errors)) + right.sum())
+
+
+def blurred_pair(name: str, motion: Motion, blur: float) -> Pair:
+    """SIFT keypoints, where the first image is also blurred by a Gaussian of so many pixels."""
+    image = picture(name)
+    first, first_descriptors = detect(warp(cv2.GaussianBlur(image, (0, 0), blur), motion), "SIFT")
+    second, second_descriptors = detect(image, "SIFT")
+    return Pair(first, second, first_descriptors, second_descriptors, motion(first[:, :2], centre_of(image)))
+
+
+def adalam(pair: Pair) -> np.ndarray:
+    """Kornia's AdaLAM, with the keypoints' sizes and angles. A keypoint that it uses twice counts once."""
+    import torch
+    from kornia.feature.adalam import AdalamFilter
+
+    torch.manual_seed(0)
+    k1, k2, d1, d2 = (torch.tensor(np.float32(array)) for array in pair[:4])
+    frames = {"o1": k1[:, 3], "o2": k2[:, 3], "s1": k1[:, 2], "s2": k2[:, 2]}
+    matches = AdalamFilter().match_and_filter(k1[:, :2], k2[:, :2], d1, d2, **frames).numpy().reshape(-1, 2)
+    return matches[np.unique(matches[:, 1], return_index=True)[1]]

@@ -1,14 +1,17 @@
 """The plain functions for keypoints of images and scans."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._candidates.whitening import adapted, is_embedding
 from .._driver import match_listed
 from .._inputs.checks import check_flag
 from .._inputs.layout import Keypoints
 from .._inputs.settings import PARAMETERS, Settings, settings_from
+from .._refine.piecewise.local_odds import SURE
 from .._support.types import Floats, Ints, Mask
 from .inputs import read_descriptors, read_keypoints
 
@@ -88,10 +91,9 @@ def match_keypoints(
     matches: Ints = np.empty((0, 2), np.intp)
     confidence: Floats = np.empty(0)
     if min(map(len, descriptors)) >= TRIANGLE:
-        candidates, outcome = match_listed(keypoints, settings, descriptors=descriptors)
-        chosen = outcome.chosen[outcome.confidence[outcome.chosen] >= min_confidence]
-        chosen = chosen[np.argsort(candidates.rows(chosen)[:, 0])]
-        matches, confidence = candidates.rows(chosen), outcome.confidence[chosen]
+        matches, confidence = _match_described(keypoints, descriptors, settings)
+        kept = confidence >= min_confidence
+        matches, confidence = matches[kept], confidence[kept]
     return (matches, confidence) if return_confidence else matches
 
 
@@ -167,6 +169,36 @@ def filter_matches(
     return (mask, confidence) if return_confidence else mask
 
 
+def _match_described(
+    keypoints: tuple[Keypoints, Keypoints], descriptors: tuple[Any, Any], settings: Settings
+) -> tuple[Ints, Floats]:
+    """Each keypoint's best match, (k, 2), however unlikely, and its confidence.
+
+    Embeddings of which most right matches fail the ratio test are matched again, in the metric that those teach.
+    """
+    matches, confidence, prior = _best_matches(keypoints, descriptors, settings)
+    if not (settings.refine and settings.metric == "auto" and all(map(is_embedding, descriptors))):
+        return matches, confidence
+    sure = confidence > SURE
+    if np.count_nonzero(sure) < descriptors[0].shape[1] or np.median(prior[sure]) > 0.5:
+        return matches, confidence
+    again, higher, _ = _best_matches(
+        keypoints, adapted(*descriptors, matches[sure]), replace(settings, metric="euclidean")
+    )
+    # That metric was fitted to these very images, so it may find a match, but cannot make it surer than an anchor.
+    before = np.r_[confidence, 0][_numbers(matches, again)]
+    return again, np.minimum(higher, np.maximum(before, SURE))
+
+
+def _best_matches(
+    keypoints: tuple[Keypoints, Keypoints], descriptors: tuple[Any, Any], settings: Settings
+) -> tuple[Ints, Floats, Floats]:
+    """The chosen rows, ascending in the first set, with their confidence and their prior."""
+    candidates, outcome = match_listed(keypoints, settings, descriptors=descriptors)
+    chosen = outcome.chosen[np.argsort(candidates.rows(outcome.chosen)[:, 0])]
+    return candidates.rows(chosen), outcome.confidence[chosen], candidates.prior[chosen]
+
+
 def _settings(params: dict[str, Any], **named: Any) -> Settings:
     return settings_from(params | named, PARAMETERS - {"n_coords", "metric", "n_candidates"} | set(named))
 
@@ -177,8 +209,9 @@ def _check_dimensions(keypoints: tuple[Keypoints, Keypoints], settings: Settings
 
 
 def _numbers(candidates: Ints, pairs: Ints) -> Ints:
-    """Which of the candidates' pairs each pair is, or -1 if ``max_shift`` has ruled it out."""
-    distinct, places = np.unique(np.r_[candidates, pairs] @ [pairs.max() + 1, 1], return_inverse=True)
+    """The row of ``candidates``, (k, 2), that each of ``pairs`` equals, or -1."""
+    both = np.r_[candidates, pairs]
+    distinct, places = np.unique(both @ [both.max(initial=0) + 1, 1], return_inverse=True)
     numbers = np.full(len(distinct), -1)
     numbers[places[: len(candidates)]] = np.arange(len(candidates))
     return numbers[places[len(candidates) :]]

@@ -18,7 +18,7 @@ GUIDES = 6  # Budget: nearest anchors, each of which predicts on its own
 PARALLAX = 0.25  # Prior: the error of that prediction, as a share of the distance from the anchor
 RATE_STEPS = 3  # Budget: EM steps for the share of right candidates
 RATE_WEIGHT = 2.0  # Prior: in matches, how firmly the priors are held in those steps
-ISOLATED = 3.0  # Prior: spacings from every anchor. Any nearer, the local motion has decided
+ISOLATED = 3.0  # Prior: spacings from every anchor, in both sets. Any nearer, the local motion has decided
 WORTH_RATING = 0.03  # Budget: so rough a prediction rescues no candidate with a lower prior
 PRIOR_CAP = 0.95  # Prior: no descriptor proves more
 MOST_CONFIDENCE, MOST_ON_A_LINE = 0.85, 0.97  # Prior: a rough prediction cannot tell a feature from its neighbours
@@ -47,11 +47,12 @@ def with_isolated(candidates: Candidates, rating: Rating) -> Rating:
     if not len(anchors.maps) or not len(rated):
         return rating
     guides = _guides(candidates, anchors, rated)
-    is_isolated = guides.lengths.min(axis=1) > ISOLATED**2
+    offsets = candidates.starts[rated] - candidates.starts[anchors.candidates[guides.anchors[:, 0]]]
+    is_isolated = np.minimum(guides.lengths.min(axis=1), np.square(offsets).sum(axis=1)) > ISOLATED**2
     rated = rated[is_isolated]
     guides = _Guides(*(table[is_isolated] for table in guides))
     closest = guides.anchors[:, 0]
-    ratios = guides.density(candidates.starts.shape[1]) / candidates.chance[rated]
+    ratios = guides.density(candidates.starts.shape[1]) / (candidates.chance * candidates.clustering)[rated]
     ratios = ratios * candidates.frame_odds(rated, anchors.maps[closest])
     probability = MOST_CONFIDENCE * _posterior(candidates, rated, ratios)
     odds, confidence, patches = rating.odds.copy(), rating.confidence.copy(), rating.patches.copy()

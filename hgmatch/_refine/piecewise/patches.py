@@ -60,7 +60,9 @@ def credibility(candidates: Candidates, anchors: Ints, patches: Ints) -> Floats:
     repeated *= 1 + INTERLEAVED * _amid_stronger(candidates, anchors, patches, own)
     repeated[patches[np.isin(anchors, candidates.known)]] = 0
     ratios = repeated / own
-    return 1 / (1 + ratios**STEEPNESS * np.maximum(np.sqrt(EVEN_WEIGHT / own), TIE * np.minimum(ratios, 1) ** 2))
+    against = ratios**STEEPNESS * np.maximum(np.sqrt(EVEN_WEIGHT / own), TIE * np.minimum(ratios, 1) ** 2)
+    # Where the structure repeats, small patches beside a large one are mostly further repetitions of it.
+    return 1 / (1 + against * np.sqrt(own.max() / own))
 
 
 def _amid_stronger(candidates: Candidates, anchors: Ints, patches: Ints, weights: Floats) -> Floats:

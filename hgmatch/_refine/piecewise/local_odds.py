@@ -32,6 +32,7 @@ MAX_CREDIT = 5.0
 # Prior: a candidate further from its prediction than this, in spacings or in noise levels, may look right and move with
 # its neighbours, but is as likely to be a neighbouring feature.
 TOLERANCE, TOLERANCE_IN_NOISE = 0.4, 6.0
+FINAL_TOLERANCE_IN_NOISE = 4.0  # Fitted: the same for a match that is returned, on blurred and bent images
 # Prior: ORB finds one corner at many scales, so its spacing understates how far apart features are. Its patch size,
 # up to so many spacings, does not.
 TOLERANCE_IN_SIZE, LARGEST_SIZE = 0.12, 15.0
@@ -80,6 +81,7 @@ class LocalOdds:
         self.anchors: Ints = np.empty(0, np.intp)
         # Per candidate. ``linked`` is its odds of moving with its neighbours, if only as a neighbouring feature.
         self.odds, self.linked, self.confidence = np.zeros((3, len(candidates)))
+        self.squared_errors = np.zeros(len(candidates))  # expected, given the residual and its variance
         self.maps = np.zeros((len(candidates), d, d))
 
     def update(self, anchors: Anchors, doubt: float, *, is_final: bool = True) -> Anchors:
@@ -112,6 +114,7 @@ class LocalOdds:
         self.linked[near] = linked = odds[kept] * candidates.frame_odds(near, maps)
         tolerance = max(self.least_tolerance, TOLERANCE_IN_NOISE * self.scatter.noise)
         self.odds[near] = odds = linked / (1 + (squares[kept] / (tolerance**2 + variances[kept])) ** 2)
+        self.squared_errors[near] = squares[kept] + self.starts.shape[1] * variances[kept]
         same_place = max(APART, 3 * self.scatter.noise)
         self.confidence[near] = odds / (1 + linked + candidates.rival_odds(near, odds, same_place))
 
@@ -119,6 +122,15 @@ class LocalOdds:
         sure = np.flatnonzero(self.confidence > SURE)
         sure = sure[np.argsort(-self.odds[sure], kind="stable")]
         return Anchors(sure, self.maps[sure]).thinned(candidates)
+
+    def final_confidence(self) -> Floats:
+        """The confidence, lowered (D12) where neither the position nor the descriptor singles out the very feature.
+
+        A near miss still shows the motion, so this waits until propagation has ended.
+        """
+        tolerance = max(self.least_tolerance, FINAL_TOLERANCE_IN_NOISE * self.scatter.noise)
+        near_miss = (self.squared_errors / tolerance**2) ** 2 * (self.candidates.prior**-0.5 - 1)
+        return self.confidence / (1 + self.confidence * near_miss)
 
     def odds_per_point(self) -> Floats:
         """The odds that each source keypoint moves with its neighbours to any of its candidates."""

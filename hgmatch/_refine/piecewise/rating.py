@@ -83,7 +83,7 @@ def grow(candidates: Candidates, seeds: Anchors, settings: Settings) -> Rating:
         patches, belief = _patches(candidates, anchors, settings)
 
     # Each likely candidate shares the probability of the patch of its nearest anchor.
-    odds, confidence = local.odds, local.confidence
+    odds, confidence = local.odds, local.final_confidence()
     numbers = np.full(len(candidates), -1)
     if len(belief):
         likely = np.flatnonzero(confidence > UNLIKELY)

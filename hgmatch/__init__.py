@@ -19,6 +19,7 @@ __all__ = [
     "filter_matches",
     "match",
     "match_keypoints",
+    "match_scans",
     "solve",
 ]
 
@@ -34,9 +35,10 @@ _HOMES = {
     "filter_matches": "_keypoints.functions",
     "match": "_functions",
     "match_keypoints": "_keypoints.functions",
+    "match_scans": "_scans.functions",
     "solve": "_solve",
 }
-_SUBMODULES = ("datasets", "io", "metrics", "opencv", "plotting")
+_SUBMODULES = ("colmap", "datasets", "io", "metrics", "opencv", "plotting")
 
 if TYPE_CHECKING:
     from ._estimator import HypergraphMatcher
@@ -46,6 +48,7 @@ if TYPE_CHECKING:
     from ._keypoints.functions import filter_matches, match_keypoints
     from ._matching import Matching
     from ._pairs import PairTransformer
+    from ._scans.functions import match_scans
     from ._solve import solve
     from ._tensor.sparse import SparseSymmetricTensor
 

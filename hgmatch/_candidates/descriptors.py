@@ -38,7 +38,7 @@ def nearest_descriptors(
     """
     distances, nearest = np.full((len(first), k), np.inf, np.float32), np.zeros((len(first), k), np.int32)
     if metric == "cosine":
-        first, second = _directions(first), _directions(second)
+        first, second = directions(first), directions(second)
 
     def in_batches(search: Callable[[slice], None]) -> None:
         map_batches(search, len(first), min(TILE, PRODUCTS_PER_BATCH // second.size + 1), n_threads)
@@ -80,7 +80,7 @@ def paired_distances(first: NDArray[Any], second: NDArray[Any], metric: str) -> 
         in_pairs = metric == "hamming2" or (may_be_orb and _change_in_pairs(pairs, doubles, changes.shape[1]))
         return pairs if in_pairs else pairs + doubles
     if metric == "cosine":
-        return np.square(_directions(first) - _directions(second)).sum(axis=1) / 2
+        return np.square(directions(first) - directions(second)).sum(axis=1) / 2
     return np.linalg.norm(first.astype(float) - second.astype(float), axis=1)
 
 
@@ -108,7 +108,7 @@ def _words(descriptors: NDArray[Any], unpacked: bool) -> Ints:
     return np.ascontiguousarray(np.pad(octets, ((0, 0), (0, -octets.shape[1] % 8)))).view(np.uint64)
 
 
-def _directions(descriptors: NDArray[Any]) -> Floats:
+def directions(descriptors: NDArray[Any]) -> Floats:
     """Unit vectors. A zero vector gets an axis of its own, at right angles to all others."""
     vectors = descriptors.astype(float)
     vectors = np.column_stack([vectors, ~vectors.any(axis=1)])

@@ -13,7 +13,7 @@ from .._support.batches import map_batches
 from .._support.types import Floats, Ints
 from .clustering import clustering
 from .descriptors import paired_distances
-from .putative import Candidates, ratio_prior
+from .putative import Candidates, may_match, ratio_prior
 
 GUIDED = 64  # Budget: targets nearest to a guess whose descriptors are compared, if they are within reach
 ROWS_PER_BATCH = 128  # Budget: bounds the memory of that comparison
@@ -94,6 +94,8 @@ def _add_guided(
     gaps, near = cKDTree(target.xy).query(
         places, np.arange(GUIDED) + 1, distance_upper_bound=np.nextafter(reach, np.inf)
     )
+    if source.kinds is not None and target.kinds is not None:
+        gaps[~may_match(source.kinds[:, None], target.kinds.take(near, mode="clip"))] = np.inf
 
     def compare(rows: slice) -> Floats:
         own, ranks = np.nonzero(np.isfinite(gaps[rows]))

@@ -13,11 +13,12 @@ from scipy.special import expit, i0e
 
 from .._core.solvers.greedy import first_come
 from .._inputs.layout import Keypoints, Layout, lay_out
+from .._inputs.pair import ANY
 from .._inputs.settings import Settings
 from .._support.resources import require_memory
 from .._support.types import MAX_CANDIDATES, Floats, Ints, Mask
 from .clustering import clustering
-from .descriptors import choose_metric, nearest_descriptors
+from .descriptors import choose_metric, directions, nearest_descriptors, paired_distances
 from .keypoint_frames import usable_frames
 from .whitening import is_embedding, whitened
 
@@ -205,13 +206,42 @@ def from_descriptors(
         first, second = whitened(first, second)
     metric = choose_metric(settings.metric, first, second)
     # Even a lone candidate is rated against the second nearest.
-    distances, nearest = nearest_descriptors(first, second, max(k, 2), metric, settings.n_threads)
+    distances, nearest = _nearest_allowed(source, target, first, second, max(k, 2), metric)
     order = np.argsort(nearest[:, :k], axis=1)
     targets = np.take_along_axis(nearest, order, 1).ravel()
     prior = np.take_along_axis(ratio_prior(distances, nearest, settings.one_to_one), order, 1).ravel()
     factors = np.take_along_axis(clustering(source, target, nearest, target.n_places), order, 1).ravel()
-    candidates = _complete(source, target, np.repeat(np.arange(len(source)), k), targets, prior, settings)
-    return replace(candidates, clustering=factors, swapped=swapped)
+    found = np.flatnonzero(targets >= 0)
+    candidates = _complete(source, target, found // k, targets[found], prior[found], settings)
+    return replace(candidates, clustering=factors[found], swapped=swapped)
+
+
+def may_match(first: Any, second: Any) -> Mask:
+    """Where two arrays of numbered labels allow a match."""
+    return (first == second) | (first == ANY) | (second == ANY)
+
+
+def _nearest_allowed(
+    source: Layout, target: Layout, first: NDArray[Any], second: NDArray[Any], k: int, metric: str
+) -> tuple[Floats, Ints]:
+    """`nearest_descriptors` among the targets that the labels allow. Where there are fewer than k, -1 fills the row."""
+    if source.kinds is None or target.kinds is None:
+        return nearest_descriptors(first, second, k, metric, source.n_threads)
+    nearest = np.full((len(source), k), -1, np.int32)
+    for kind in np.unique(source.kinds):
+        rows = np.flatnonzero(source.kinds == kind)
+        allowed = np.flatnonzero(may_match(kind, target.kinds))
+        count = min(k, len(allowed))
+        if count:
+            found = nearest_descriptors(first[rows], second[allowed], count, metric, source.n_threads)[1]
+            nearest[rows, :count] = allowed[found]
+    # Each search has its own scale of distances, so they are measured again. A missing target is as far as any.
+    measure = "euclidean" if metric == "cosine" else metric
+    if metric == "cosine":
+        first, second = directions(first), directions(second)
+    distances = np.column_stack([paired_distances(first, second[column], measure) for column in nearest.T])
+    distances[nearest < 0] = distances.max()
+    return distances, nearest
 
 
 def from_pairs(keypoints: tuple[Keypoints, Keypoints], pairs: Ints, settings: Settings) -> Candidates:
@@ -258,6 +288,7 @@ def ratio_prior(distances: Floats, nearest: Ints, is_mutual: bool) -> Floats:
 
 def _least_other(values: Floats, groups: Ints) -> Floats:
     """For each value, the least of the others in its group."""
+    groups = groups + 1  # -1 is a group too
     least, second = np.full((2, groups.max() + 1), np.inf)
     np.minimum.at(least, groups, values)
     is_least = values == least[groups]
@@ -275,7 +306,7 @@ def _complete(
     plain = Candidates(source, target, sources.astype(np.int32), targets.astype(np.int32), prior, choices, ones, ones)
     if source.xy.shape[1] == 3:  # one angle is no frame in space
         return plain
-    if source.angles is None and source.log_sizes is None:
+    if not len(plain) or (source.angles is None and source.log_sizes is None):
         return plain
     sample = plain.take(np.flatnonzero(prior >= np.sort(prior)[-FRAME_SAMPLE:][0]))
     sample = replace(sample, angle_sign=0 if settings.allow_reflection else 1, has_sizes=True)

@@ -22,11 +22,12 @@ FINEST = 1e-12  # Tolerance: of the set's radius; nearer points differ by roundi
 
 
 class Keypoints(NamedTuple):
-    """Keypoints as the user gave them: (n, d) positions and, if known, (n,) sizes and angles."""
+    """Keypoints as the user gave them: (n, d) positions and, if known, (n,) sizes, angles and labels."""
 
     xy: Floats
     sizes: Floats | None = None
     angles: Floats | None = None  # radians, clockwise or anticlockwise
+    kinds: Ints | None = None  # the labels, numbered alike in both sets
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Layout:
     xy: Floats  # (n, d), in spacings
     log_sizes: Floats | None  # (n,), of sizes in spacings
     angles: Floats | None  # (n,), radians
+    kinds: Ints | None  # (n,), the labels, numbered
     rows: Ints  # (n,), the user's row of each
     places: Ints  # (n,), ascending; equal for keypoints at one position
     density: Floats  # (n,), places per unit of area or volume around each keypoint
@@ -72,7 +74,7 @@ class Layout:
 
 def lay_out(keypoints: Keypoints, tie_break: Floats | None, n_threads: int) -> Layout:
     """Sort, centre and rescale the keypoints. ``tie_break``, (n,), orders those that are otherwise the same."""
-    keys = (tie_break, keypoints.angles, keypoints.sizes, *keypoints.xy.T[::-1])
+    keys = (tie_break, keypoints.kinds, keypoints.angles, keypoints.sizes, *keypoints.xy.T[::-1])
     rows = np.lexsort([key for key in keys if key is not None])
     xy, centre, unit = standardise(keypoints.xy[rows])
     middle = np.median(xy, axis=0)
@@ -90,6 +92,7 @@ def lay_out(keypoints: Keypoints, tie_break: Floats | None, n_threads: int) -> L
         xy=np.ascontiguousarray(xy * factor),
         log_sizes=log_sizes,
         angles=_if_informative(keypoints.angles, rows),
+        kinds=None if keypoints.kinds is None else keypoints.kinds[rows],
         rows=rows,
         places=places,
         density=density[places] / typical,

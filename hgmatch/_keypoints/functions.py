@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._candidates.putative import may_match
 from .._candidates.whitening import adapted, is_embedding
 from .._driver import match_listed
 from .._inputs.checks import check_flag
@@ -41,16 +42,18 @@ def match_keypoints(
     keypoints1, keypoints2 : sequence of cv2.KeyPoint, or array-like with a row for each keypoint
         Two columns are positions, as (x, y) or as (row, column) in both images, and three are points in space. Four are
         OpenCV's x, y, size and angle in degrees. Shapes (n, 6) and (n, 2, 3) are COLMAP's and Kornia's affine frames.
-        Any array may be a CPU tensor, and may have a leading batch axis of length 1.
+        Any array may be a CPU tensor, and may have a leading batch axis of length 1. If both are `Points` with labels,
+        only equal labels match.
     descriptors1, descriptors2 : array-like of shape (n, width), or None
-        One row per keypoint. None, which OpenCV gives for a blank image, leads to an empty result.
+        One row per keypoint, also as a ``cv2.UMat`` or as pycolmap's descriptors.
+        None, which OpenCV gives for a blank image, leads to an empty result.
     scales, orientations : pair of array-like of shape (n,), optional
         The keypoints' sizes, and their angles in radians, in each image, as scikit-image's detectors return them.
         Sizes and angles are used only if the clearest matches bear them out.
     metric : {"auto", "euclidean", "cosine", "hamming", "hamming2"}, default="auto"
         The distance between descriptors. "auto" is Hamming for booleans and for ``uint8`` of at most 64 columns
         (ORB, BRISK, AKAZE), and Euclidean otherwise (SIFT, whether ``uint8`` or float). "hamming2" is for ORB with a
-        ``WTA_K`` of 3 or 4.
+        ``WTA_K`` of 3 or 4. Under "auto", learned descriptors (signed vectors of one length) are whitened on the pair.
     n_candidates : int, default=10
         A keypoint's partner is one of this many nearest descriptors. From 10 on, the image with fewer keypoints may be
         the one that searches, so that swapping the images gives the same matches.
@@ -115,6 +118,7 @@ def filter_matches(
     ----------
     points1, points2 : sequence of cv2.KeyPoint, or array-like with a row for each match
         Row i of each is one end of match i. They take the forms of `match_keypoints`, and OpenCV's (n, 1, 2).
+        If both are `Points` with labels, a match between different labels is rejected.
     scales, orientations : pair of array-like of shape (n,), optional
         The sizes, and the angles in radians, at each end of the matches.
     min_confidence : float, default=0.5
@@ -153,20 +157,27 @@ def filter_matches(
     mask: Mask = np.zeros(len(first.xy), bool)
     confidence: Floats = np.zeros(len(first.xy))
     (source, sources), (target, targets) = _distinct(first), _distinct(second)
-    if min(len(source.xy), len(target.xy)) >= TRIANGLE:
-        pairs = np.column_stack([sources, targets])
-        candidates, outcome = match_listed((source, target), settings, pairs=pairs)
+    pairs = np.column_stack([sources, targets])
+    allowed = pairs if first.kinds is None else pairs[may_match(first.kinds, second.kinds)]
+    if min(len(source.xy), len(target.xy), len(allowed)) >= TRIANGLE:
+        candidates, outcome = match_listed((source, target), settings, pairs=allowed)
         numbers = _numbers(candidates.rows(np.arange(len(candidates))), pairs)
         mask, confidence = np.isin(numbers, outcome.chosen), np.r_[outcome.confidence, 0][numbers]
         if not settings.one_to_one:
             mask = numbers >= 0
-        elif any(cue is not None for cue in (*first[1:], *second[1:])):
+        elif any(cue is not None for cue in (first.sizes, first.angles, second.sizes, second.angles)):
             mask &= np.isin(np.arange(len(mask)), np.unique(numbers, return_index=True)[1])
         # A match that lost a keypoint to another is right only if that one is wrong.
         taken = np.maximum(*(np.bincount(ends, confidence * mask)[ends] for ends in (sources, targets)))
         confidence = np.where(mask, confidence, confidence * np.maximum(1 - taken, 0))
         mask &= confidence >= min_confidence
     return (mask, confidence) if return_confidence else mask
+
+
+def check_pairwise(n_jobs: int | None, verbose: int, params: dict[str, Any]) -> None:
+    """Check the arguments of a function that calls `match_keypoints` on many pairs, before it starts any work."""
+    named = {name: params[name] for name in ("metric", "n_candidates") if name in params}
+    _settings(params, n_jobs=n_jobs, verbose=verbose, **named).check_dimensions(2)
 
 
 def _match_described(
@@ -221,6 +232,5 @@ def _distinct(keypoints: Keypoints) -> tuple[Keypoints, Ints]:
     """The different keypoints, and which of them each row is."""
     table = np.column_stack([column for column in keypoints if column is not None])
     _, rows, numbers = np.unique(table, axis=0, return_index=True, return_inverse=True)
-    return Keypoints(
-        keypoints.xy[rows], *(None if cue is None else cue[rows] for cue in keypoints[1:])
-    ), numbers.ravel()
+    columns: list[Any] = [None if column is None else column[rows] for column in keypoints]
+    return Keypoints(*columns), numbers.ravel()

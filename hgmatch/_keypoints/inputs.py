@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from .._candidates.descriptors import BIT_METRICS, choose_metric
 from .._inputs.checks import check_bits
 from .._inputs.layout import Keypoints
+from .._inputs.pair import _kinds
+from .._inputs.points import Points
 
 FRAME = 2, 3  # the shape of a local affine frame: a linear map, then the position
 
@@ -20,6 +22,10 @@ def read_keypoints(both: tuple[Any, Any], stem: str, scales: Any, orientations: 
         raise ValueError(
             f"{stem}1 and {stem}2 have different dimensions: {first.xy.shape[1]} and {second.xy.shape[1]} coordinates."
         )
+    if isinstance(both[0], Points) and isinstance(both[1], Points):
+        kinds = _kinds(*both)
+        if kinds is not None:
+            first, second = first._replace(kinds=kinds[0]), second._replace(kinds=kinds[1])
     if scales is not None:
         sizes = _per_keypoint(scales, "scales", counts)
         first, second = first._replace(sizes=sizes[0]), second._replace(sizes=sizes[1])
@@ -48,7 +54,12 @@ def read_descriptors(
 
 
 def descriptor_table(descriptors: Any, name: str) -> NDArray[Any]:
-    """Without a batch axis."""
+    """An array of numbers without a batch axis, also from a ``cv2.UMat`` or from pycolmap's descriptors."""
+    kind = type(descriptors).__name__
+    if kind == "FeatureDescriptors" and descriptors.type.name not in ("SIFT", "UNDEFINED"):
+        descriptors = descriptors.to_float().data  # learned descriptors, stored as the bytes of their floats
+    elif kind in ("FeatureDescriptors", "FeatureDescriptorsFloat"):
+        descriptors = descriptors.data
     table = _numbers(descriptors, name)
     return table[0] if table.ndim == 3 and len(table) == 1 else table
 
@@ -94,7 +105,7 @@ def _descriptors(descriptors: Any, side: int, count: int, metric: str) -> NDArra
     if descriptors is None:
         return np.empty((0, 0))
     table = descriptor_table(descriptors, name)
-    if count == 0 and table.shape[:1] == (0,):
+    if table.shape == (0, 0) or (count == 0 and table.shape[:1] == (0,)):
         return np.empty((0, 0))
     if table.ndim != 2 or not table.shape[1]:
         raise ValueError(f"{name} must have one row of numbers per keypoint, not shape {table.shape}.")
@@ -108,6 +119,10 @@ def _descriptors(descriptors: Any, side: int, count: int, metric: str) -> NDArra
 
 def _numbers(values: Any, name: str) -> NDArray[Any]:
     """Finite real numbers, in their own type."""
+    if type(values).__name__ == "UMat":
+        values = values.get()
+        if values is None:  # an empty one
+            return np.empty((0, 0))
     if hasattr(values, "detach"):  # a tensor, which NumPy refuses while it requires a gradient
         values = values.detach()
         values = values.float() if "bfloat16" in str(getattr(values, "dtype", "")) else values

@@ -68,8 +68,8 @@ class Surfaces:
                 break
             error = ERROR * max(1, FIRST_WIDENING * NARROWING**step)
             matched = moved[len(self.sample) :]
-            match_weights = MATCH_WEIGHT * _weights(np.square(ends - matched).sum(axis=1), found.noise / self.gap)
-            weights = np.r_[_weights(heights**2, error), np.repeat(match_weights, 3)]
+            match_weights = MATCH_WEIGHT * robust_weights(np.square(ends - matched).sum(axis=1), found.noise / self.gap)
+            weights = np.r_[robust_weights(heights**2, error), np.repeat(match_weights, 3)]
             centre = points.mean(axis=0)
             # A match is three point-to-plane terms, one along each axis.
             arms = np.r_[points, np.repeat(matched, 3, axis=0)] - centre
@@ -106,6 +106,6 @@ class Surfaces:
         return points[over], normals[over], heights[over]
 
 
-def _weights(squares: Floats, error: float) -> Floats:
+def robust_weights(squares: Floats, error: float) -> Floats:
     """Geman and McClure's weights for residuals with these squared lengths."""
     return 1 / (error * (1 + squares / (2 * error) ** 2)) ** 2

@@ -6,6 +6,7 @@ _PACKAGES = {  # extra: its module, and the name that people know
     "plot": ("matplotlib", "Matplotlib"),
     "images": ("skimage", "scikit-image"),
     "opencv": ("cv2", "OpenCV"),
+    "colmap": ("pycolmap", "pycolmap"),
     "dask": ("distributed", "Dask"),
     "astro": ("astropy", "Astropy"),
     "excel": ("openpyxl", "openpyxl"),

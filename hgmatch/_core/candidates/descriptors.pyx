@@ -1,7 +1,11 @@
-"""The nearest descriptors of each row. Lists are ascending, and of equal distances the lower number comes first."""
+"""Search among descriptors, count how their candidates cluster, and compute descriptors of surfaces.
+
+Lists of nearest descriptors are ascending, and of equal distances the lower number comes first.
+"""
 
 import numpy as np
 
+from libc.math cimport M_PI, atan2, fabs, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -10,6 +14,7 @@ from ..spatial.nearest_list cimport insert
 
 cdef enum:
     STRIDE = 16  # Budget: most runs of this many hold nothing near, and one vectorised test passes over them
+    BINS = 11  # of each histogram of FPFH
 
 
 def merge_products(
@@ -121,3 +126,76 @@ def count_nearby_ends(
                     count += (xs[e] - x) * (xs[e] - x) + (ys[e] - y) * (ys[e] - y) + (zs[e] - z) * (zs[e] - z) < limit
                 counts[i, c] = count
     return np.asarray(counts)
+
+
+def point_histograms(
+    const double[:, ::1] points,  # IN: (n, 3)
+    const double[:, ::1] normals,  # IN: (n, 3), of length 1
+    Py_ssize_t start,  # the first point to describe
+    const index_t[:, ::1] neighbours,  # IN: (rows, k), of the points from ``start`` on
+    const double[:, ::1] weights,  # IN: (rows, k), 1 over each neighbour's distance, or 0 to leave it out
+):
+    """Simplified point feature histograms, (rows, 33): three angles (D26) between a point and each of its neighbours.
+
+    A value is shared between its two nearest bins. Each histogram sums to 1, or to 0 without neighbours.
+    """
+    cdef double[:, ::1] histograms = np.zeros((neighbours.shape[0], 3 * BINS))
+    cdef double line[3]
+    cdef double features[3]
+    cdef double place
+    cdef Py_ssize_t row, i, j, g, axis, low, count
+    with nogil:
+        for row in range(neighbours.shape[0]):
+            i, count = start + row, 0
+            for g in range(neighbours.shape[1]):
+                if weights[row, g] == 0:
+                    continue
+                j = neighbours[row, g]
+                count += 1
+                for axis in range(3):
+                    line[axis] = (points[j, axis] - points[i, axis]) * weights[row, g]
+                pair_features(&normals[i, 0], &normals[j, 0], line, features)
+                for axis in range(3):
+                    place = (features[axis] + 1) / 2 * (BINS - 1)
+                    low = min(<Py_ssize_t>place, BINS - 2) if 0 < place < BINS else 0
+                    place = min(max(place - low, 0), 1)
+                    histograms[row, BINS * axis + low] += 1 - place
+                    histograms[row, BINS * axis + low + 1] += place
+            for axis in range(3 * BINS):
+                histograms[row, axis] /= max(count, 1)
+    return np.asarray(histograms)
+
+
+cdef inline void pair_features(const double *a, const double *b, const double *line, double *features) noexcept nogil:
+    """Three numbers from -1 to 1, for two normals and the unit vector from the first one's point to the second's."""
+    cdef double own = a[0] * line[0] + a[1] * line[1] + a[2] * line[2]
+    cdef double other = b[0] * line[0] + b[1] * line[1] + b[2] * line[2]
+    cdef double cosine = a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+    cdef double twist = (
+        line[0] * (a[1] * b[2] - a[2] * b[1]) + line[1] * (a[2] * b[0] - a[0] * b[2])
+        + line[2] * (a[0] * b[1] - a[1] * b[0])
+    )
+    if fabs(own) < fabs(other):  # the frame stands at the normal that is nearer to the line, so the order is immaterial
+        own, other = -other, -own
+    cdef double sine = sqrt(max(1 - own * own, 1e-24))
+    features[0] = atan2((other - own * cosine) / sine, cosine) / M_PI
+    features[1] = twist / sine
+    features[2] = own
+
+
+def mean_of_neighbours(const double[:, ::1] values, const index_t[:, ::1] neighbours, const double[:, ::1] weights):
+    """The weighted mean of the rows of ``values`` in each row of ``neighbours``; 0 where all weights are."""
+    cdef double[:, ::1] means = np.zeros((neighbours.shape[0], values.shape[1]))
+    cdef Py_ssize_t i, g, column
+    cdef double total, share
+    with nogil:
+        for i in range(neighbours.shape[0]):
+            total = 0
+            for g in range(neighbours.shape[1]):
+                total += weights[i, g]
+            for g in range(neighbours.shape[1]):
+                if weights[i, g] > 0:
+                    share = weights[i, g] / total
+                    for column in range(values.shape[1]):
+                        means[i, column] += share * values[neighbours[i, g], column]
+    return np.asarray(means)

@@ -1,0 +1,83 @@
+"""Normals, descriptors and point-to-plane ICP on thinned scans. Lengths are in voxels."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from .._core.candidates.descriptors import mean_of_neighbours, point_histograms
+from .._core.spatial.point_tree import PointTree
+from .._refine.icp import robust_weights
+from .._support.batches import map_batches
+from .._support.types import Floats, Ints
+
+NORMAL_NEIGHBOURS = 16  # Prior: points within about two voxels on a surface
+RADIUS = 5.0  # Prior: voxels that a descriptor covers, as is usual for FPFH
+DESCRIPTOR_NEIGHBOURS = 81  # Budget: about as many points as a surface has within that radius
+ROWS_PER_BATCH = 4096  # Budget: bounds the memory, and lets Ctrl-C through
+
+ICP_POINTS = 20_000  # Budget: of the source
+ICP_STEPS = 15  # Budget: Gauss-Newton steps
+FIRST_ERROR, LEAST_ERROR = 0.3, 0.01  # Prior: the range of the distance between the two surfaces, which is learned
+OVERLAP = 1.0  # Tolerance: a source point further from every target point is outside the overlap
+CONVERGED = 1e-3  # Tolerance: a step that moves the points by less is the last
+DAMPING = 0.003  # Prior: of the mean curvature of the cost. Where the surfaces could slide, the pose stays as it is
+
+
+def describe(points: Floats, n_threads: int) -> Floats:
+    """Fast point feature histograms (D26; Rusu, Blodow and Beetz, 2009) of (n, 3) points: (n, 33).
+
+    The scanner's position is unknown, so each normal points to the convex side of its neighbourhood. The square root
+    makes the Euclidean distance between histograms their Hellinger distance.
+    """
+    distances, neighbours = PointTree(points).neighbours(min(DESCRIPTOR_NEIGHBOURS, len(points)), n_threads)
+    normals = _normals(points, neighbours[:, :NORMAL_NEIGHBOURS], n_threads)
+    weights = np.divide(1, distances, out=np.zeros_like(distances), where=(distances > 0) & (distances < RADIUS))
+    inward = mean_of_neighbours(points, neighbours, (weights > 0).astype(float)) - points
+    normals[np.einsum("ij,ij->i", normals, inward) > 0] *= -1
+
+    def simple(rows: slice) -> Floats:
+        return point_histograms(points, normals, rows.start, neighbours[rows], weights[rows])
+
+    histograms = np.concatenate(map_batches(simple, len(points), ROWS_PER_BATCH, n_threads))
+    return np.sqrt(histograms + mean_of_neighbours(histograms, neighbours, weights))
+
+
+def refine_pose(source: Floats, target: Floats, pose: Floats, n_threads: int) -> Floats:
+    """The (4, 4) ``pose`` that takes (n, 3) source points to the target, improved by robust point-to-plane ICP."""
+    tree = PointTree(target)
+    normals = _normals(target, tree.neighbours(min(NORMAL_NEIGHBOURS, len(target)), n_threads)[1], n_threads)
+    source = source[:: len(source) // ICP_POINTS + 1]
+    error = FIRST_ERROR
+    for _ in range(ICP_STEPS):
+        moved = source @ pose[:3, :3].T + pose[:3, 3]
+        distances, nearest = (column[:, 0] for column in tree.query(moved, 1, n_threads))
+        inside = distances < OVERLAP
+        if np.count_nonzero(inside) < NORMAL_NEIGHBOURS:
+            break
+        moved, nearest = moved[inside], nearest[inside]
+        heights = np.einsum("ij,ij->i", target[nearest] - moved, normals[nearest])
+        centre = moved.mean(axis=0)
+        radius = np.sqrt(np.square(moved - centre).sum(axis=1).mean())
+        # The unknowns are a translation, and a rotation vector times the radius, so that all six are lengths.
+        slopes = np.c_[normals[nearest], np.cross((moved - centre) / radius, normals[nearest])]
+        weighted = slopes.T * robust_weights(heights**2, error)
+        curvature = weighted @ slopes
+        step = np.linalg.solve(curvature + DAMPING * np.trace(curvature) / 6 * np.eye(6), weighted @ heights)
+        update = np.eye(4)
+        update[:3, :3] = Rotation.from_rotvec(step[3:] / radius).as_matrix()
+        update[:3, 3] = centre + step[:3] - update[:3, :3] @ centre
+        pose = update @ pose
+        if np.linalg.norm(step) < CONVERGED:
+            break
+        error = float(np.clip(1.5 * np.median(np.abs(heights)), max(LEAST_ERROR, error / 2), FIRST_ERROR))
+    return pose
+
+
+def _normals(points: Floats, neighbours: Ints, n_threads: int) -> Floats:
+    """The direction of least variance among each point's ``neighbours``, (n, k), with either sign: (n, 3)."""
+
+    def fit(rows: slice) -> Floats:
+        around = points.take(neighbours[rows], axis=0)
+        around -= around.mean(axis=1, keepdims=True)
+        return np.linalg.eigh(around.swapaxes(1, 2) @ around)[1][:, :, 0]
+
+    return np.ascontiguousarray(np.concatenate(map_batches(fit, len(points), ROWS_PER_BATCH, n_threads)))

@@ -1,0 +1,100 @@
+"""Check pairs of images against each other: around any cycle, their relative rotations must multiply to the identity.
+
+A facade that is matched to a similar one has a valid two-view geometry, so no test of that pair alone rejects it. Its
+rotation is wrong by the angle between the facades, which the other pairs show (Zach, Klopschitz and Pollefeys, 2010).
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from itertools import pairwise
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from .._support.types import Floats
+
+PAIR_ERROR = 8.0  # Tolerance: degrees for each pair of a cycle, added in quadrature; 14 for a triangle
+TRIANGLES = 5  # Budget: the strongest triangles that vote on a pair
+LEAST_SURE = 15  # Prior: sure matches from which a pair is believed without a cycle; COLMAP asks for as many inliers
+
+
+class Edge(NamedTuple):
+    """A verified pair of images."""
+
+    first: int
+    second: int
+    rotation: Floats  # (3, 3), from the first camera's axes to the second's
+    slack: float  # degrees by which the rotation may be off beyond `PAIR_ERROR`, even if the matches are right
+    n_sure: int  # inliers that are sure matches
+    n_inliers: int
+
+
+def consistent(edges: Sequence[Edge]) -> list[bool]:
+    """Which edges to keep.
+
+    They are taken strongest first. One whose images are already connected must agree with the cycles that it closes.
+    One that connects them for the first time cannot be checked, and so needs enough sure matches.
+    """
+    graph = _Graph()
+    components = DisjointSet({image for edge in edges for image in edge[:2]})
+    kept = [False] * len(edges)
+    for number in sorted(range(len(edges)), key=lambda k: (-edges[k].n_sure, -edges[k].n_inliers, edges[k][:2])):
+        edge = edges[number]
+        if components.connected(edge.first, edge.second):
+            votes = [graph.agrees(edge, path) for path in graph.paths(edge.first, edge.second)]
+            kept[number] = 2 * sum(votes) >= len(votes)
+        else:
+            kept[number] = edge.n_sure >= LEAST_SURE
+        if kept[number]:
+            components.merge(edge.first, edge.second)
+            graph.add(edge)
+    return kept
+
+
+def rotation_angle(rotation: Floats) -> float:
+    """The angle of a (3, 3) rotation, in degrees."""
+    return float(np.degrees(np.arccos(np.clip((np.trace(rotation) - 1) / 2, -1, 1))))
+
+
+class _Graph:
+    """The edges that have been kept."""
+
+    def __init__(self) -> None:
+        self.edges: dict[int, dict[int, Edge]] = defaultdict(dict)
+
+    def add(self, edge: Edge) -> None:
+        self.edges[edge.first][edge.second] = self.edges[edge.second][edge.first] = edge
+
+    def paths(self, start: int, end: int) -> list[list[int]]:
+        """Between connected images: the strongest paths through one other image or, without any, a shortest path."""
+        near_start, near_end = self.edges[start], self.edges[end]
+        between = sorted(near_start.keys() & near_end.keys())
+        between.sort(key=lambda image: -min(near_start[image].n_sure, near_end[image].n_sure))
+        return [[start, image, end] for image in between[:TRIANGLES]] or [self._shortest_path(start, end)]
+
+    def agrees(self, edge: Edge, path: list[int]) -> bool:
+        """Whether the rotations along a path from the edge's first image to its second give the edge's own."""
+        product = np.eye(3)
+        tolerance = PAIR_ERROR * sqrt(len(path)) + edge.slack
+        for here, there in pairwise(path):
+            step = self.edges[here][there]
+            product = (step.rotation if step.first == here else step.rotation.T) @ product
+            tolerance += step.slack
+        return rotation_angle(edge.rotation.T @ product) <= tolerance
+
+    def _shortest_path(self, start: int, end: int) -> list[int]:
+        """By a breadth-first search from the end, which meets the stronger edges first."""
+        towards_end = {end: end}
+        queue = deque([end])
+        while start not in towards_end:
+            here = queue.popleft()
+            for there in self.edges[here]:
+                if there not in towards_end:
+                    towards_end[there] = here
+                    queue.append(there)
+        path = [start]
+        while path[-1] != end:
+            path.append(towards_end[path[-1]])
+        return path

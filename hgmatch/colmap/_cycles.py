@@ -7,7 +7,6 @@ rotation is wrong by the angle between the facades, which the other pairs show (
 from collections import defaultdict, deque
 from collections.abc import Sequence
 from itertools import pairwise
-from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from .._support.types import Floats
 
-PAIR_ERROR = 8.0  # Tolerance: degrees for each pair of a cycle, added in quadrature; 14 for a triangle
+PAIR_ERROR = 8.0  # Tolerance: degrees for each pair of a cycle; errors add in quadrature, to 14 for a triangle
 TRIANGLES = 5  # Budget: the strongest triangles that vote on a pair
 LEAST_SURE = 15  # Prior: sure matches from which a pair is believed without a cycle; COLMAP asks for as many inliers
 
@@ -35,7 +34,8 @@ def consistent(edges: Sequence[Edge]) -> list[bool]:
     """Which edges to keep.
 
     They are taken strongest first. One whose images are already connected must agree with the cycles that it closes.
-    One that connects them for the first time cannot be checked, and so needs enough sure matches.
+    One that connects them for the first time cannot be checked, and so needs enough sure matches. Only
+    such edges vouch for others.
     """
     graph = _Graph()
     components = DisjointSet({image for edge in edges for image in edge[:2]})
@@ -47,7 +47,7 @@ def consistent(edges: Sequence[Edge]) -> list[bool]:
             kept[number] = 2 * sum(votes) >= len(votes)
         else:
             kept[number] = edge.n_sure >= LEAST_SURE
-        if kept[number]:
+        if kept[number] and edge.n_sure >= LEAST_SURE:
             components.merge(edge.first, edge.second)
             graph.add(edge)
     return kept
@@ -59,7 +59,7 @@ def rotation_angle(rotation: Floats) -> float:
 
 
 class _Graph:
-    """The edges that have been kept."""
+    """The edges that have been kept, and may vouch for others."""
 
     def __init__(self) -> None:
         self.edges: dict[int, dict[int, Edge]] = defaultdict(dict)
@@ -77,12 +77,12 @@ class _Graph:
     def agrees(self, edge: Edge, path: list[int]) -> bool:
         """Whether the rotations along a path from the edge's first image to its second give the edge's own."""
         product = np.eye(3)
-        tolerance = PAIR_ERROR * sqrt(len(path)) + edge.slack
+        squared_tolerance = PAIR_ERROR**2 + edge.slack**2
         for here, there in pairwise(path):
             step = self.edges[here][there]
             product = (step.rotation if step.first == here else step.rotation.T) @ product
-            tolerance += step.slack
-        return rotation_angle(edge.rotation.T @ product) <= tolerance
+            squared_tolerance += PAIR_ERROR**2 + step.slack**2
+        return rotation_angle(edge.rotation.T @ product) ** 2 <= squared_tolerance
 
     def _shortest_path(self, start: int, end: int) -> list[int]:
         """By a breadth-first search from the end, which meets the stronger edges first."""

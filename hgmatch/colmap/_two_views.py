@@ -12,7 +12,10 @@ from ._cycles import Edge, rotation_angle
 from ._database import View
 
 SURE_MATCH = 0.9  # Prior: the confidence from which a match vouches for its pair; repeated structure seldom reaches it
-GUESSED_FOCAL_ERROR = 0.25  # Prior: the share by which a rotation is off if a focal length is only guessed
+# Tolerance: degrees. A homography has two poses, which differ by about the parallax. Where they differ by more than
+# this, one of them puts points behind a camera, and COLMAP finds the other.
+PLANAR_ERROR = 20.0
+GUESSED_FOCAL_ERROR = 0.33  # Prior: the share by which a rotation is off if a focal length is only guessed
 
 
 def match_and_verify(first: View, second: View, matches: Ints | None, params: dict[str, Any]) -> tuple[Ints, Any]:
@@ -52,7 +55,7 @@ def as_edge(pair: tuple[int, int], first: View, second: View, geometry: Any) -> 
         return None
     slack = 0.0
     if posed.config == pycolmap.TwoViewGeometryConfiguration.PLANAR:
-        slack += np.degrees(posed.tri_angle)  # a homography has two poses, which differ by about the parallax
+        slack += min(np.degrees(posed.tri_angle), PLANAR_ERROR)
     if not (first.camera.has_prior_focal_length and second.camera.has_prior_focal_length):
         slack += GUESSED_FOCAL_ERROR * rotation_angle(rotation)
     return Edge(*pair, rotation, slack, count_sure(inliers), len(inliers))

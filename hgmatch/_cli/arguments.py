@@ -74,6 +74,7 @@ def make_parser() -> ArgumentParser:
     add_reading_options(match, "give an option once for both files, or twice for A and B")
     _add_parameters(match)
     _add_join(commands)
+    _add_colmap(commands)
     about = "match stars in two views of the Hubble deep field, and save the picture"
     demo = commands.add_parser("demo", help=about, description=about.capitalize().replace("hubble", "Hubble") + ".")
     demo.add_argument("-o", "--output", metavar="FILE", default="hgmatch-demo.png", help="(default: %(default)s)")
@@ -101,6 +102,26 @@ def _add_join(commands: Any) -> None:
     _add_parameters(join, without=("one_to_one", "refine", "paper"))
 
 
+def _add_colmap(commands: Any) -> None:
+    colmap = commands.add_parser(
+        "colmap",
+        help="match the images of a COLMAP database",
+        usage="hgmatch colmap DATABASE [options]",
+        description="Write matches and verified geometries into the database. An interrupted run resumes.",
+        epilog="The exit status is 0 if some pair is verified, 1 if none is and 2 for bad input.",
+        allow_abbrev=False,
+    )
+    add = colmap.add_argument
+    add("database", metavar="DATABASE", help="as COLMAP's feature extractor leaves it")
+    add("--pairs", metavar="FILE", help="two image names on each line (default: every two images)")
+    add("--n-jobs", type=int, default=SUPPRESS, metavar="N", help="pairs at once, or -1 for all cores (default: one)")
+    add("--min-confidence", type=float, default=SUPPRESS, metavar="X", help="leave out matches below it")
+    add("--n-candidates", type=int, default=SUPPRESS, metavar="N", help="how many nearest descriptors are candidates")
+    add("--deformation", choices=sorted(_MODELS), default=SUPPRESS, help="the model that a pair's matches must fit")
+    add("--metric", choices=PARAMETERS["metric"][0], default=SUPPRESS, help=PARAMETERS["metric"][1])
+    add("--verbose", action=BooleanOptionalAction, default=SUPPRESS, help=PARAMETERS["verbose"][1])
+
+
 def _add_files(parser: ArgumentParser) -> None:
     parser.add_argument("source", metavar="A", help="the source: a file of points, an image, or - for standard input")
     parser.add_argument("target", metavar="B", help="the target")
@@ -111,6 +132,8 @@ def _add_files(parser: ArgumentParser) -> None:
     add("--known", metavar="FILE", help="two columns: rows of A and of B that are known to match")
     add("--sky", choices=("source", "target", "both"), help="which files hold right ascension and declination")
     add("--max-keypoints", type=_positive, metavar="N", help="of each image (default: all)")
+    add("--scans", action="store_true", help="the files are raw scans of surfaces: find their rigid pose")
+    add("--voxel", type=float, metavar="X", help="with --scans, the size to thin them to (default: from the data)")
 
 
 def add_reading_options(parser: ArgumentParser, advice: str) -> None:

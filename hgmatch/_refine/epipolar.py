@@ -59,9 +59,9 @@ def find_lines(
     ransac = _Ransac(candidates, pool, np.minimum(weights[pool], MOST_WEIGHT), noise, rng)
     if is_sure:  # more noise than local motions show would let wrong patches in
         ransac.most_noise = ransac.noise
-    ransac.search()
-    squares = ransac.size**2 * epipolar.line_errors(ransac.best, *ransac.lift(candidates.starts, candidates.ends))[0]
     cost = (2 if is_sure else MINIMAL - 1) * np.log(len(pool)) + PARALLAX_MARGIN
+    ransac.search(0 if is_sure else cost)
+    squares = ransac.size**2 * epipolar.line_errors(ransac.best, *ransac.lift(candidates.starts, candidates.ends))[0]
     return Lines(squares, ransac.noise * ransac.size, ransac.width * ransac.size, ransac.parallax_evidence() > cost)
 
 
@@ -89,19 +89,33 @@ class _Ransac:
         )
         return first, second
 
-    def search(self) -> None:
-        """Leave the best fundamental matrix in ``best``, and its noise in ``noise``."""
+    def search(self, least_score: float) -> None:
+        """Leave the best fundamental matrix in ``best``, and its noise in ``noise``.
+
+        A geometry that scores below ``least_score`` is of no use, so sampling ends once any better one would have been
+        found. On unrelated images that is soon.
+        """
         chances = self.weights * self.votes
+        peak = student(np.zeros(1), self.noise**2, 1) * self.width
+        least_share = min(least_score / max(np.log1p(self.weights * (peak - 1)) @ self.votes, 1e-9), 1)
+        record = -np.inf
         for batch in range(1, MAX_BATCHES + 1):
-            self._try(epipolar.fundamental(*self._sample(chances, BATCH, MINIMAL)))
-            clean = (self._shares(self.best) @ chances / chances.sum()) ** MINIMAL
+            matrices = epipolar.fundamental(*self._sample(chances, BATCH, MINIMAL))
+            scores = self._scores(matrices, 2)
+            if scores.max() > record:  # refitting costs more than a batch of samples
+                record = scores.max()
+                self._try(matrices, scores)
+            clean = max(self._shares(self.best) @ chances / chances.sum(), least_share) ** MINIMAL
             if (1 - clean) ** (batch * BATCH) < MISSED:
                 break
         self._fit_noise()
+        if least_share == 1:
+            return
         # Samples seldom hold two of the few matches off a dominant plane.
         plane, off = self._plane()
         if np.count_nonzero(off) >= 2:
-            self._try(epipolar.from_parallax(plane, *self._sample(chances * off, 2 * BATCH, 2)))
+            matrices = epipolar.from_parallax(plane, *self._sample(chances * off, 2 * BATCH, 2))
+            self._try(matrices, self._scores(matrices, 2))
             self._fit_noise()
 
     def parallax_evidence(self) -> float:
@@ -130,9 +144,9 @@ class _Ransac:
         """The score (D17) of each matrix, with the noise multiplied by ``widening``."""
         return np.log1p(self.weights * (self._odds(matrices, widening) - 1)) @ self.votes
 
-    def _try(self, matrices: Floats) -> None:
+    def _try(self, matrices: Floats, scores: Floats) -> None:
         """Refit the best of (k, 3, 3) matrices by reweighted least squares, and keep one that beats ``best``."""
-        matrices = matrices[np.argsort(-self._scores(matrices, 2))[:POLISHED]]
+        matrices = matrices[np.argsort(-scores)[:POLISHED]]
         points, partners = (
             np.broadcast_to(side, (len(matrices), *side.shape)) for side in (self.points, self.partners)
         )

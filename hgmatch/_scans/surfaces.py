@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 
 from .._core.candidates.descriptors import mean_of_neighbours, point_histograms
 from .._core.spatial.point_tree import PointTree
-from .._refine.icp import robust_weights
+from .._refine.icp import THIN, robust_weights
 from .._support.batches import map_batches
 from .._support.types import Floats, Ints
 
@@ -13,6 +13,7 @@ NORMAL_NEIGHBOURS = 16  # Prior: points within about two voxels on a surface
 RADIUS = 5.0  # Prior: voxels that a descriptor covers, as is usual for FPFH
 DESCRIPTOR_NEIGHBOURS = 81  # Budget: about as many points as a surface has within that radius
 ROWS_PER_BATCH = 4096  # Budget: bounds the memory, and lets Ctrl-C through
+SURFACE_POINTS = 500  # Budget: points whose neighbourhoods show whether a cloud is a surface. A scan has more
 
 ICP_POINTS = 20_000  # Budget: of the source
 ICP_STEPS = 15  # Budget: Gauss-Newton steps
@@ -39,6 +40,16 @@ def describe(points: Floats, n_threads: int) -> Floats:
 
     histograms = np.concatenate(map_batches(simple, len(points), ROWS_PER_BATCH, n_threads))
     return np.sqrt(histograms + mean_of_neighbours(histograms, neighbours, weights))
+
+
+def is_surface(points: Floats) -> bool:
+    """Whether (n, 3) distinct points, in any unit, are many and mostly have flat neighbourhoods."""
+    if len(points) < SURFACE_POINTS:
+        return False
+    points = points / np.abs(points).max()
+    around = points[PointTree(points).query(points[:: len(points) // SURFACE_POINTS], NORMAL_NEIGHBOURS)[1]]
+    widths = np.median(np.linalg.svd(around - around.mean(axis=1, keepdims=True), compute_uv=False), axis=0)
+    return bool(widths[2] < THIN * widths[1])
 
 
 def refine_pose(source: Floats, target: Floats, pose: Floats, n_threads: int) -> Floats:

@@ -30,7 +30,8 @@ def match_exhaustive(
     verbose : int, default=0
         Whether to show a progress bar.
     **params
-        Others of `hgmatch.match_keypoints`.
+        Others of `hgmatch.match_keypoints`. By default all pairs are matched with ``min_confidence=0.8``, and the two
+        strongest of each image, if they are weak, again with ``deformation="epipolar"`` and ``n_candidates=30``.
 
     Returns
     -------

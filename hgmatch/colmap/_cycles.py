@@ -4,7 +4,7 @@ A facade that is matched to a similar one has a valid two-view geometry, so no t
 rotation is wrong by the angle between the facades, which the other pairs show (Zach, Klopschitz and Pollefeys, 2010).
 """
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from .._support.types import Floats
 
 PAIR_ERROR = 8.0  # Tolerance: degrees for each pair of a cycle; errors add in quadrature, to 14 for a triangle
 TRIANGLES = 5  # Budget: the strongest triangles that vote on a pair
+LINKS = 2  # Prior: an image is placed by tracks through three views, which need two pairs
 LEAST_SURE = 15  # Prior: sure matches from which a pair is believed without a cycle; COLMAP asks for as many inliers
 
 
@@ -29,28 +30,44 @@ class Edge(NamedTuple):
     n_sure: int  # inliers that are sure matches
     n_inliers: int
 
+    @property
+    def pair(self) -> tuple[int, int]:
+        return self.first, self.second
 
-def consistent(edges: Sequence[Edge]) -> list[bool]:
-    """Which edges to keep.
 
-    They are taken strongest first. One whose images are already connected must agree with the cycles that it closes.
+def consistent(edges: Sequence[Edge]) -> list[Edge]:
+    """The edges to keep, strongest first.
+
+    They are taken in that order. One whose images are already connected must agree with the cycles that it closes.
     One that connects them for the first time cannot be checked, and so needs enough sure matches. Only
     such edges vouch for others.
     """
     graph = _Graph()
-    components = DisjointSet({image for edge in edges for image in edge[:2]})
-    kept = [False] * len(edges)
-    for number in sorted(range(len(edges)), key=lambda k: (-edges[k].n_sure, -edges[k].n_inliers, edges[k][:2])):
-        edge = edges[number]
-        if components.connected(edge.first, edge.second):
-            votes = [graph.agrees(edge, path) for path in graph.paths(edge.first, edge.second)]
-            kept[number] = 2 * sum(votes) >= len(votes)
-        else:
-            kept[number] = edge.n_sure >= LEAST_SURE
-        if kept[number] and edge.n_sure >= LEAST_SURE:
-            components.merge(edge.first, edge.second)
+    components = DisjointSet({image for edge in edges for image in edge.pair})
+    kept = []
+    for edge in sorted(edges, key=lambda edge: (-edge.n_sure, -edge.n_inliers, edge.pair)):
+        if components.connected(*edge.pair):
+            votes = [graph.agrees(edge, path) for path in graph.paths(*edge.pair)]
+            if 2 * sum(votes) < len(votes):
+                continue
+        elif edge.n_sure < LEAST_SURE:
+            continue
+        kept.append(edge)
+        if edge.n_sure >= LEAST_SURE:
+            components.merge(*edge.pair)
             graph.add(edge)
     return kept
+
+
+def backbone(edges: Sequence[Edge]) -> list[Edge]:
+    """Of edges that come strongest first, those that are among the two strongest of either of their images."""
+    degrees: Counter[int] = Counter()
+    links = []
+    for edge in edges:
+        if min(degrees[edge.first], degrees[edge.second]) < LINKS:
+            links.append(edge)
+        degrees.update(edge.pair)
+    return links
 
 
 def rotation_angle(rotation: Floats) -> float:

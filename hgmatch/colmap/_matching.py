@@ -11,12 +11,18 @@ from joblib import Parallel, delayed, effective_n_jobs
 
 from .._keypoints.functions import check_pairwise
 from .._support.progress import progress
-from ._cycles import Edge, consistent
+from ._cycles import Edge, backbone, consistent
 from ._database import read_view
 from ._two_views import as_edge, match_and_verify
 
 PAIRS_PER_WORKER = 8  # Budget: in a batch, which bounds the memory and the work that an interruption loses
 CACHED_VIEWS = 64  # Budget: images whose keypoints are kept while stored geometries are read
+
+# Fitted: the mapper trusts every inlier, and a few wrong ones in a weak pair can misplace an image. So all pairs are
+# matched cautiously, and the few that hold the model together are matched again along their epipolar lines.
+FIRST_PASS = {"min_confidence": 0.8}
+SECOND_PASS = {"deformation": "epipolar", "n_candidates": 30}
+AMPLE = 400  # Budget: sure inliers from which a pair shares enough tracks with its neighbours as it is
 
 ImagePair = tuple[int, int]  # identifiers, ascending
 
@@ -33,7 +39,7 @@ class Summary(NamedTuple):
     n_verified : int
         Those of all that now have a verified geometry.
     n_dropped : int
-        Those that this run verified on their own, but that other pairs contradict, or that are doubtful and on no cycle.
+        Those that passed on their own, but that other pairs contradict, or that are doubtful and on no cycle.
     """
 
     n_pairs: int
@@ -50,14 +56,27 @@ def match_database(
     # No geometry is written before it has been checked. Until then it waits on disk, and only its rotation in memory.
     with tempfile.TemporaryFile() as waiting:
         run = _Run(database, params, waiting)
-        with progress("pairs", n_pairs, verbose) as advance, Parallel(n_jobs=n_jobs) as parallel:
-            remaining = iter(pairs)
-            while batch := list(islice(remaining, PAIRS_PER_WORKER * effective_n_jobs(n_jobs))):
+        with Parallel(n_jobs=n_jobs) as parallel:
+            for batch in _batches(pairs, n_pairs, n_jobs, "pairs", verbose):
                 run.match(batch, parallel)
-                advance(len(batch))
-        dropped = run.inconsistent_pairs()
+            run.read_stored_edges()
+            weak = run.weak_links()
+            for batch in _batches(weak, len(weak), n_jobs, "weak pairs, again", verbose):
+                run.match_again(batch, parallel)
+        dropped = run.edges.keys() - {edge.pair for edge in run.consistent_edges()}
         run.write_geometries(dropped)
     return Summary(n_pairs, n_pairs - run.n_waiting, run.n_verified - len(dropped), len(dropped))
+
+
+def _batches(
+    pairs: Iterable[ImagePair], n_pairs: int, n_jobs: int | None, label: str, verbose: int
+) -> Iterator[list[ImagePair]]:
+    """The pairs, a few for each worker at a time, under a progress bar."""
+    remaining = iter(pairs)
+    with progress(label, n_pairs, verbose) as advance:
+        while batch := list(islice(remaining, PAIRS_PER_WORKER * effective_n_jobs(n_jobs))):
+            yield batch
+            advance(len(batch))
 
 
 class _Run:
@@ -65,7 +84,9 @@ class _Run:
 
     def __init__(self, database: Any, params: dict[str, Any], waiting: IO[bytes]) -> None:
         self.database, self.params, self.waiting = database, params, waiting
-        self.edges: list[Edge] = []
+        self.edges: dict[ImagePair, Edge] = {}  # of the waiting geometries
+        self.stored_edges: list[Edge] = []  # of those in the database, which take part in the check but always stay
+        self.improved: dict[ImagePair, Any] = {}  # geometries from the second pass, at most two for each image
         self.n_waiting = 0
         self.n_verified = 0
 
@@ -83,8 +104,8 @@ class _Run:
                 stored[pair] = database.read_matches(*pair)
             elif all(view(image).descriptors is not None for image in pair):
                 stored[pair] = None
-        tasks = [delayed(match_and_verify)(*map(view, pair), matches, self.params) for pair, matches in stored.items()]
-        results = parallel(tasks)
+        params = FIRST_PASS | self.params
+        results = parallel([delayed(match_and_verify)(*map(view, pair), stored[pair], params) for pair in stored])
         with pycolmap.DatabaseTransaction(database):
             for pair, (matches, geometry) in zip(stored, results, strict=True):
                 if stored[pair] is None:
@@ -94,14 +115,42 @@ class _Run:
                 self.n_verified += len(geometry.inlier_matches) > 0
                 edge = as_edge(pair, view(pair[0]), view(pair[1]), geometry)
                 if edge:
-                    self.edges.append(edge)
+                    self.edges[pair] = edge
 
-    def inconsistent_pairs(self) -> set[ImagePair]:
-        """The waiting pairs that fail the check of cycles. Stored geometries take part in it, but always stay."""
-        if not self.edges:
-            return set()
-        kept = consistent([*self.edges, *self._stored_edges()])
-        return {edge[:2] for edge, is_kept in zip(self.edges, kept, strict=False) if not is_kept}
+    def read_stored_edges(self) -> None:
+        import pycolmap
+
+        if not self.edges:  # there is nothing to check
+            return
+        view = lru_cache(CACHED_VIEWS)(partial(read_view, self.database, with_descriptors=False))
+        for pair_id in self.database.read_two_view_geometry_num_inliers()[0]:
+            pair = pycolmap.pair_id_to_image_pair(pair_id)
+            if all(map(self.database.exists_image, pair)):
+                edge = as_edge(pair, view(pair[0]), view(pair[1]), self.database.read_two_view_geometry(*pair))
+                if edge:
+                    self.stored_edges.append(edge)
+
+    def consistent_edges(self) -> list[Edge]:
+        return consistent([*self.edges.values(), *self.stored_edges])
+
+    def weak_links(self) -> list[ImagePair]:
+        """The waiting pairs that an image depends on, and that could use more matches.
+
+        Another matcher's matches all count as sure, so a pair with none in doubt is left as it is.
+        """
+        links = backbone(self.consistent_edges())
+        return [edge.pair for edge in links if edge.pair in self.edges and edge.n_sure < min(AMPLE, edge.n_inliers)]
+
+    def match_again(self, batch: list[ImagePair], parallel: Parallel) -> None:
+        """Improve the geometries of these pairs. As with COLMAP's guided matching, their stored matches stay."""
+        view = cache(partial(read_view, self.database))
+        params = SECOND_PASS | self.params
+        results = parallel([delayed(match_and_verify)(*map(view, pair), None, params) for pair in batch])
+        for pair, (_, geometry) in zip(batch, results, strict=True):
+            edge = as_edge(pair, view(pair[0]), view(pair[1]), geometry)
+            if edge and edge.n_sure > self.edges[pair].n_sure:
+                self.edges[pair] = edge
+                self.improved[pair] = geometry
 
     def write_geometries(self, dropped: set[ImagePair]) -> None:
         """A dropped pair gets an empty geometry, as COLMAP gives to one that fails its verification."""
@@ -111,15 +160,5 @@ class _Run:
         with pycolmap.DatabaseTransaction(self.database):
             for _ in range(self.n_waiting):
                 pair, geometry = pickle.load(self.waiting)
-                self.database.write_two_view_geometry(*pair, pycolmap.TwoViewGeometry() if pair in dropped else geometry)
-
-    def _stored_edges(self) -> Iterator[Edge]:
-        import pycolmap
-
-        view = lru_cache(CACHED_VIEWS)(partial(read_view, self.database, with_descriptors=False))
-        for pair_id in self.database.read_two_view_geometry_num_inliers()[0]:
-            pair = pycolmap.pair_id_to_image_pair(pair_id)
-            if all(map(self.database.exists_image, pair)):
-                edge = as_edge(pair, view(pair[0]), view(pair[1]), self.database.read_two_view_geometry(*pair))
-                if edge:
-                    yield edge
+                geometry = pycolmap.TwoViewGeometry() if pair in dropped else self.improved.get(pair, geometry)
+                self.database.write_two_view_geometry(*pair, geometry)

@@ -1,6 +1,6 @@
 """Keypoint matching against AdaLAM, the ratio test and MAGSAC.
 
-    python benchmarks/keypoints.py [accuracy] [filter] [warps] [confidence] [speed] [search] [memory]
+    python benchmarks/keypoints.py [accuracy] [filter] [warps] [blur] [confidence] [speed] [search] [unrelated] [memory]
 
 With no argument, all of them. The evaluation pairs are read from $HGMATCH_DATA/keypoints.
 """
@@ -12,7 +12,8 @@ import sys
 import time
 from collections.abc import Callable
 from functools import cache, partial
-from itertools import pairwise
+from importlib.util import find_spec
+from itertools import combinations, pairwise
 
 import cv2
 import numpy as np
@@ -69,6 +70,22 @@ def warps() -> None:
         results = passed, passed[scenes.magsac(pair, passed)], hgmatch.match_keypoints(*pair[:4])
         rows.append([name, *(f"{pair.score(matches)[0]} of {len(matches)}" for matches in results)])
     print_table(["Pair", "Ratio test", "With MAGSAC homography", "hgmatch"], rows)
+
+
+def blur() -> None:
+    """Against Kornia's AdaLAM, if that is installed. Precision is over all matches of the eight images."""
+    names = "camera", "astronaut", "brick", "coffee", "chelsea", "coins", "gravel", "immunohistochemistry"
+    matchers = {"hgmatch": lambda pair: hgmatch.match_keypoints(*pair[:4])}
+    if find_spec("kornia"):
+        matchers = {"AdaLAM": scenes.adalam} | matchers
+    rows = []
+    for motion, width in (scenes.bent, 0.1), (scenes.turned, 2), (scenes.bent, 2), (scenes.turned, 3.5):
+        pairs = [scenes.blurred_pair(name, motion, width) for name in names]
+        rows.append([motion.__name__, width])
+        for matcher in matchers.values():
+            right = np.concatenate([pair.errors(matcher(pair)) < scenes.RADIUS for pair in pairs])
+            rows[-1].append(_cell((right.sum(), right.mean())))
+    print_table(["Motion", "Blur (px)", *matchers], rows)
 
 
 def confidence() -> None:
@@ -133,6 +150,20 @@ def search() -> None:
     print_table(["Descriptors (target)", "Mutual nearest neighbours (ms)", "hgmatch (ms)", "Ratio"], rows)
 
 
+def unrelated() -> None:
+    """The time to give up on images of different scenes."""
+    views = [[a for a, _ in pairs[:: len(pairs) // 3][:3]] for pairs in keypoints_poses.load_pairs().values()]
+    pairs = [(a[0], b[0], a[1], b[1]) for one, other in combinations(views, 2) for a, b in zip(one, other, strict=True)]
+    with threadpool_limits(1):
+        hgmatch.match_keypoints(*pairs[0])
+        calls = [
+            [partial(hgmatch.match_keypoints, *pair, deformation=d) for d in ("smooth", "epipolar")] for pair in pairs
+        ]
+        default, epipolar = np.mean([[_seconds(call, time.process_time) for call in two] for two in calls], axis=0)
+    row = [len(pairs), f"{1e3 * default:.0f}", f"{1e3 * epipolar:.0f}", f"{epipolar / default:.2f} (2)"]
+    print_table(["Unrelated pairs", "Default (ms)", "Epipolar (ms)", "Ratio (target)"], [row])
+
+
 def memory() -> None:
     with multiprocessing.get_context("spawn").Pool(1) as fresh_process:
         row = fresh_process.apply(_large_pair, (30_000,))
@@ -165,9 +196,11 @@ TABLES = {
     "accuracy": accuracy,
     "filter": filtering,
     "warps": warps,
+    "blur": blur,
     "confidence": confidence,
     "speed": speed,
     "search": search,
+    "unrelated": unrelated,
     "memory": memory,
 }
 

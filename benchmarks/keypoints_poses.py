@@ -1,11 +1,13 @@
 """Keypoint matching judged by the camera pose that PoseLib finds from it, and on labelled putative matches.
 
-    python benchmarks/keypoints_poses.py
+    python benchmarks/keypoints_poses.py [poses] [putative] [learned]
 
-The views are read from $HGMATCH_DATA/views, and the peers' figures from $HGMATCH_DATA/real.json.
+The views are read from $HGMATCH_DATA/views, and the peers' figures from real.json and workflows.json beside them.
 """
 
 import json
+import sys
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -34,12 +36,17 @@ class View(NamedTuple):
         return {"model": "PINHOLE", "width": width, "height": height, "params": self.K[[0, 1, 0, 1], [0, 1, 2, 2]]}
 
 
-def load_pairs() -> dict[str, list[tuple[View, View]]]:
+def load_views(path: Path) -> list[View]:
+    with np.load(path) as file:
+        cameras = zip(file["shapes"], file["K"], file["R"], file["t"], strict=True)
+        return [View(file[f"keypoints{i}"], file[f"descriptors{i}"], *rest) for i, rest in enumerate(cameras)]
+
+
+def load_pairs(folder: str = "poses") -> dict[str, list[tuple[View, View]]]:
     pairs = {}
-    for path in sorted((data_folder() / "views" / "poses").glob("*.npz")):
+    for path in sorted((data_folder() / "views" / folder).glob("*.npz")):
+        views = load_views(path)
         with np.load(path) as file:
-            cameras = zip(file["shapes"], file["K"], file["R"], file["t"], strict=True)
-            views = [View(file[f"keypoints{i}"], file[f"descriptors{i}"], *rest) for i, rest in enumerate(cameras)]
             pairs[path.stem] = [(views[i], views[j]) for i, j in file["pairs"]]
     return pairs
 
@@ -89,6 +96,25 @@ def poses(peers: dict) -> None:
     print_table([f"{len(pairs)} pairs", "Pose AUC at 5°", "Sure matches that fit", "Those per pair"], rows)
 
 
+def learned(peers: dict) -> None:
+    """XFeat's keypoints. A pair with fewer than 15 matches is refused, as COLMAP would refuse it."""
+    areas, sure, refused = [], [], []
+    for scene, pairs in load_pairs("learned").items():
+        for a, b in pairs:
+            matches, confidence = hgmatch.match_keypoints(a[0], b[0], a[1], b[1], return_confidence=True)
+            if scene.startswith("unrelated"):
+                refused.append(len(matches) < 15)
+            else:
+                areas.append(pose_area(a, b, matches))
+                sure.extend(fit_the_cameras(a, b, matches[confidence >= SURE]))
+    rows = [
+        ["LighterGlue", *(peers[figure]["LighterGlue"] for figure in ("AUC", "sure", "refused"))],
+        ["hgmatch", *(f"{np.mean(values):.3f}" for values in (areas, sure, refused))],
+    ]
+    header = [f"Pose AUC at 5°, {len(areas)} pairs", "Sure matches that fit", f"Refused, of {len(refused)} unrelated"]
+    print_table(["XFeat", *header], rows)
+
+
 def putative(peers: dict) -> None:
     rows = []
     for path in sorted((data_folder() / "views" / "putative").glob("*.npz")):
@@ -104,7 +130,10 @@ def putative(peers: dict) -> None:
 
 
 if __name__ == "__main__":
-    stored = json.loads((data_folder() / "real.json").read_text())
-    poses(stored["poses"])
-    print()
-    putative(stored["putative"])
+    tables = {"poses": (poses, "real"), "putative": (putative, "real"), "learned": (learned, "workflows")}
+    if set(sys.argv[1:]) - set(tables):
+        raise SystemExit(__doc__)
+    for name in sys.argv[1:] or tables:
+        table, source = tables[name]
+        table(json.loads((data_folder() / f"{source}.json").read_text())[name])
+        print()

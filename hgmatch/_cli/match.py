@@ -4,13 +4,14 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from .._estimator import HypergraphMatcher
 from .._matching import Matching
 from .._support.extras import require
 from .._support.types import Floats, Ints
-from . import images, output, reading, report
+from . import images, output, reading, report, scans
 from .arguments import STREAM, in_options, option, reading_options
 from .axes import Axes, line_up
 from .knowledge import read_known
@@ -28,6 +29,7 @@ def run(arguments: Namespace) -> tuple[int, str]:
     check_files(arguments, paths, "matches")
     parameters = given_parameters(arguments)
     matcher = checked_matcher(parameters, arguments.paper)
+    scans.check_options(arguments, parameters)
     first_is_image, second_is_image = (path != STREAM and images.is_image(path) for path in paths)
     if first_is_image != second_is_image:
         image, other = paths if first_is_image else paths[::-1]
@@ -55,12 +57,15 @@ def _match_points(arguments: Namespace, matcher: HypergraphMatcher) -> Result:
     if axes.is_turned and matcher.initial is not None:
         matcher.set_params(initial=axes.from_files(matcher.initial))
 
-    matching = _matching(matcher, source, target, axes, known)
+    scans.advise_if_slow(arguments, source.coordinates, target.coordinates)
+    matching = _matching(arguments, matcher, source, target, axes, known)
     if axes.is_turned and not _is_believed(matching) and matcher.initial is None:  # names can mislead
-        as_written = _matching(matcher, source, target, axes.unturned(), known)
+        as_written = _matching(arguments, matcher, source, target, axes.unturned(), known)
         if _is_believed(as_written):
             matching, axes = as_written, axes.unturned()
             warnings.warn("the files match with their columns as they stand, but not as their names say.", stacklevel=1)
+    if matching.reason and not arguments.scans and scans.look_like_scans(source.coordinates, target.coordinates):
+        matching = replace(matching, reason=f"{matching.reason} {scans.HINT}")
     return Result(
         _side(source, axes.of_source(source.coordinates)[:, :d], axes.source),
         _side(target, axes.of_target(target.coordinates)[:, :d], axes.target),
@@ -82,7 +87,7 @@ def _read_files(arguments: Namespace, n_coords: int | None) -> list[Input]:
     options = reading_options(arguments)
     if n_coords is not None and (given := [name for name in _DESCRIBING if getattr(arguments, name)]):
         raise ValueError(f"{option(given[0])} cannot be combined with the descriptors of --n-coords.")
-    is_plain = arguments.paper or n_coords is not None
+    is_plain = arguments.paper or arguments.scans or n_coords is not None
     files = []
     for side, own in zip(("source", "target"), options, strict=True):
         is_on_sky = arguments.sky in (side, "both")
@@ -92,9 +97,13 @@ def _read_files(arguments: Namespace, n_coords: int | None) -> list[Input]:
     return files
 
 
-def _matching(matcher: HypergraphMatcher, source: Input, target: Input, axes: Axes, known: Ints | None) -> Matching:
+def _matching(
+    arguments: Namespace, matcher: HypergraphMatcher, source: Input, target: Input, axes: Axes, known: Ints | None
+) -> Matching:
     first, second = source.points(axes.of_source(source.coordinates)), target.points(axes.of_target(target.coordinates))
     with _in_the_library(f"{source.name} (source) against {target.name} (target): "):
+        if arguments.scans:
+            return scans.match(first, second, arguments.voxel, matcher.get_params())
         return matcher.fit(second).match(first, known=known)
 
 
@@ -121,7 +130,7 @@ def _side(file: Input, points: Floats, columns: list[int]) -> Side:
 
 def _match_images(arguments: Namespace, parameters: dict[str, Any], matcher: HypergraphMatcher) -> Result:
     require("Matching images", "images")
-    others = [name for name in ("paper", "known", "sky") if getattr(arguments, name)]
+    others = [name for name in ("paper", "known", "sky", "scans") if getattr(arguments, name)]
     if unused := [*reading_options(arguments)[0], *others, *sorted(parameters.keys() & POINTS_ONLY)]:
         raise ValueError(f"{option(unused[0])} applies to files of points, not to images.")
     pictures = [images.read_image(path) for path in (arguments.source, arguments.target)]

@@ -12,8 +12,10 @@ from .._scans.surfaces import is_surface
 from .._scans.voxels import sample
 from .._support.types import Floats
 from .arguments import option
+from .terminal import say
 
 HINT = "The files look like scans of surfaces, which share no points; try --scans."
+SLOW = 50_000  # Budget: points from which two scans take so long as bare points that the hint should come first
 _NOT_FOR_SCANS = "paper", "known", "sky", "label_column", "brightness_column", "magnitude_column", "feature_columns"
 
 
@@ -30,9 +32,14 @@ def check_options(arguments: Namespace, parameters: dict[str, Any]) -> None:
             raise ValueError(f"{option(unused[0])} cannot be combined with --scans, which finds one rigid pose.")
 
 
-def match(source: Floats, target: Floats, voxel: float | None, parameters: dict[str, Any]) -> Matching:
+def match(source: Any, target: Any, voxel: float | None, parameters: dict[str, Any]) -> Matching:
     """``parameters`` are all of an estimator's."""
     return match_scans(source, target, voxel, **{name: parameters[name] for name in PARAMETERS})
+
+
+def advise_if_slow(arguments: Namespace, source: Floats, target: Floats) -> None:
+    if not arguments.scans and min(len(source), len(target)) >= SLOW and look_like_scans(source, target):
+        say("note: if these are scans of surfaces, --scans finds their pose far sooner.")
 
 
 def look_like_scans(source: Floats, target: Floats) -> bool:

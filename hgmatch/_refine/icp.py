@@ -8,9 +8,9 @@ from typing import Self
 
 import numpy as np
 
+from .._core.inference.hypothesis import Hypothesis
 from .._inputs.scene import Scene
 from .._support.types import Floats
-from .._core.inference.hypothesis import Hypothesis
 
 AROUND = 10  # Budget: points that give a normal
 THIN = 0.45  # Prior: of its narrower width; a neighbourhood this thick is a volume, as random points give 0.6

@@ -12,7 +12,7 @@ from .._matching import Matching
 from .._support.types import Floats
 from .._warp import Warp
 from .surfaces import describe, refine_pose
-from .voxels import Thinned, count_voxels, sample, spacing, thin, voxel_for
+from .voxels import Thinned, count_voxels, sample, spacing, thin, voxel_for, without_strays
 
 VOXEL_COUNTS = 5_000, 20_000  # Budget: occupied voxels of a scan, in the first attempt and in the second
 MOST_VOXELS = 100_000  # Budget: of either scan, since the search among descriptors takes time as their product
@@ -24,10 +24,10 @@ PARAMETERS = frozenset(
     {"initial", "max_shift", "max_rotation", "min_confidence", "n_candidates", "n_jobs", "random_state", "verbose"}
 )
 
-TOO_SMALL = f"A scan fills fewer than {FEWEST_VOXELS} voxels; lower voxel, or use match for a few distinct points."
+TOO_SMALL = f"A scan fills fewer than {FEWEST_VOXELS} voxels; make them smaller, or match the points as they are."
 NO_POSE = (
     "No pose stands clear of chance and of its alternatives; the scans may overlap too little, or in plain surfaces "
-    "only. Another voxel, or initial with max_shift, may help."
+    "only. Another voxel size, or initial with max_shift, may help."
 )
 
 
@@ -77,7 +77,9 @@ def match_scans(source: Any, target: Any, voxel: float | None = None, **params: 
                 f"voxel={voxel:g} leaves {max(counts):,} points of a scan, but at most {MOST_VOXELS:,} can be matched. "
                 "Raise it, or leave it out."
             )
-        if min(counts) < FEWEST_VOXELS:
+        first, second = (without_strays(side, size, settings.n_threads) for side in thinned)
+        thinned = first, second
+        if min(len(first.rows), len(second.rows)) < FEWEST_VOXELS:
             continue
         described = (scan.described(side, size, settings) for scan, side in zip(scans, thinned, strict=True))
         found = match(*described, n_coords=3, deformation="rigid", max_parts=1, **params)

@@ -12,6 +12,7 @@ SAMPLE = 200_000  # Budget: points on which voxels are counted
 SIZE_STEPS = 8  # Budget: of the search for a voxel size, which usually takes three
 SIZE_TOLERANCE = 0.1  # Tolerance: of the logarithm of the number of voxels
 SPACING_NEIGHBOURS = 8  # Prior: the ring around a point of a square grid, whose radius is the root of 2 spacings
+STRAY_NEIGHBOURS, STRAY_RADIUS = 4, 5.0  # Prior: a surface has at least so many voxels within so many of any one
 _HASH = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)  # odd, with mixed bits
 
 
@@ -35,6 +36,13 @@ def thin(cloud: Floats, voxel: float) -> Thinned:
     nearest = np.flatnonzero(squares <= least[voxel_of] * (1 + 1e-6))
     nearest = nearest[np.lexsort((*cloud[nearest].T, voxel_of[nearest]))]
     return Thinned(centroids, nearest[np.diff(voxel_of[nearest], prepend=-1) > 0])
+
+
+def without_strays(thinned: Thinned, voxel: float, n_threads: int) -> Thinned:
+    """Without the voxels that have too few others around them to be part of a surface."""
+    k = min(STRAY_NEIGHBOURS + 1, len(thinned.rows))
+    kept = PointTree(thinned.centroids).neighbours(k, n_threads)[0][:, -1] < STRAY_RADIUS * voxel
+    return Thinned(thinned.centroids[kept], thinned.rows[kept])
 
 
 def sample(cloud: Floats, size: int = SAMPLE) -> Floats:

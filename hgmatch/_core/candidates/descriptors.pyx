@@ -175,10 +175,11 @@ cdef inline void pair_features(const double *a, const double *b, const double *l
         line[0] * (a[1] * b[2] - a[2] * b[1]) + line[1] * (a[2] * b[0] - a[0] * b[2])
         + line[2] * (a[0] * b[1] - a[1] * b[0])
     )
-    if fabs(own) < fabs(other):  # the frame stands at the normal that is nearer to the line, so the order is immaterial
+    # The frame stands at the normal that is nearer to the line. Rounding must not decide between parallel normals.
+    if fabs(own) + 1e-9 < fabs(other):
         own, other = -other, -own
     cdef double sine = sqrt(max(1 - own * own, 1e-24))
-    features[0] = atan2((other - own * cosine) / sine, cosine) / M_PI
+    features[0] = atan2((other - own * cosine) / sine + 1e-9, cosine) / M_PI
     features[1] = twist / sine
     features[2] = own
 

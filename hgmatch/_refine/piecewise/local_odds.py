@@ -124,7 +124,7 @@ class LocalOdds:
         return Anchors(sure, self.maps[sure]).thinned(candidates)
 
     def final_confidence(self) -> Floats:
-        """The confidence, lowered (D12) where neither the position nor the descriptor singles out the very feature.
+        """The confidence, (D12), lowered where neither the position nor the descriptor singles out the very feature.
 
         A near miss still shows the motion, so this waits until propagation has ended.
         """

@@ -52,6 +52,7 @@ class Candidates:
     clustering: Floats  # (n,), the factor by which wrong candidates around each are denser than `chance` (D3)
     angle_sign: int = 0  # with which the keypoints' angles follow the motion: 1, -1, or 0 if they do not
     has_sizes: bool = False  # whether their sizes do
+    has_descriptors: bool = False  # whether the priors come from descriptors (D1)
     swapped: bool = False  # whether our source is the user's target
     noise: float | None = None  # as the user states it, in the target's spacings
     known: Ints = field(default_factory=lambda: np.empty(0, np.intp))  # the candidates that the user is sure of
@@ -213,7 +214,7 @@ def from_descriptors(
     factors = np.take_along_axis(clustering(source, target, nearest, target.n_places), order, 1).ravel()
     found = np.flatnonzero(targets >= 0)
     candidates = _complete(source, target, found // k, targets[found], prior[found], settings)
-    return replace(candidates, clustering=factors[found], swapped=swapped)
+    return replace(candidates, clustering=factors[found], has_descriptors=True, swapped=swapped)
 
 
 def may_match(first: Any, second: Any) -> Mask:

@@ -128,6 +128,8 @@ class LocalOdds:
 
         A near miss still shows the motion, so this waits until propagation has ended.
         """
+        if not self.candidates.has_descriptors:
+            return self.confidence
         tolerance = max(self.least_tolerance, FINAL_TOLERANCE_IN_NOISE * self.scatter.noise)
         near_miss = (self.squared_errors / tolerance**2) ** 2 * (self.candidates.prior**-0.5 - 1)
         return self.confidence / (1 + self.confidence * near_miss)

@@ -21,6 +21,7 @@ __all__ = [
     "match_graphs",
     "match_hypergraphs",
     "match_keypoints",
+    "match_scans",
     "quadratic_assignment",
     "solve",
 ]
@@ -39,10 +40,11 @@ _HOMES = {
     "match_graphs": "_graphs",
     "match_hypergraphs": "_graphs",
     "match_keypoints": "_keypoints.functions",
+    "match_scans": "_scans.functions",
     "quadratic_assignment": "_graphs",
     "solve": "_solve",
 }
-_SUBMODULES = ("datasets", "io", "metrics", "opencv", "plotting")
+_SUBMODULES = ("colmap", "datasets", "io", "metrics", "opencv", "plotting")
 
 if TYPE_CHECKING:
     from ._estimator import HypergraphMatcher
@@ -53,6 +55,7 @@ if TYPE_CHECKING:
     from ._keypoints.functions import filter_matches, match_keypoints
     from ._matching import Matching
     from ._pairs import PairTransformer
+    from ._scans.functions import match_scans
     from ._solve import solve
     from ._tensor.sparse import SparseSymmetricTensor
 

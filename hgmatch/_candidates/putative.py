@@ -13,11 +13,14 @@ from scipy.special import expit, i0e
 
 from .._core.solvers.greedy import first_come
 from .._inputs.layout import Keypoints, Layout, lay_out
+from .._inputs.pair import ANY
 from .._inputs.settings import Settings
 from .._support.resources import require_memory
 from .._support.types import MAX_CANDIDATES, Floats, Ints, Mask
-from .descriptors import choose_metric, nearest_descriptors
+from .clustering import clustering
+from .descriptors import choose_metric, directions, nearest_descriptors, paired_distances
 from .keypoint_frames import usable_frames
+from .whitening import is_embedding, whitened
 
 BYTES_PER_CANDIDATE = 400  # Budget: memory at the peak, with the candidate's share of the tensor
 
@@ -32,7 +35,7 @@ ARBITRARY_FRAMES = 0.2  # Prior: the share of right matches whose angles or size
 CHANCE_SCALE_ERROR = 0.8  # Prior: the log sizes of unrelated keypoints differ by about an octave
 
 _GOLDEN_RATIO = 0.618034  # its multiples, modulo 1, are spread evenly
-_COLUMNS = "sources", "targets", "prior", "choices", "favour"
+_COLUMNS = "sources", "targets", "prior", "choices", "favour", "clustering"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +49,10 @@ class Candidates:
     prior: Floats  # (n,), the probability of being right, by descriptors alone (D1, D2)
     choices: Ints  # (n,), the number of places in the target that each was chosen among
     favour: Floats  # (n,), the factor by which ``initial`` has lowered each prior
+    clustering: Floats  # (n,), the factor by which wrong candidates around each are denser than `chance` (D3)
     angle_sign: int = 0  # with which the keypoints' angles follow the motion: 1, -1, or 0 if they do not
     has_sizes: bool = False  # whether their sizes do
+    has_descriptors: bool = False  # whether the priors come from descriptors (D1)
     swapped: bool = False  # whether our source is the user's target
     noise: float | None = None  # as the user states it, in the target's spacings
     known: Ints = field(default_factory=lambda: np.empty(0, np.intp))  # the candidates that the user is sure of
@@ -105,9 +110,9 @@ class Candidates:
         known = np.searchsorted(kept, self.known[np.isin(self.known, kept)])
         return replace(self, known=known, **{name: getattr(self, name)[kept] for name in _COLUMNS})
 
-    def extended(self, sources: Ints, targets: Ints, prior: Floats, choices: Any) -> Self:
+    def extended(self, sources: Ints, targets: Ints, prior: Floats, choices: Any, clustering: Any = 1.0) -> Self:
         """A copy with these pairs of keypoints added. A pair that is already a candidate keeps its prior."""
-        added = np.broadcast_arrays(sources, targets, prior, choices, 1.0)
+        added = np.broadcast_arrays(sources, targets, prior, choices, 1.0, clustering)
         columns = []
         for name, new in zip(_COLUMNS, added, strict=True):
             own = getattr(self, name)
@@ -198,15 +203,46 @@ def from_descriptors(
     what = f"{len(source):,} points with n_candidates={k:,}"
     require_memory(BYTES_PER_CANDIDATE * k * len(source), what, "Lower n_candidates.")
     first, second = descriptors[0][source.rows], descriptors[1][target.rows]
+    if settings.metric == "auto" and is_embedding(first) and is_embedding(second):
+        first, second = whitened(first, second)
     metric = choose_metric(settings.metric, first, second)
     # Even a lone candidate is rated against the second nearest.
-    distances, nearest = nearest_descriptors(first, second, max(k, 2), metric, settings.n_threads)
+    distances, nearest = _nearest_allowed(source, target, first, second, max(k, 2), metric)
     order = np.argsort(nearest[:, :k], axis=1)
     targets = np.take_along_axis(nearest, order, 1).ravel()
     prior = np.take_along_axis(ratio_prior(distances, nearest, settings.one_to_one), order, 1).ravel()
-    return replace(
-        _complete(source, target, np.repeat(np.arange(len(source)), k), targets, prior, settings), swapped=swapped
-    )
+    factors = np.take_along_axis(clustering(source, target, nearest, target.n_places), order, 1).ravel()
+    found = np.flatnonzero(targets >= 0)
+    candidates = _complete(source, target, found // k, targets[found], prior[found], settings)
+    return replace(candidates, clustering=factors[found], has_descriptors=True, swapped=swapped)
+
+
+def may_match(first: Any, second: Any) -> Mask:
+    """Where two arrays of numbered labels allow a match."""
+    return (first == second) | (first == ANY) | (second == ANY)
+
+
+def _nearest_allowed(
+    source: Layout, target: Layout, first: NDArray[Any], second: NDArray[Any], k: int, metric: str
+) -> tuple[Floats, Ints]:
+    """`nearest_descriptors` among the targets that the labels allow. Where there are fewer than k, -1 fills the row."""
+    if source.kinds is None or target.kinds is None:
+        return nearest_descriptors(first, second, k, metric, source.n_threads)
+    nearest = np.full((len(source), k), -1, np.int32)
+    for kind in np.unique(source.kinds):
+        rows = np.flatnonzero(source.kinds == kind)
+        allowed = np.flatnonzero(may_match(kind, target.kinds))
+        count = min(k, len(allowed))
+        if count:
+            found = nearest_descriptors(first[rows], second[allowed], count, metric, source.n_threads)[1]
+            nearest[rows, :count] = allowed[found]
+    # Each search has its own scale of distances, so they are measured again. A missing target is as far as any.
+    measure = "euclidean" if metric == "cosine" else metric
+    if metric == "cosine":
+        first, second = directions(first), directions(second)
+    distances = np.column_stack([paired_distances(first, second[column], measure) for column in nearest.T])
+    distances[nearest < 0] = distances.max()
+    return distances, nearest
 
 
 def from_pairs(keypoints: tuple[Keypoints, Keypoints], pairs: Ints, settings: Settings) -> Candidates:
@@ -253,6 +289,7 @@ def ratio_prior(distances: Floats, nearest: Ints, is_mutual: bool) -> Floats:
 
 def _least_other(values: Floats, groups: Ints) -> Floats:
     """For each value, the least of the others in its group."""
+    groups = groups + 1  # -1 is a group too
     least, second = np.full((2, groups.max() + 1), np.inf)
     np.minimum.at(least, groups, values)
     is_least = values == least[groups]
@@ -266,11 +303,11 @@ def _complete(
 ) -> Candidates:
     """Add to sorted pairs what the keypoints' sizes and angles say, if the likeliest pairs bear it out."""
     choices = np.full(len(prior), target.n_places)
-    favour = np.ones(len(prior))
-    plain = Candidates(source, target, sources.astype(np.int32), targets.astype(np.int32), prior, choices, favour)
+    ones = np.ones(len(prior))
+    plain = Candidates(source, target, sources.astype(np.int32), targets.astype(np.int32), prior, choices, ones, ones)
     if source.xy.shape[1] == 3:  # one angle is no frame in space
         return plain
-    if source.angles is None and source.log_sizes is None:
+    if not len(plain) or (source.angles is None and source.log_sizes is None):
         return plain
     sample = plain.take(np.flatnonzero(prior >= np.sort(prior)[-FRAME_SAMPLE:][0]))
     sample = replace(sample, angle_sign=0 if settings.allow_reflection else 1, has_sizes=True)

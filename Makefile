@@ -13,7 +13,7 @@
 
 PYTHON ?= python3
 VENV ?= .venv
-BENCHMARKS ?= accuracy aligned reach stages speed kernels many_sets
+BENCHMARKS ?= accuracy aligned reach stages speed kernels tracking many_sets
 
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)

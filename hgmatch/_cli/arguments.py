@@ -91,10 +91,11 @@ def _add_join(commands: Any) -> None:
         allow_abbrev=False,
     )
     add = join.add_argument
-    add("files", nargs="+", metavar="FILE", help="files of points, or - for standard input")
+    add("files", nargs="+", metavar="FILE", help="files of one or several sets, or - for standard input")
     add("--frame-column", type=column, metavar="COLUMN", help="which frame each row of one file is in")
-    add("--sequence", action=BooleanOptionalAction, help="whether the sets are a film (default: with --frame-column)")
+    add("--sequence", action=BooleanOptionalAction, help="whether the sets are in order (default: with --frame-column)")
     add("--max-gap", type=int, metavar="N", help="frames running that a point may be missing from (default: 2)")
+    add("--divisions", action="store_true", help="objects may divide: add the column parent, and plot the lineage")
     add("--sky", action="store_true", help="the files hold right ascension and declination")
     add("-o", "--output", metavar="FILE", help="write the labels to FILE, whole or not at all")
     add("--plot", metavar="FILE", help="save a picture of the tracks, or of the sets in one frame")

@@ -14,9 +14,12 @@ from ..io._numbers import to_floats
 from . import output, reading
 from .arguments import STREAM, in_options, reading_options
 from .axes import line_up
+from .join_pictures import figure_of
 from .preflight import check_files, checked_matcher, given_parameters
 from .reading import Input
 from .terminal import status
+
+WHAT_IS_JOINED = "join needs two or more files, one file of several specimens, or one file with --frame-column."
 
 
 @dataclass
@@ -31,21 +34,27 @@ class Part:
 
 def run(arguments: Namespace) -> tuple[int, str]:
     paths, is_table = arguments.files, arguments.frame_column is not None
-    if is_table != (len(paths) == 1):
-        raise ValueError("join needs two or more files, or one file with --frame-column.")
-    is_film = is_table if arguments.sequence is None else arguments.sequence
-    if arguments.max_gap is not None and not is_film:
+    if is_table and len(paths) > 1:
+        raise ValueError(WHAT_IS_JOINED)
+    is_sequence = is_table if arguments.sequence is None else arguments.sequence
+    if arguments.divisions and not is_sequence:
+        raise ValueError("--divisions applies to frames in order. Pass --sequence.")
+    if arguments.max_gap is not None and not is_sequence:
         raise ValueError("--max-gap applies to frames in order. Pass --sequence.")
     if (arguments.max_gap or 0) < 0:
         raise ValueError(f"--max-gap must be at least 0, not {arguments.max_gap}.")
     check_files(arguments, paths, "labels")
     matcher = checked_matcher(given_parameters(arguments))
-    joint = JointMatcher(matcher, sequence=is_film, n_jobs=matcher.n_jobs, verbose=matcher.verbose)
+    joint = JointMatcher(
+        matcher, sequence=is_sequence, divisions=arguments.divisions, n_jobs=matcher.n_jobs, verbose=matcher.verbose
+    )
     if arguments.max_gap is not None:
         joint.set_params(max_gap=arguments.max_gap)
     files = _read_files(arguments, matcher.n_coords)
     if is_table:
-        parts = _frames(files[0], joint.max_gap if is_film else None)
+        parts = _frames(files[0], joint.max_gap if is_sequence else None)
+    elif len(files) < 2:
+        raise ValueError(WHAT_IS_JOINED)
     else:
         parts = _whole_files(files, infers=not arguments.columns and matcher.n_coords is None)
     d = matcher.n_coords or min(np.shape(part.points)[1] for part in parts)
@@ -59,25 +68,35 @@ def run(arguments: Namespace) -> tuple[int, str]:
         raise ValueError(in_options(str(error)).replace("sequence=True", "--sequence")) from None
     if arguments.plot:
         with status("drawing"):
-            output.save_picture(_figure(joint, parts, d), arguments.plot, dpi=150, bbox_inches="tight")
+            figure = figure_of(joint, [np.asarray(part.points)[:, :d] for part in parts])
+            output.save_picture(figure, arguments.plot, dpi=150, bbox_inches="tight")
     output.write(arguments.output or STREAM, output.as_csv(_table(joint, parts, is_table)).encode())
     return _summary(joint, parts)
 
 
 def _read_files(arguments: Namespace, n_coords: int | None) -> list[Input]:
-    options = reading_options(arguments, len(arguments.files))
-    extra = [] if arguments.frame_column is None else [arguments.frame_column]
-    files = [
-        reading.read_input(path, own, is_on_sky=arguments.sky, is_plain=n_coords is not None, extra=extra)
-        for path, own in zip(arguments.files, options, strict=True)
-    ]
+    """The one file of frames, or else each set of each file."""
+    files, options = [], []
+    how = {"is_on_sky": arguments.sky, "is_plain": n_coords is not None}
+    for path, own in zip(arguments.files, reading_options(arguments, len(arguments.files)), strict=True):
+        if arguments.frame_column is None:
+            sets = reading.read_sets(path, own, **how)
+        else:
+            sets = [reading.read_input(path, own, **how, extra=[arguments.frame_column])]
+        files += sets
+        options += [own] * len(sets)
     reading.check_brightness(options, files, arguments)
     return files
 
 
 def _whole_files(files: list[Input], infers: bool) -> list[Part]:
-    """All on the axes of the first file with the fewest."""
-    model, parts = min(files, key=lambda file: file.coordinates.shape[1]), []
+    """All on the axes of one: a file with the fewest, that says the most about them, wherever it stands in the list."""
+
+    def rank(file: Input) -> tuple[int, bool, bool, str]:
+        content = file.content
+        return file.coordinates.shape[1], not content.places, content.system not in ("RAS", "LPS"), file.name
+
+    model, parts = min(files, key=rank), []
     for number, file in enumerate(files):
         xy = line_up(file, model, infers).of_source(file.coordinates)
         parts.append(Part(number, file, np.arange(len(xy)), file.points(xy)))
@@ -85,7 +104,7 @@ def _whole_files(files: list[Input], infers: bool) -> list[Part]:
 
 
 def _frames(file: Input, max_gap: int | None) -> list[Part]:
-    """By number, or as they first occur if they are not numbers. ``max_gap`` is None unless they are a film."""
+    """By number, or as they first occur if they are not numbers. ``max_gap`` is None unless they are a sequence."""
     cells = file.extra[0]
     if "" in cells:
         raise ValueError(f"{file.name}: row {cells.index('')} has nothing in the column of --frame-column.")
@@ -117,43 +136,20 @@ def _table(joint: JointMatcher, parts: list[Part], is_table: bool) -> output.Tab
         for row, label, sure in zip(part.rows.tolist(), labels.tolist(), confidence.round(4).tolist(), strict=True)
     ]
     lines.sort(key=lambda line: line[:2])
-    return {name: [line[n] for line in lines] for n, name in enumerate(["set", "row", "label", "confidence"], 2)}
+    table = {name: [line[n] for line in lines] for n, name in enumerate(["set", "row", "label", "confidence"], 2)}
+    if joint.divisions:
+        table["parent"] = np.r_[joint.parents_, -1][table["label"]].tolist()
+    return table
 
 
 def _summary(joint: JointMatcher, parts: list[Part]) -> tuple[int, str]:
     labels, groups = np.concatenate(joint.labels_), joint.groups_[[part.file is not None for part in parts]]
     n_labelled, sets = int(np.sum(labels >= 0)), "frames" if joint.sequence else "sets"
     text = f"{n_labelled:,} of {len(labels):,} points in {len(groups):,} {sets} are {labels.max() + 1:,} objects."
+    if joint.divisions:
+        text += f" {np.count_nonzero(joint.parents_ >= 0) // 2:,} of them divide."
     if groups.max() > 0:
         text += f" The {sets} fall into {groups.max() + 1} groups that share none."
     if n_labelled and (alone := np.sum(groups < 0)):
         text += f" {alone:,} of the {sets} matched no other."
     return n_labelled, text if n_labelled else f"no point of the {len(groups):,} {sets} was found in another."
-
-
-def _figure(joint: JointMatcher, parts: list[Part], d: int) -> Any:
-    """The tracks of a film, or the sets of the largest group in one frame."""
-    from matplotlib.figure import Figure  # not pyplot, which may look for a screen
-
-    figure = Figure(figsize=(8, 8), layout="constrained")
-    axes = figure.add_subplot(projection="3d" if d == 3 else None)
-    sets = [np.asarray(part.points)[:, :d] for part in parts]
-    if joint.warps_ is None:
-        xy, labels = np.concatenate(sets), np.concatenate(joint.labels_)
-        axes.plot(*xy[labels < 0].T, ".", color="0.7", markersize=2)
-        for colour in range(10):  # one line for each, broken between tracks, since thousands of lines are slow
-            rows = np.flatnonzero((labels >= 0) & (labels % 10 == colour))
-            rows = rows[np.argsort(labels[rows], kind="stable")]
-            line = np.insert(xy[rows], np.flatnonzero(np.diff(labels[rows])) + 1, np.nan, axis=0)
-            axes.plot(*line.T, color=f"C{colour}", linewidth=0.8)
-        axes.set_title(f"{labels.max() + 1:,} tracks")
-    else:
-        members = np.flatnonzero(joint.groups_ == 0)
-        size = np.clip(300 / np.sqrt(sum(len(sets[number]) for number in members) + 1), 1.5, 6)
-        for colour, number in enumerate(members):
-            warp = joint.warps_[number]
-            if warp is not None:
-                axes.plot(*warp(sets[number]).T, ".", color=f"C{colour % 10}", markersize=size, alpha=0.7)
-        axes.set_title(f"{len(members):,} of {len(parts):,} sets in one frame, a colour for each")
-    axes.set_aspect("equal")
-    return figure

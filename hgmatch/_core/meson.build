@@ -27,6 +27,9 @@ kernels = {
   'inference': [
     'association', 'hypothesis', 'marginals', 'pattern', 'ranking',
   ],
+  'tracking': [
+    'link_graph', 'link_search', 'link_sums',
+  ],
 }
 
 checked = get_option('boundscheck') ? 'True' : 'False'

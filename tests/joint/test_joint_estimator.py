@@ -9,6 +9,7 @@ import pytest
 from distributed import Client, LocalCluster
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV
 
 from collections_of_sets import f1, specimens
 from hgmatch import HypergraphMatcher, JointMatcher, Points
@@ -43,6 +44,56 @@ def test_a_stored_matcher_names_no_private_class_of_its_own(joint):
     assert again.predict(GOOD).tolist() == joint.predict(GOOD).tolist()
     with pytest.raises(ValueError, match="not format 99"):
         JointMatcher().__setstate__(joint.__getstate__() | {"_format_version": 99})
+
+
+@pytest.mark.parametrize("sequence", [False, True])
+def test_a_matcher_that_was_stored_before_divisions_has_no_parents(sequence):
+    state = JointMatcher(sequence=sequence).fit([GOOD, GOOD]).__getstate__() | {"_format_version": 2}
+    del state["divisions"], state["parents_"]
+    again = JointMatcher.__new__(JointMatcher)
+    again.__setstate__(state)
+    assert (again.divisions, again.parents_.tolist()) == (False, [-1] * len(GOOD))
+    assert not hasattr(pickle.loads(pickle.dumps(JointMatcher())), "parents_")
+
+
+@pytest.mark.parametrize("form", [list, iter, np.array, lambda sets: [xy.tolist() for xy in sets]])
+def test_predict_takes_a_list(joint, form):
+    expected = [joint.predict(xy).tolist() for xy in SETS[:2]]
+    assert [own.tolist() for own in joint.predict(form(SETS[:2]))] == expected
+    assert joint.predict(GOOD.tolist()).tolist() == expected[0]
+    with pytest.raises(ValueError, match="set 1 contains NaN"):
+        joint.predict(form([GOOD, GOOD * np.nan]))
+
+
+def test_score(joint):
+    assert 0.85 < joint.score(SETS[:2]) <= 1
+    assert joint.score([GOOD, GOOD[:2]]) == pytest.approx(joint.score(GOOD) * len(GOOD) / (len(GOOD) + 2))
+    labels = joint.predict(SETS[:2])
+    assert joint.score(SETS[:2], OBJECTS[:2]) == pytest.approx(f1(labels, OBJECTS[:2]))
+    assert joint.score(SETS[:2], [OBJECTS[0], OBJECTS[1][::-1]]) < 0.2
+    assert joint.score(GOOD, labels[0]) == 1
+    for sets, truth, message in [
+        (SETS[:2], OBJECTS[:1], "list of length 2"),
+        (SETS[:1], OBJECTS[:1], "two or more sets"),
+        (SETS[:2], [OBJECTS[0], OBJECTS[1][1:]], r"y\[1\] must have length"),
+        (GOOD, labels[0] / 2, "whole numbers"),
+        (GOOD, 0 * labels[0], "one object to two points"),
+        ([], None, "no points"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            joint.score(sets, truth)
+
+
+@pytest.mark.parametrize("is_supervised", [False, True])
+def test_a_grid_search_finds_that_sets_are_mirrored(is_supervised):
+    sets, objects = specimens(6, n=12, noise=0.01, seen=1, n_false=0)[:2]
+    sets[1::2] = [xy * [1, -1] for xy in sets[1::2]]
+    joint = JointMatcher(HypergraphMatcher(deformation="similarity"))
+    split = [([0, 2, 4], [1, 3, 5])]
+    search = GridSearchCV(joint, {"matcher__allow_reflection": [False, True]}, cv=split, error_score="raise")
+    search.fit(sets, objects if is_supervised else None)
+    assert search.best_params_ == {"matcher__allow_reflection": True}
+    assert search.best_score_ > 0.9
 
 
 def test_data_frames_and_generators_are_taken_and_not_modified(joint):
@@ -87,6 +138,8 @@ def test_bad_sets_are_named(sets, message, sequence):
         ({"matcher": "rigid"}, "matcher must be"),
         ({"sequence": 1}, "sequence must be"),
         ({"max_gap": -1}, "max_gap must be"),
+        ({"divisions": 1}, "divisions must be"),
+        ({"divisions": True}, "divisions=True needs .* sequence=True"),
         ({"n_jobs": 0}, "n_jobs must be"),
         ({"verbose": -1}, "verbose must be"),
         ({"matcher": HypergraphMatcher(noise=-1)}, "noise must be"),

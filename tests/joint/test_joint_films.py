@@ -56,13 +56,13 @@ def test_gaps(max_gap, is_bridged):
     assert labels[-1].tolist() == [0 if is_bridged else 25, *range(1, 25)]
 
 
-def test_empty_and_tiny_frames_count_as_gaps():
+def test_empty_frames_are_gaps_and_tiny_ones_are_linked():
     frames = drifting(13)
     frames[0], frames[4], frames[5], frames[8:11] = [], NOTHING, frames[5][:2], [NOTHING] * 3
     joint = follow(frames)
-    assert joint.labels_[5].tolist() == [-1, -1]
+    assert joint.labels_[5].tolist() == [0, 1]
     assert joint.labels_[7].tolist() == list(range(25))
-    assert joint.groups_.tolist() == [-1, 0, 0, 0, -1, -1, 0, 0, -1, -1, -1, 1, 1]
+    assert joint.groups_.tolist() == [-1, 0, 0, 0, -1, 0, 0, 0, -1, -1, -1, 1, 1]
     assert [own.tolist() for own in follow([NOTHING, SHAPE[:1]]).labels_] == [[], [-1]]
 
 
@@ -97,6 +97,138 @@ def test_only_equal_labels_are_linked():
 def test_a_grid_that_stands_still():
     grid = np.indices((6, 6)).reshape(2, -1).T + np.random.default_rng(0).normal(0, 0.02, (4, 36, 2))
     assert follow(grid).labels_[-1].tolist() == list(range(36))
+
+
+def mixed(rng, frames):
+    """Frames with their rows shuffled, and the row that each had."""
+    orders = [rng.permutation(len(frame)) for frame in frames]
+    return [frame[order] for frame, order in zip(frames, orders, strict=True)], orders
+
+
+@pytest.mark.parametrize("n", [1, 2])
+@pytest.mark.parametrize("n_frames", [2, 30])
+@pytest.mark.parametrize("scale", [1e-100, 1, 1e100])
+def test_one_or_two_objects(n, n_frames, scale):
+    rng = np.random.default_rng(0)
+    frames, objects = mixed(rng, scale * (100 * np.arange(n)[:, None] + rng.normal(size=(n_frames, n, 2)).cumsum(0)))
+    assert f1(follow(frames).labels_, objects) == 1
+
+
+def test_tiny_frames_keep_their_labels_and_checks():
+    frames = [Points([[0, 0], [9, 9]], labels=kinds) for kinds in ("ab", "ab", "cb", "cb") for kinds in [list(kinds)]]
+    assert [own.tolist() for own in follow(frames).labels_] == [[0, 1], [0, 1], [2, 1], [2, 1]]
+    assert [own.tolist() for own in follow([Points.on_sky([10 + t / 99], [5]) for t in range(3)]).labels_] == [[0]] * 3
+    assert [own.tolist() for own in follow([[[3, 4]]] * 3).labels_] == [[0]] * 3
+    with pytest.raises(ValueError, match="frame 0 has 1 feature"):
+        follow([[[1]], [[2]]])
+
+
+def crossing_crowds(rng):
+    """Two crowds pass through each other and through the field of view, at 1.5 spacings per frame."""
+    xy = rng.uniform([0, -40], [5, 52], (460, 2))
+    velocity = rng.normal(0, 0.1, xy.shape) + np.outer(rng.choice([-1.5, 1.5], len(xy)), [0, 1])
+    places = xy + (velocity + rng.normal(0, 0.04, (25, *xy.shape)).cumsum(axis=0) / 2).cumsum(axis=0)
+    objects = [rng.permutation(np.flatnonzero(np.abs(own[:, 1] - 6) < 6)) for own in places]
+    return [own[rows] for own, rows in zip(places, objects, strict=True)], objects
+
+
+def test_crowds_that_cross_with_and_without_a_true_max_shift():
+    frames, objects = crossing_crowds(np.random.default_rng(0))
+    untold = f1(follow(frames).labels_, objects)
+    assert untold > 0.97
+    assert f1(follow(frames, max_shift=2.3).labels_, objects) > untold - 0.01
+
+
+@pytest.mark.parametrize("step", [0.3, 2])
+def test_a_minority_moves_among_stuck_particles(step):
+    rng = np.random.default_rng(0)
+    steps = (np.arange(100) < 10)[:, None] * rng.normal([0, step], 0.01, (8, 100, 2))
+    frames, objects = mixed(rng, rng.normal(rng.uniform(0, 10, (100, 2)) + steps.cumsum(axis=0), 0.003))
+    assert f1(follow(frames).labels_, objects) == 1
+
+
+def test_later_frames_revise_the_first_links():
+    """Two objects pass each other in the first step, so that each is then nearer to where the other was."""
+    rng = np.random.default_rng(0)
+    xy, velocity = rng.uniform(0, 30, (30, 2)), rng.normal(0, 0.5, (30, 2))
+    xy[:2], velocity[:2] = [[15, 15], [15.6, 15.1]], [[0.5, 0], [-0.5, 0]]
+    frames = list(rng.normal(xy + velocity * np.arange(6)[:, None, None], 0.01))
+    assert follow(frames[:2]).labels_[1][:2].tolist() == [1, 0]
+    assert follow(frames).labels_[1][:2].tolist() == [0, 1]
+
+
+def test_jolts_after_the_first_window():
+    rng = np.random.default_rng(0)
+    shifts = np.zeros((24, 1, 2))
+    shifts[15:], shifts[16:], shifts[21:] = [3, 1], [-2, 4], [9, 9]
+    frames, objects = mixed(rng, rng.normal(SHAPE + shifts, 0.005))
+    assert f1(follow(frames).labels_, objects) == 1
+
+
+def test_initial_maps_each_frame_to_the_next():
+    grid = np.indices((6, 6)).reshape(2, -1).T + np.random.default_rng(0).normal(0, 0.02, (4, 36, 2))
+    frames = grid + np.arange(4)[:, None, None] * [1, 0]
+    assert follow(frames, initial=[[1, 0, 1], [0, 1, 0], [0, 0, 1]]).labels_[-1].tolist() == list(range(36))
+
+
+@pytest.mark.parametrize("scales", [(1, 1, 0.01), (1, 1, 20), (1, 1, 0)])
+def test_noise_is_learned_per_axis(scales):
+    rng = np.random.default_rng(0)
+    frames, objects = mixed(rng, (rng.uniform(0, 100, (60, 3)) + rng.normal(0, 0.5, (8, 60, 3)).cumsum(0)) * scales)
+    assert f1(follow(frames).labels_, objects) > 0.96
+
+
+def test_features_tell_close_objects_apart():
+    rng = np.random.default_rng(0)
+    frames = np.repeat(10 * SHAPE, 2, axis=0) + rng.normal(0, 0.05, (6, 50, 2))
+    features, objects = rng.normal(size=(50, 3)), [np.arange(50)] * 6
+    assert f1(follow(frames).labels_, objects) < 0.7
+    assert f1(follow([Points(xy, features=features) for xy in frames]).labels_, objects) > 0.9
+
+
+def test_unrelated_frames_get_no_sure_labels():
+    joint = follow(np.random.default_rng(0).random((6, 15, 2)))
+    assert np.mean(np.concatenate(joint.confidence_) >= 0.9) < 0.03
+
+
+def test_the_order_of_rows_does_not_matter():
+    frames = film(15, 80, wander=0.15).sets
+    shuffled, orders = mixed(np.random.default_rng(0), frames)
+    one, other = follow(frames), follow(shuffled)
+    assert f1(other.labels_, [own[order] for own, order in zip(one.labels_, orders, strict=True)]) == 1
+    assert all(
+        np.array_equal(a[order], b) for a, b, order in zip(one.confidence_, other.confidence_, orders, strict=True)
+    )
+
+
+def test_a_pile_of_equal_points_spoils_no_other_track():
+    frames = [np.vstack([xy, np.full((40, 2), 9.0)]) for xy in drifting(4, step=0.01)]
+    joint = follow(frames)
+    assert f1([own[:25] for own in joint.labels_], [np.arange(25)] * 4) == 1
+    assert all(0 <= own.min() <= own.max() <= 1 for own in joint.confidence_)
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_divisions(d):
+    rng = np.random.default_rng(0)
+    xy, objects, mothers = 10.0 * np.indices([4] * d).reshape(d, -1).T, np.arange(4**d), [-1] * 4**d
+    frames, truth = [], []
+    for time in range(25):
+        xy = xy + rng.normal(0, 0.1, xy.shape)
+        if time in (1, 9, 10, 11, 20, 24):  # on both sides of a window's edge, and into the last frame
+            half = rng.normal(size=(2, d))
+            half *= 1.5 / np.linalg.norm(half, axis=1, keepdims=True)
+            xy = np.vstack([xy[2:], xy[:2] + half, xy[:2] - half])
+            mothers += 2 * objects[:2].tolist()
+            objects = np.r_[objects[2:], len(mothers) - 4 : len(mothers)]
+        frames.append(xy)
+        truth.append(objects)
+    joint = JointMatcher(sequence=True, divisions=True).fit(frames)
+    assert [own.tolist() for own in joint.labels_] == [own.tolist() for own in truth]
+    assert joint.parents_.tolist() == mothers
+    assert np.concatenate(joint.confidence_).mean() > 0.95
+    plain = follow(frames)
+    assert plain.parents_.tolist() == [-1] * (np.concatenate(plain.labels_).max() + 1)
 
 
 @pytest.mark.measures_resources

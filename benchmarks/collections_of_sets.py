@@ -65,6 +65,31 @@ def specimens(
     return Collection(sets, objects, places=places)
 
 
+def staged(side: int = 4, per_tile: int = 60, seed: int = 0) -> Collection:
+    """Square tiles of side 1 that overlap by a tenth. A stage has put them in one frame, to within about 0.008."""
+    rng, width = np.random.default_rng(seed), 0.9 * side + 0.2
+    places, sets, objects = rng.uniform(-0.55, width - 0.55, (round(per_tile * width**2), 2)), [], []
+    for centre in 0.9 * np.indices((side, side)).reshape(2, -1).T:
+        error = rng.normal(0, 0.008, 2)
+        is_seen = (np.abs(places - centre - error) < 0.5).all(axis=1) & (rng.random(len(places)) < 0.9)
+        objects.append(rng.permutation(np.flatnonzero(is_seen)))
+        sets.append(rng.normal(places[objects[-1]] - error, 0.0005))
+    return Collection(sets, objects, places=places)
+
+
+def outlines(n_sets: int, n: int = 16, seen: float = 1.0, seed: int = 0) -> Collection:
+    """Leaves, each with a tip and n evenly spaced landmarks along either edge and the midrib, turned at random."""
+    rng, along, sets, objects = np.random.default_rng(seed), np.arange(1, n + 1) / n, [], []
+    for _ in range(n_sets):
+        widths, lengths = rng.normal([0.25, 0, -0.15], 0.02), rng.normal(1, 0.03, 3)
+        rows = [np.column_stack([a * along, b * np.sin(2.4 * along)]) for a, b in zip(lengths, widths, strict=True)]
+        xy = np.vstack([[0, 0], *rows])
+        xy[:, 1] += rng.normal(0, 0.08) * xy[:, 0] ** 2
+        objects.append(rng.permutation(np.flatnonzero(rng.random(len(xy)) < seen)))
+        sets.append(rng.normal(xy, 0.003)[objects[-1]] @ special_ortho_group.rvs(2, random_state=rng))
+    return Collection(sets, objects)
+
+
 def film(
     n_frames: int, n: int = 1000, step: float = 0.0, wander: float = 0.03, seen: float = 0.95, seed: int = 0
 ) -> Collection:

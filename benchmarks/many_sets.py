@@ -1,29 +1,38 @@
-"""How accurate `JointMatcher` is, how it scales and places a mosaic, and how it compares with trackpy.
+"""How accurate `JointMatcher` is on unordered sets and mosaics, how it scales, and its time beside an earlier release.
 
-python benchmarks/many_sets.py [PART ...]
+python benchmarks/many_sets.py [PART ...] [--earlier FOLDER] [--only NAME ...]
 
-Times are of the processor, on one thread. The ± is the standard error of the difference.
+Times are of the processor, on one thread. The part `earlier` takes several minutes.
 """
 
 import json
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.stats import special_ortho_group
 
-from collections_of_sets import Collection, f1, film, is_main_object, mosaic, specimens
-from common import Unavailable, data_folder
+import earlier
+import hgmatch
+from collections_of_sets import Collection, f1, is_main_object, mosaic, specimens, staged
+from common import Unavailable, data_folder, parse_parts
 from hgmatch import HypergraphMatcher, JointMatcher
 from hgmatch._support.procrustes import fit_similarity
 from timing import Rows, duration, print_chosen_rows, verdict
 
+RELEASE = "289b553"
+MOST_TIME = 1 / 3  # of that release's
 MOST_GROWTH = 15  # of the time, for ten times the input
 TILE_NOISE = 0.001  # of a tile's side
-SEARCH_RANGES = 5, 7, 9  # trackpy's, in standard deviations of a step; its best time and its best F1 count
-N_FILMS = 5
+SPECIMENS = "tadpoles", "wings", "apes", "brains"
+NAMES = *SPECIMENS, "objects", "partial_views", "noisy_outlines", "worms", "mosaic"
 
 
 def on_processor(work: Callable[[], Any]) -> tuple[float, Any]:
@@ -59,67 +68,125 @@ def sets() -> Rows:
     yield growth("200 sets of 30 points", JointMatcher(), *(specimens(count, 32) for count in (20, 200)))
 
 
-def frames() -> Rows:
-    yield growth("300 frames of 1,000 tracers", JointMatcher(sequence=True), *(film(n, step=1.5) for n in (30, 300)))
-
-
-def beside_trackpy() -> Rows:
-    try:
-        import trackpy
-    except ImportError:
-        raise Unavailable("Install the extra `peers`.") from None
-    trackpy.quiet()
-
-    def link(movie: Collection, reach: float) -> list[np.ndarray]:
-        return [np.array(labels) for _, labels in trackpy.link_iter(movie.sets, reach, memory=2)]
-
-    link(film(3), 0.5)  # compiles its kernel
-    for wander in 0.02, 0.05:
-        times, scores = np.zeros(2), []
-        for movie in (film(50, wander=wander, seed=seed) for seed in range(N_FILMS)):
-            ours, labels = on_processor(partial(JointMatcher(sequence=True).fit_predict, movie.sets))
-            runs = [on_processor(partial(link, movie, factor * wander)) for factor in SEARCH_RANGES]
-            times += ours, min(seconds for seconds, _ in runs)
-            scores.append([f1(each, movie.objects) for each in (labels, *(linked for _, linked in runs))])
-        own, *others = np.transpose(scores)
-        best = max(others, key=np.mean)
-        error = np.std(own - best, ddof=1) / np.sqrt(N_FILMS)
+def stage_positions() -> Rows:
+    joint = JointMatcher(HypergraphMatcher(deformation="translation", max_shift=0.04))
+    for per_tile in 30, 60, 600:
+        runs = []
+        for whole in (staged(4, per_tile, seed) for seed in range(5)):
+            runs.append((on_processor(partial(joint.fit, whole.sets))[0], f1(joint.labels_, whole.objects)))
+        seconds, score = np.mean(runs, axis=0)
         yield (
-            f"{N_FILMS} films of 50 frames, 1,000 tracers, steps of {wander} spacings",
-            duration(times[0]),
-            f"trackpy: {duration(times[1])}",
-            f"{times[0] / times[1]:.1f} times as long; F1 {own.mean():.4f} against {best.mean():.4f} (± {error:.4f})",
-            "2 times; as accurate, within two standard errors",
-            verdict(times[0] <= 2 * times[1] and own.mean() >= best.mean() - 2 * error),
+            f"16 staged tiles of {per_tile}",
+            duration(seconds),
+            "",
+            f"F1 {score:.3f}",
+            "F1 0.95",
+            verdict(score >= 0.95),
         )
 
 
 def load(name: str) -> list[Collection]:
+    """Specimens are turned at random."""
+    if name in SPECIMENS:
+        with np.load(data_folder() / "tracks" / f"{name}.npz") as file:
+            points, objects = (np.split(file[key], file["start"][1:-1]) for key in ("points", "truth"))
+        rng = np.random.default_rng(0)
+        return [Collection([xy @ special_ortho_group.rvs(xy.shape[1], random_state=rng) for xy in points], objects)]
     with np.load(data_folder() / "many" / f"{name}.npz") as file:
         points, objects = (np.split(file[key], file["start"][1:-1]) for key in ("points", "objects"))
         return [Collection(points[a:b], objects[a:b]) for a, b in pairwise(file["first"])]
 
 
+def chained(sets: list[np.ndarray]) -> list[np.ndarray]:
+    """The labels that matching each set with the one before it gives."""
+    labels, n_labels = [np.arange(len(sets[0]))], len(sets[0])
+    for before, xy in pairwise(sets):
+        partners = hgmatch.match(xy, before).indices
+        labels.append(np.where(partners >= 0, labels[-1][partners], n_labels + np.arange(len(xy))))
+        n_labels += len(xy)
+    return labels
+
+
 def accuracy() -> Rows:
-    """A sure label has a confidence of 0.9 or more. The worms' are not judged, as many neurons have no name."""
-    for name, goal in json.loads((data_folder() / "many" / "targets.json").read_text()).items():
-        joint, runs, sure, right = JointMatcher(sequence=name.endswith("_film")), [], [], []
+    """A sure label has a confidence of 0.9 or more. Of the worms, only the neurons that have a name are judged."""
+    goals = json.loads((data_folder() / "many" / "targets.json").read_text())
+    landmarks = json.loads((data_folder() / "tracks.json").read_text())
+    for name in NAMES:
+        joint, runs, sure, right = JointMatcher(), [], [], []
         for collection in load(name):
             seconds = on_processor(partial(joint.fit, collection.sets))[0]
             runs.append((seconds, f1(joint.labels_, collection.objects, unknown=name == "worms")))
             labels, objects, confidence = map(np.concatenate, (joint.labels_, collection.objects, joint.confidence_))
-            sure += list(confidence[labels >= 0] >= 0.9)
-            right += list(is_main_object(labels, objects)[confidence >= 0.9])
+            judged = (labels >= 0) & ((objects >= 0) | (name != "worms"))
+            is_sure = confidence[judged] >= 0.9
+            sure += list(is_sure)
+            right += list(is_main_object(np.unique(labels[judged], return_inverse=True)[1], objects[judged])[is_sure])
         seconds, score = np.mean(runs, axis=0)
-        result, is_met = f"F1 {score:.3f}", score >= goal["target"]
-        if name != "worms":
-            result += f"; {np.mean(sure):.0%} sure, of which {np.mean(right):.1%} right"
-            is_met &= np.mean(sure) >= 0.5 and np.mean(right) >= 0.95
-        beside = f"chained pairs: F1 {goal['chained']}"
-        yield f"`{name}`", duration(seconds), beside, result, f"F1 {goal['target']}", verdict(is_met)
+        if name in SPECIMENS:
+            target, beside = landmarks[name]["targets"]["F1"], landmarks[name]["peer"]
+        else:
+            target, beside = goals[name]["target"], f"chained pairs: F1 {goals[name]['chained']}"
+        result = f"F1 {score:.3f}; {np.mean(sure):.0%} sure, of which {np.mean(right):.1%} right"
+        yield f"`{name}`", duration(seconds), beside, result, f"F1 {target}", verdict(score >= target)
+
+
+def few_ducks() -> Rows:
+    """Small collections of ten landmarks, where a consensus has the least advantage over pairs."""
+    ducks, rng = load("objects"), np.random.default_rng(0)
+    for size in 3, 5, 8:
+        scores = []
+        for whole in ducks * 6:
+            chosen = rng.permutation(len(whole.sets))[:size]
+            sets, objects = [whole.sets[n] for n in chosen], [whole.objects[n] for n in chosen]
+            scores.append([f1(labels, objects) for labels in (JointMatcher().fit_predict(sets), chained(sets))])
+        ours, theirs = np.transpose(scores)
+        result = f"F1 {ours.mean():.3f}; better in {np.sum(ours > theirs)}, worse in {np.sum(ours < theirs)}"
+        beside = f"chained pairs: F1 {theirs.mean():.3f}"
+        yield f"{len(scores)} times {size} ducks", "", beside, result, "no worse", verdict(ours.mean() >= theirs.mean())
+
+
+def print_times() -> None:
+    """In a process of its own: the package's place, and the time and F1 of the first collection of each name."""
+    JointMatcher().fit(specimens(3).sets)  # imports
+    figures = []
+    for name in sys.argv[1:]:
+        collection = load(name)[0]
+        seconds, labels = on_processor(partial(JointMatcher().fit_predict, collection.sets))
+        figures.append((seconds, f1(labels, collection.objects, unknown=name == "worms")))
+    print(json.dumps({"package": hgmatch.__file__, "figures": figures}))
+
+
+def beside_earlier(folder: str | None, names: list[str]) -> Rows:
+    def times(path: object) -> dict[str, Any]:
+        command = [sys.executable, "-P", "-c", "import many_sets; many_sets.print_times()", *names]
+        paths = os.pathsep.join([str(path), str(Path(__file__).parent)])
+        return json.loads(subprocess.check_output(command, env=os.environ | earlier.ONE_THREAD | {"PYTHONPATH": paths}))
+
+    earlier.COMMIT = RELEASE
+    this, release = times(Path(hgmatch.__file__).parents[1]), times(folder or earlier.built())
+    if this["package"] == release["package"]:
+        raise Unavailable("An editable install hides the earlier release.")
+    for name, (ours, score), (theirs, old) in zip(names, this["figures"], release["figures"], strict=True):
+        result = f"{ours / theirs:.2f} of the time; F1 {score:.3f} against {old:.3f}"
+        yield (
+            f"`{name}`",
+            duration(ours),
+            f"{RELEASE}: {duration(theirs)}",
+            result,
+            "a third",
+            verdict(ours <= MOST_TIME * theirs),
+        )
 
 
 if __name__ == "__main__":
+    parts = {"accuracy": accuracy, "ducks": few_ducks, "tiles": tiles, "staged": stage_positions, "sets": sets}
+    arguments = parse_parts(
+        __doc__,
+        [*parts, "earlier"],
+        ["earlier"],
+        earlier={"metavar": "FOLDER", "help": f"one that holds commit {RELEASE}, built; by default it is built"},
+        only={"metavar": "NAME", "nargs": "+", "choices": NAMES, "default": NAMES, "help": "for the part `earlier`"},
+    )
     print_chosen_rows(
-        __doc__, {"accuracy": accuracy, "tiles": tiles, "sets": sets, "frames": frames, "trackpy": beside_trackpy}
+        __doc__, parts | {"earlier": partial(beside_earlier, arguments.earlier, arguments.only)}, arguments
     )

@@ -9,6 +9,9 @@ kernels = {
   'linalg': [
     'kriging', 'local_maps', 'regression', 'similarity', 'small_matrices',
   ],
+  'groupwise': [
+    'closest_points', 'moments',
+  ],
   'candidates': [
     'byte_search', 'descriptors', 'pair_odds',
   ],

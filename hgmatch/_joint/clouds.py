@@ -11,16 +11,15 @@ from scipy.special import ndtri
 from .._core.spatial.point_tree import PointTree
 from .._inputs.checks import as_array, check_values
 from .._inputs.pair import ANY, Side, read_side
-from .._inputs.point_set import standardise, unit_ball
+from .._inputs.point_set import DENSITY_NEIGHBOURS, standardise, unit_ball
 from .._inputs.points import Points, described_as, take
 from .._inputs.settings import Settings
 from .._inputs.sky import MAX_FIELD, Plane, arcs
 from .._support.types import Floats, Ints
 
-CROWD = 8  # neighbours that measure the density at a point
-FINEST = 1e-4  # of the gap between points: less noise than this makes no difference
-COARSEST = 0.05  # and whole numbers that are closer than this suggests are a lattice, not rounded
-DENSEST = 1e-3  # of the median distance to them: nearer ones are copies of one point
+FINEST = 1e-4  # Tolerance: of the gap between points: less noise than this makes no difference
+COARSEST = 0.05  # Prior: of that gap; whole numbers that would be noisier than this are a lattice, and not rounded
+DENSEST = 1e-3  # Tolerance: of the median distance to a point's neighbours; nearer ones are copies of one point
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +51,25 @@ class Cloud:
     @cached_property
     def gaps(self) -> Floats:
         """Around each point, the side of the square or cube that holds one point."""
-        k, d = min(CROWD, len(self) - 1), self.xy.shape[1]
+        k, d = min(DENSITY_NEIGHBOURS, len(self) - 1), self.xy.shape[1]
         reach = self.tree.query(self.xy, k + 1)[0][:, -1]
         typical = np.median(reach[reach > 0]) if reach.any() else standardise(self.xy)[2]
         return np.maximum(reach, DENSEST * typical) * (unit_ball(d) / k) ** (1 / d)
 
     @cached_property
+    def spacing(self) -> float:
+        """The median of `gaps`."""
+        return float(np.median(self.gaps))
+
+    @cached_property
+    def radius(self) -> float:
+        """The root mean square distance of the points from their centre."""
+        return float(standardise(self.xy)[2])
+
+    @cached_property
     def least_noise(self) -> float:
-        """Whole pixels often agree exactly, and yet the next point may be one off."""
-        given, gap = self.points.coordinates[:, : self.xy.shape[1]], float(np.median(self.gaps))
+        """A floor under the noise's standard deviation. Whole pixels often agree exactly, and yet are rounded."""
+        given, gap = self.points.coordinates[:, : self.xy.shape[1]], self.spacing
         pixel = 0 if (given % 1).any() else np.abs(self.xy).max() / np.abs(given).max()
         return float(np.clip(pixel / np.sqrt(12), FINEST * gap, COARSEST * gap))
 

@@ -1,4 +1,4 @@
-"""Matches between two sets, from the pairwise engine, on joblib's workers."""
+"""Matches between two sets, from the pairwise matcher, on joblib's workers."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from joblib.parallel import get_active_backend
+from scipy.special import logit
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._driver import match_pair
@@ -13,26 +14,28 @@ from .._functions import advising
 from .._inference import reasons
 from .._inputs.pair import has_descriptors, pair_up
 from .._inputs.settings import Settings
+from .._matching import Matching
 from .._search.piece import find_piece
 from .._support.naming import naming
 from .._support.progress import progress
 from .._support.types import Ints
 from .clouds import Cloud
 
-DECISIVE = 20.0  # log odds against chance that no other answer will overturn
-LEAST_MATCHES = 3
+DECISIVE = 20.0  # Tolerance: log odds against chance that no other answer will overturn
+LEAST_MATCHES = 3  # Prior: any two matches fit a similarity
+SUREST = 0.999  # Tolerance: a confidence of 1 would give infinite odds
 
 
 class Link(NamedTuple):
-    """The engine's best overlay of two sets. One that it does not believe may still be borne out by other sets."""
+    """The pairwise matcher's best overlay of two sets. Other sets may bear out one that it does not believe."""
 
     matches: Ints  # (k, 2) points
-    strength: float  # log odds against chance
+    log_odds: float  # log odds against chance
     is_believed: bool
 
     @property
     def is_decisive(self) -> bool:
-        return self.is_believed and self.strength > DECISIVE
+        return self.is_believed and self.log_odds > DECISIVE
 
     def reversed(self) -> "Link":
         return self._replace(matches=self.matches[:, ::-1])
@@ -42,10 +45,11 @@ class Task(NamedTuple):
     name: str  # for errors
     source: Cloud
     target: Cloud
-    hint: Ints | None = None  # with one, the engine takes a glance only
+    hint: Ints | None = None  # with one, the search is a quick one that starts there
 
 
 def find_links(tasks: Sequence[Task], settings: Settings, n_jobs: int | None, verbose: int) -> list[Link | None]:
+    """`find_link` for each task. The results do not depend on ``n_jobs``."""
     if not tasks:
         return []
     alone = settings if len(tasks) == 1 else replace(settings, n_jobs=1)
@@ -59,12 +63,20 @@ def find_links(tasks: Sequence[Task], settings: Settings, n_jobs: int | None, ve
     return links
 
 
+def _link_of(matching: Matching) -> Link | None:
+    """A `Matching` has no Bayes factor. Its log odds are taken as those of all its matches being right against none."""
+    if len(matching.pairs) < LEAST_MATCHES:
+        return None
+    confidence = np.clip(matching.confidence[matching.pairs[:, 0]], 1 - SUREST, SUREST)
+    return Link(matching.pairs, float(logit(confidence).sum()), True)
+
+
 def find_link(task: Task, settings: Settings) -> Link | None:
+    """None if no overlay has enough matches, or if several tie."""
     source, target = task.source.side, task.target.side
     with naming(task.name), advising(settings):
         if has_descriptors(source.xy, settings) or (settings.n_parts > 1 and task.hint is None):
-            matches = match_pair(source, target, settings).pairs
-            return Link(matches, float(len(matches)), True) if len(matches) >= LEAST_MATCHES else None
+            return _link_of(match_pair(source, target, settings))
         piece = find_piece(pair_up(source, target, settings), None if task.hint is None else 1, task.hint)
     indices, confidence = piece.answer.indices, piece.answer.confidence
     is_believed = np.count_nonzero(confidence > 0.5) >= LEAST_MATCHES

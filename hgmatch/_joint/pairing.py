@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import xlogy
 
-from .._core.inference.marginals import marginals, swap_odds
+from .._core.inference.marginals import log_partition, marginals, swap_odds
 from .._core.solvers.assignment import heaviest_matching
 from .._core.spatial.point_tree import PointTree
 from .._inputs.pair import ANY
@@ -44,10 +43,7 @@ class Pairing(NamedTuple):
     @property
     def log_odds(self) -> float:
         """Of all ways to pair against no pair at all: the Bethe estimate."""
-        p = self.weights
-        alone = np.r_[1 - p.sum(axis=1), 1 - np.bincount(self.candidates.ravel(), p.ravel())].clip(0)
-        pairs = xlogy(p, self.odds) - xlogy(p, p) + xlogy(1 - p, 1 - p)
-        return float(pairs.sum() - xlogy(alone, alone).sum())
+        return log_partition(self.candidates, self.odds, self.weights, self.candidates.max() + 1)
 
     def blend(self, xy: Floats) -> tuple[Floats, Floats]:
         """For each pair, the mean position of its object's likely partners, and their variance about it."""

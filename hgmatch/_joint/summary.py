@@ -10,14 +10,14 @@ from .._inputs.sky import Plane
 from .._support.types import Floats, Ints, Mask
 from .._warp import Warp, fit_warp
 from .clouds import Cloud, Reader
-from .field import Sample, squared
-from .groupwise.adjust import means
-from .groupwise.atlas import Atlas
+from .groupwise.arrays import means, radius_of
+from .groupwise.deformation import Kernel, Observations, interpolate
 from .groupwise.group import Group
 from .groupwise.joining import Joined
-from .groupwise.placing import NEIGHBOURS
 from .groupwise.reference import Reference
 from .poses import fit_pose
+
+EXACT = 0.01  # Tolerance: of the noise's variance; the first set's bends are interpolated, and hardly smoothed
 
 
 class Summary(NamedTuple):
@@ -39,18 +39,18 @@ def summarise(clouds: Sequence[Cloud], joined: Joined, reader: Reader, settings:
     groups, reference = np.full(len(clouds), -1), None
     orders = [(sorted(group.members, key=lambda n: joined.numbers[n]), group) for group in joined.groups]
     for order, group in sorted(orders, key=lambda each: (-len(each[0]), joined.numbers[each[0][0]])):
-        atlas, members = group.atlas(), [group.clouds[number] for number in order]
-        assert atlas is not None
-        objects = np.searchsorted(atlas.labels, np.concatenate([group[number].labels for number in order]))
-        sure = _confidence(group, order, objects, joined.shares)
+        whole, members = group.consensus(), [group.clouds[number] for number in order]
+        assert whole is not None
+        objects = np.searchsorted(whole.labels, np.concatenate([group[number].labels for number in order]))
+        sure = _confidence(group, order, objects)
         kept = sure >= settings.min_confidence
         kept &= np.bincount(objects, kept)[objects] > 1
         if not kept.any():
             continue
         names, start = _names(members, objects, kept), sum(map(len, consensus))
-        placed, plane = _in_first_frame(group, order, atlas, settings), members[0].plane
+        placed, plane = _in_first_frame(group, order, settings), members[0].plane
         consensus.append(_as_given(means(np.concatenate(placed)[kept], names[objects[kept]]), reader.unit, plane))
-        reference, rank = reference or Reference(atlas, names, reader), groups.max() + 1
+        reference, rank = reference or Reference(whole, names, reader), groups.max() + 1
         ends = np.cumsum([len(cloud) for cloud in members])[:-1]
         found = np.split(np.where(kept, names[objects] + start, -1), ends), np.split(sure * kept, ends)
         for number, cloud, own, probability, goals in zip(joined.numbers[order], members, *found, placed, strict=True):
@@ -61,12 +61,11 @@ def summarise(clouds: Sequence[Cloud], joined: Joined, reader: Reader, settings:
     return Summary(labels, confidence, groups, np.concatenate(consensus), warps, reference)
 
 
-def _confidence(group: Group, order: Sequence[int], objects: Ints, shares: Floats) -> Floats:
+def _confidence(group: Group, order: Sequence[int], objects: Ints) -> Floats:
     """A point that was left alone, and was then chosen by a later one, is as sure as that choice."""
     own = np.concatenate([group[number].probability for number in order])
     chosen = means(np.where(own > 0, own, np.nan)[:, None], objects)[objects, 0]
-    sizes = [len(group.clouds[number]) for number in order]
-    return np.where(own > 0, own, np.nan_to_num(chosen)) * np.repeat(shares[list(order)], sizes)
+    return np.where(own > 0, own, np.nan_to_num(chosen))
 
 
 def _names(clouds: Sequence[Cloud], objects: Ints, kept: Mask) -> Ints:
@@ -83,18 +82,18 @@ def _as_given(xy: Floats, unit: float, plane: Plane | None) -> Floats:
     return plane.lift(xy * unit) if plane else xy * unit
 
 
-def _in_first_frame(group: Group, order: Sequence[int], atlas: Atlas, settings: Settings) -> list[Floats]:
+def _in_first_frame(group: Group, order: Sequence[int], settings: Settings) -> list[Floats]:
     """The points of each set, as the first set would show them."""
     xy, own = group.clouds[order[0]].xy, group[order[0]].placed
-    pose, centre = fit_pose(own, xy, settings), own.mean(axis=0)
-    radius, variation = np.sqrt(squared(own - centre).mean()), atlas.habits.variation
-    # The first set's bend fades beyond its ground; a slope that was carried on across a mosaic would not.
-    fading = variation._replace(shift=0, slope=0, bend=np.sqrt(variation.prior), length=max(variation.length, 1))
-    sample = Sample((own - centre) / radius, pose.undo(xy) - own, np.full(len(xy), 0.01))
-    placed = [xy]
-    for number in order[1:]:
-        points = group[number].placed
-        if settings.model.deforms_freely:
-            points = points + sample.predict(fading, (points - centre) / radius, NEIGHBOURS)[0]
-        placed.append(pose(points))
-    return placed
+    pose, others = fit_pose(own, xy, settings), [group[number].placed for number in order[1:]]
+    if settings.model.deforms_freely:
+        centre, radius, parameters = own.mean(axis=0), radius_of(own), group.parameters
+        # The first set's bend fades beyond its region; a slope that was carried on across a mosaic would not.
+        size = np.hypot(parameters.kernel.bend, parameters.kernel.slope * radius)
+        fading = Kernel(0, size, max(parameters.kernel.length, radius))
+        noise = np.full(len(xy), EXACT * parameters.noise**2)
+        bends = Observations(own - centre, np.zeros((*xy.shape, 1)), pose.undo(xy) - own, noise)
+        points = np.concatenate(others)
+        points += interpolate(fading, bends, points - centre, np.zeros((*points.shape, 1)))
+        others = np.split(points, np.cumsum([len(each) for each in others])[:-1])
+    return [xy, *map(pose, others)]

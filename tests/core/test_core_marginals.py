@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 from numpy.testing import assert_allclose
 
-from hgmatch._core.inference.marginals import marginals, swap_odds
+from hgmatch._core.inference.marginals import log_partition, marginals, swap_odds
 
 
 def test_marginals_are_exact_on_a_chain():
@@ -14,7 +14,9 @@ def test_marginals_are_exact_on_a_chain():
         if len(set(candidates[pairs])) == len(pairs[0]):
             expected[pairs] += odds[pairs].prod()
             total += odds[pairs].prod()
-    assert_allclose(marginals(candidates, odds, 6, 100), expected / total, atol=1e-3)
+    found = marginals(candidates, odds, 6, 100)
+    assert_allclose(found, expected / total, atol=1e-3)
+    assert_allclose(log_partition(candidates, odds, found, 6), np.log(total), atol=1e-2)
 
 
 def test_swap_odds_sum_over_all_swaps():

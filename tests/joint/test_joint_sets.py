@@ -10,6 +10,7 @@ from hgmatch._inputs.settings import Settings
 from hgmatch._inputs.sky import Plane
 from hgmatch._joint.groupwise import network
 from hgmatch._joint.groupwise.adjust import adjust
+from hgmatch._joint.links import Link
 from hgmatch._support.procrustes import fit_similarity
 
 RIGID = HypergraphMatcher(deformation="rigid")
@@ -91,16 +92,18 @@ def test_a_set_that_matches_no_other_is_rescued_by_the_consensus():
 
 
 def test_the_other_sets_correct_a_wrong_pair(monkeypatch):
-    find_links = network.find_links
+    find_links, spoiled = network.find_links, []
 
     def with_one_wrong(tasks, *rest):
         links = find_links(tasks, *rest)
-        if len(links) > 3:
-            links[0] = links[0]._replace(matches=np.column_stack([np.arange(20)] * 2), strength=1e3, is_believed=True)
+        if links and not spoiled:  # the strongest link starts the group
+            links[0] = Link(np.column_stack([np.arange(20)] * 2), log_odds=1e3, is_believed=True)
+            spoiled.append(tasks[0])
         return links
 
     monkeypatch.setattr(network, "find_links", with_one_wrong)
     assert f1(JointMatcher().fit_predict(SHAPES.sets[:5]), SHAPES.objects[:5]) > 0.95
+    assert spoiled
 
 
 @pytest.mark.parametrize("shape", [(4, 4), (2, 2, 2)])

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from libc.math cimport fabs
+from libc.math cimport fabs, log
 
 from ..common cimport index_t
 
-cdef double SETTLED = 1e-3  # the change in every probability at which the rounds end
+cdef double SETTLED = 1e-3  # Tolerance: the change in every probability at which the rounds end
 
 
 def marginals(const index_t[:, ::1] candidates, const double[:, ::1] odds, Py_ssize_t n_columns, int max_rounds):
@@ -34,6 +34,32 @@ def marginals(const index_t[:, ::1] candidates, const double[:, ::1] odds, Py_ss
     return np.asarray(probability)
 
 
+def log_partition(
+    const index_t[:, ::1] candidates, const double[:, ::1] odds, const double[:, ::1] probability, Py_ssize_t n_columns
+):
+    """The log of the summed odds of all matchings: minus the Bethe free energy at these `marginals` (Vontobel, 2013).
+
+    With p a pair's probability, and q that of a row or a column having no partner, it is
+    sum over pairs of [p log(odds / p) + (1 - p) log(1 - p)] - sum over rows and columns of q log q.
+    """
+    cdef Py_ssize_t i, e
+    cdef double[::1] column_alone = np.ones(n_columns)
+    cdef double p, row_alone, total = 0
+    with nogil:
+        for i in range(odds.shape[0]):
+            row_alone = 1
+            for e in range(odds.shape[1]):
+                p = probability[i, e]
+                if p > 0:
+                    total += p * log(odds[i, e] / p) + x_log_x(1 - p)
+                    row_alone -= p
+                    column_alone[candidates[i, e]] -= p
+            total -= x_log_x(row_alone)
+        for i in range(n_columns):
+            total -= x_log_x(column_alone[i])
+    return total
+
+
 def swap_odds(const index_t[:, ::1] candidates, const double[:, ::1] odds, const index_t[::1] chosen, n_columns):
     """For each row, the summed odds of the matchings in which it swaps partners with one other row, against this one.
 
@@ -48,9 +74,17 @@ def swap_odds(const index_t[:, ::1] candidates, const double[:, ::1] odds, const
             if chosen[i] >= 0:
                 owner[candidates[i, chosen[i]]] = i
         for i in range(n):
-            for e in range(k if chosen[i] >= 0 else 0):
+            if chosen[i] < 0:
+                continue
+            for e in range(k):
                 other = owner[candidates[i, e]]
-                for f in range(k if other >= 0 and other != i else 0):
+                if other < 0 or other == i:
+                    continue
+                for f in range(k):
                     if owner[candidates[other, f]] == i:
                         total[i] += odds[i, e] / odds[i, chosen[i]] * odds[other, f] / odds[other, chosen[other]]
     return np.asarray(total)
+
+
+cdef inline double x_log_x(double x) noexcept nogil:
+    return x * log(x) if x > 0 else 0

@@ -1,15 +1,13 @@
 """Move all sets of a group at once, so that the points of each label agree best. No error piles up along a chain."""
 
-from itertools import combinations
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..._inputs.settings import Settings
 from ..._support.types import Floats, Ints
-from ..field import squared
-from ..poses import stiff_model
+from ..poses import generators, pose_jacobian, pose_model
+from .arrays import means, squared
 
 STEPS = 8  # of Gauss-Newton, at most; a loop that was open by a right angle needs about five
 SETTLED = 0.02  # of the scatter within labels: a smaller move ends the steps
@@ -25,49 +23,21 @@ def adjust(placed: list[Floats], labels: list[Ints], settings: Settings) -> tupl
     if not len(shared):
         return placed, 0.0
     objects, d = np.unique(objects[shared], return_inverse=True)[1], xy.shape[1]
-    generators = _generators(settings, d)
+    model = pose_model(settings)
     for _ in range(STEPS):
         centres = means(xy, owners)
         radii = np.sqrt(means(squared(xy - centres[owners])[:, None], owners))
         local, goals = (xy - centres[owners]) / radii[owners], means(xy[shared], objects)[objects]
         # Slopes are taken at the labels' means. At the noisy points, shrinking the sets would seem to be a gain.
         at = (goals - centres[owners[shared]]) / radii[owners[shared]]
-        motions = _solve(_slopes(generators, at), goals - xy[shared], owners[shared], objects, len(sizes))
-        maps = _exponential(np.einsum("sp,pij->sij", motions / radii, generators))
+        motions = _solve(pose_jacobian(model, at), goals - xy[shared], owners[shared], objects, len(sizes))
+        maps = _exponential(np.einsum("sp,pij->sij", motions / radii, generators(model, d)))
         lifted = np.einsum("nij,nj->ni", maps[owners], np.column_stack([local, np.ones(len(xy))]))
         before, xy = xy, lifted[:, :d] / lifted[:, d:] * radii[owners] + centres[owners]
         squares = squared(xy[shared] - means(xy[shared], objects)[objects])
         if squared(xy - before).mean() <= SETTLED**2 * squares.mean():
             break
     return np.split(xy, np.cumsum(sizes)[:-1]), float(squares.sum())
-
-
-def means(values: Floats, groups: Ints) -> Floats:
-    """Of the rows in each group, column by column, leaving out NaN. The groups are numbered without gaps."""
-    result = np.empty((groups.max() + 1, values.shape[1]))
-    for number, column in enumerate(values.T):
-        given = np.isfinite(column)
-        with np.errstate(invalid="ignore"):
-            result[:, number] = np.bincount(groups, np.where(given, column, 0)) / np.bincount(groups, given)
-    return result
-
-
-def _generators(settings: Settings, d: int) -> Floats:
-    """The model's small motions, as (d + 1, d + 1) matrices on homogeneous coordinates."""
-    model, basis = stiff_model(settings), np.eye((d + 1) ** 2).reshape(d + 1, d + 1, d + 1, d + 1)
-    found = [basis[axis, d] for axis in range(d)]
-    if model.stretches:
-        found += [basis[row, column] for row in range(d + bool(model.own_parameters)) for column in range(d)]
-    else:
-        found += [basis[a, b] - basis[b, a] for a, b in combinations(range(d), 2) if model.rotates]
-        found += [sum(basis[axis, axis] for axis in range(d))] * model.scales
-    return np.array(found)
-
-
-def _slopes(generators: Floats, at: Floats) -> Floats:
-    """How each motion moves each point: (n, d, n_motions)."""
-    lifted = np.einsum("pij,nj->nip", generators, np.column_stack([at, np.ones(len(at))]))
-    return lifted[:, :-1] - at[:, :, None] * lifted[:, -1:]
 
 
 def _exponential(matrices: Floats) -> Floats:

@@ -5,32 +5,50 @@ and each hit says how two sets would lie on each other. Hits that agree on that 
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..._inputs.point_set import standardise
 from ..._support.procrustes import fit_similarity
-from ..._support.types import Floats, Ints
+from ..._support.types import Floats, Ints, Mask
 from ..clouds import Cloud
-from ..field import squared
+from .arrays import squared
+from .shifts import one_to_one
 
 STARS = 5  # in a constellation: its shape then has enough degrees of freedom to stand out among a million
 HITS = 3  # per constellation, in other sets
 SLACK = 1.0  # a hit may be so much further than the nearest, which makes the search many times quicker
-CHECKED = 40  # the closest hits of each pair of sets
+CHECKED = 24  # the closest hits of each pair of sets
 TOLERANCE = 0.15  # the error of a pose, as a share of the distance from the constellation that gave it
 MOST_PAIRS = 12  # per set: those with the most hits are checked
+UNIQUE = 3  # Prior: a pose needs so many times the votes of any other to be taken without a search
 BATCH = 500  # pairs of sets at a time
 
 
-class Overlap(NamedTuple):
-    first: int
-    second: int
-    votes: int  # hits that agree on one pose
-    matches: Ints  # (k, 2) points of those hits
+@dataclass(frozen=True, eq=False)
+class Overlap:
+    """The pose of two sets that has the most votes."""
+
+    pair: tuple[int, int]  # ascending
+    votes: int  # the points of the first set whose constellations agree on the pose
+    rival_votes: int  # the same for the best other pose
+    hits: Ints  # (n_hits, 2, STARS) the points of the agreeing constellations in each set
+
+    @property
+    def is_unique(self) -> bool:
+        """Whether the pose stands out, as none does in a regular pattern."""
+        return self.votes >= UNIQUE * max(self.rival_votes, 1) and len(self.matches) >= 2 * STARS
+
+    @cached_property
+    def matches(self) -> Ints:
+        """(k, 2) points that the hits agree on."""
+        first, second = self.hits.swapaxes(0, 1).reshape(2, -1)
+        width = second.max() + 1
+        return one_to_one(np.column_stack(np.divmod(np.unique(first * width + second), width)))
 
 
 def find_overlaps(clouds: Sequence[Cloud], may_mirror: bool) -> list[Overlap]:
@@ -59,14 +77,13 @@ def find_overlaps(clouds: Sequence[Cloud], may_mirror: bool) -> list[Overlap]:
     overlaps = []
     chosen = best_of_each(pairs, closeness, MOST_PAIRS)
     for batch in np.array_split(chosen, len(chosen) // BATCH + 1) if len(chosen) else ():
-        places = first[batch, None] + np.minimum(np.arange(CHECKED), counts[batch, None] - 1)
+        places = first[batch, None] + np.minimum(np.arange(min(CHECKED, counts[batch].max())), counts[batch, None] - 1)
         matched = stars[ends[order[places]]]  # pair, hit, side, star
-        for pair, hit, agreeing in zip(pairs[batch], matched, _agreeing(xy[matched], may_mirror), strict=True):
-            found = hit[agreeing] - starts[pair][:, None]
-            matches = np.unique(found.transpose(0, 2, 1).reshape(-1, 2), axis=0)
-            for side in 0, 1:
-                matches = matches[np.bincount(matches[:, side])[matches[:, side]] == 1]
-            overlaps.append(Overlap(int(pair[0]), int(pair[1]), len(set(found[:, 0, 0].tolist())), matches))
+        best, rival = _agreeing(xy[matched], np.arange(places.shape[1]) < counts[batch, None], may_mirror)
+        matched -= starts[pairs[batch]][:, None, :, None]
+        for pair, own, agrees, disagrees in zip(pairs[batch].tolist(), matched, best, rival, strict=True):
+            votes = (len(set(own[chosen, 0, 0].tolist())) for chosen in (agrees, disagrees))
+            overlaps.append(Overlap(tuple(pair), *votes, own[agrees]))
     return sorted(overlaps, key=lambda overlap: -overlap.votes)
 
 
@@ -84,7 +101,7 @@ def _shapes(xy: Floats, stars: Ints) -> Floats:
     return np.sqrt(sides / np.maximum(sides.mean(axis=1, keepdims=True), 1e-300))
 
 
-def _agreeing(xy: Floats, may_mirror: bool) -> Ints:
+def _agreeing(xy: Floats, is_hit: Mask, may_mirror: bool) -> tuple[Mask, Mask]:
     """For each pair of sets, a mask of the hits that fit the pose with the most support."""
     poses = fit_similarity(xy[:, :, 0], xy[:, :, 1], may_mirror=may_mirror)
     linear = poses.scale * poses.rotation
@@ -95,5 +112,8 @@ def _agreeing(xy: Floats, may_mirror: bool) -> Ints:
     flat = linear.reshape(*linear.shape[:2], -1)
     fits &= squared(flat[:, :, None] - flat[:, None]) <= (2 * TOLERANCE) ** 2 * squared(flat)[:, :, None]
     # Constellations that share stars agree by construction, so those further apart count for more.
-    support = (fits * np.where(squared(moved) > 4 * sizes, 1, 0.1)).sum(axis=2)
-    return fits[np.arange(len(fits)), support.argmax(axis=1)]
+    fits &= is_hit[:, None] & is_hit[:, :, None]
+    support, rows = fits * np.where(squared(moved) > 4 * sizes, 1, 0.1), np.arange(len(fits))
+    best = fits[rows, support.sum(axis=2).argmax(axis=1)]
+    rival = fits[rows, (support * ~best[:, None]).sum(axis=2).argmax(axis=1)] & ~best
+    return best, rival

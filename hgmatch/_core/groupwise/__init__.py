@@ -1,0 +1,1 @@
+"""Kernels that place a set on the consensus of a collection."""

@@ -1,0 +1,181 @@
+"""Improve a grown group: place each set again on the others, and try whether the sets are complete."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._support.progress import progress
+from ..._support.types import Floats, Ints
+from .arrays import means, squared
+from .consensus import NEARLY_COMPLETE
+from .group import Group
+from .hypotheses import Choice
+from .placing import Placing
+from .procrustes_starts import MAX_POINTS, RIVAL_COST, assign
+from .starts import Placer, log_prior_odds
+
+MAX_SWEEPS = 8  # Budget: over all members, from their present labels
+MAX_RIVAL_SWEEPS = 3  # Budget: at the end, from all starts
+ALIKE_SWEEPS = 2  # Budget: in which all objects count alike
+QUIET = 0.005  # Tolerance: the share of the labels that may still change in the last sweep
+STALLED = 0.01  # Tolerance: a sweep that adds less than this share to the evidence is the last
+HOPELESS = 0.7  # Budget: a restart that reaches less than this share of the evidence in two sweeps is given up
+OBJECT_COST = 1.0  # Prior: log odds against each object; one that a point makes for itself costs no evidence
+N_TEMPLATES = 8  # Budget: sets among which the most central is sought
+TEMPLATE_STEPS = 3  # Budget: of assigning all sets to a template and averaging them
+
+
+def refine(group: Group, placer: Placer) -> Group:
+    """The group, or a copy with better labels, without the sets that do not belong."""
+    choices, is_final = _sweep(group, placer, with_rivals=True)
+    if not is_final:
+        _settle(group, placer)
+    best = group
+    for restart in _restarts(group, placer):
+        _settle(restart, placer, HOPELESS * best.evidence)
+        if _score(restart) > _score(best):
+            best, is_final = restart, False
+    for _ in range(MAX_RIVAL_SWEEPS):
+        if is_final:
+            break
+        before = best.evidence
+        choices, is_quiet = _sweep(best, placer, with_rivals=True)
+        is_final = is_quiet or not _has_gained(best, before)
+    while len(best) > 1 and (misfits := [n for n in best.members if not _belongs(best, choices[n])]):
+        for number in misfits:
+            best.drop(number)
+        if len(best) > 1:
+            choices = _sweep(best, placer, with_rivals=True)[0]
+    if len(best) > 1:
+        best.adjust_poses()
+    return best
+
+
+def _sweep(
+    group: Group, placer: Placer, *, with_rivals: bool, is_fresh: bool = False
+) -> tuple[dict[int, Choice | None], bool]:
+    """Place each member on the others. Returns their choices, and whether the labels have hardly changed.
+
+    ``with_rivals`` tries every start, and not only the present labels. A group that ``is_fresh`` has no samples to
+    learn from yet.
+    """
+    if not is_fresh:
+        group.update()
+    choices, n_changed, n_labelled = {}, 0, 0
+    with progress("sets refined", len(group), placer.network.verbose) as advance:
+        for number, old in list(group.members.items()):
+            choices[number] = choice = placer.choose(group, number, None if with_rivals else [group.own_start(number)])
+            if choice:
+                labels = choice.placing.labels
+                n_changed += np.count_nonzero((labels != old.labels) & ((labels >= 0) | (old.probability > 0)))
+                n_labelled += choice.placing.n_matches
+                group.put(number, choice.placing)
+            advance(1)
+    return choices, n_changed <= QUIET * n_labelled
+
+
+def _settle(group: Group, placer: Placer, least_evidence: float = -np.inf) -> None:
+    """Sweep until the labels stay or the evidence stalls, or if it stays below ``least_evidence``."""
+    for _ in range(MAX_SWEEPS):
+        before = group.evidence
+        is_quiet = _sweep(group, placer, with_rivals=False)[1]
+        if is_quiet or not _has_gained(group, before) or group.evidence < least_evidence:
+            return
+
+
+def _has_gained(group: Group, before: float) -> bool:
+    return group.evidence > before + STALLED * abs(before)
+
+
+def _belongs(group: Group, choice: Choice | None) -> bool:
+    """Whether a member fits, and in one pose only."""
+    return (
+        choice is not None
+        and choice.is_acceptable(group.parameters, log_prior_odds(group))
+        and choice.share >= min(group.settings.min_confidence, 0.5)
+    )
+
+
+def _score(group: Group) -> float:
+    return group.evidence - OBJECT_COST * len(group.census()[1])
+
+
+def _restarts(group: Group, placer: Placer) -> Iterator[Group]:
+    """Copies with other objects, on which the members are placed. Sweeps move one set at a time, and miss these."""
+    if len(group) < 3 or not group.parameters.is_one_view:
+        return
+    if group.parameters.rate > NEARLY_COMPLETE:
+        for restart in _complete_restarts(group):
+            has_spare = len({len(placing.labels) for placing in restart.members.values()}) > 1
+            _sweep(restart, placer, with_rivals=has_spare, is_fresh=True)
+            yield restart
+    else:
+        # Where objects are often missing, two close ones pass for one that is common and varies much. It keeps their
+        # points from the rare object that the sets with both have founded.
+        restart = group.copy()
+        restart.are_objects_alike = True
+        for _ in range(ALIKE_SWEEPS):
+            _sweep(restart, placer, with_rivals=False)
+        restart.are_objects_alike = False
+        _sweep(restart, placer, with_rivals=False)
+        yield restart
+
+
+def _complete_restarts(group: Group) -> Iterator[Group]:
+    """Copies in which there are only as many objects as the largest set has points, and no outliers.
+
+    They undo slips that many sets share, and which have taught the group that objects go missing and shapes slide.
+    """
+    size, parameters = max(len(placing.labels) for placing in group.members.values()), group.parameters
+    objects, counts, positions = group.census()
+    n_objects = max(size, np.count_nonzero(2 * counts > len(group)))
+    if n_objects == len(counts) or n_objects > MAX_POINTS:
+        return
+    placed = {number: placing.placed for number, placing in group.members.items()}
+    posed = {number: placing.placed + placing.bends for number, placing in group.members.items()}
+    # The present deformations help where sets bend much, but along an outline they are what has slipped.
+    trials = [(placed, positions[np.argsort(-counts, kind="stable")[:n_objects]])]
+    if n_objects == size and not parameters.kernel.is_zero:
+        largest = [xy for xy in posed.values() if len(xy) == size][:N_TEMPLATES]
+        trials.append((posed, min(largest, key=lambda a: sum(assign(b, a).cost for b in largest))))
+    present_cost = squared(np.concatenate(list(posed.values())) - positions[objects]).sum()
+    tried: list[Ints] = []
+    for sets, template in trials:
+        for _ in range(TEMPLATE_STEPS):
+            assignments = {number: assign(xy, template) for number, xy in sets.items()}
+            # The template counts as one more set, as some of its points may have been given to none.
+            rows = np.concatenate([np.arange(len(template)), *(each.objects for each in assignments.values())])
+            template = means(np.concatenate([template, *sets.values()]), rows)
+        # True outliers have to go far to find an object.
+        is_hopeful = sum(each.cost for each in assignments.values()) < RIVAL_COST * present_cost
+        labels = np.concatenate([each.objects for each in assignments.values()])
+        if is_hopeful and not (tried and _agree(labels, tried[-1])):
+            tried.append(labels)
+            yield _relabelled(group, sets, {number: each.objects for number, each in assignments.items()})
+
+
+def _agree(first: Ints, second: Ints) -> bool:
+    """Whether two labellings of the same points are the same but for the names and a few points."""
+    table = np.zeros((first.max() + 1, second.max() + 1))
+    np.add.at(table, (first, second), 1)
+    return bool(table.max(axis=1).sum() >= (1 - QUIET) * len(first))
+
+
+def _relabelled(group: Group, sets: dict[int, Floats], objects: dict[int, Ints]) -> Group:
+    """A copy whose members lie at ``sets``, and show these new objects."""
+    restart = group.copy()
+    labels = restart.make_labels(max(own.max() for own in objects.values()) + 1)
+    for number, xy in sets.items():
+        old = group[number]
+        placing = Placing.alone(xy, group.clouds[number].spacing)._replace(
+            labels=labels[objects[number]],
+            probability=np.ones(len(xy)),
+            bends=old.placed + old.bends - xy,
+            margin=old.margin,
+        )
+        restart.put(number, placing)
+    restart.adjust_poses()
+    restart.learn_counts()
+    # The modes would be those of the present labels, slips included.
+    restart.parameters = restart.parameters._replace(mode_weight=0.0, level=1.0, usual_evidence=0.0)
+    return restart

@@ -35,6 +35,15 @@ kernels = {
   ],
 }
 
+declarations = files(
+  'candidates/pair_odds.pxd', 'common.pxd', 'inference/association.pxd', 'inference/hypothesis.pxd',
+  'inference/ranking.pxd', 'linalg/regression.pxd', 'linalg/similarity.pxd', 'linalg/small_matrices.pxd',
+  'proposals/screen.pxd', 'proposals/verification.pxd', 'refine/alignment.pxd', 'refine/rules.pxd',
+  'solvers/terms.pxd', 'spatial/geometry.pxd', 'spatial/nearest_list.pxd', 'spatial/point_grid.pxd',
+  'spatial/point_tree.pxd', 'spatial/selection.pxd', 'tensor/feature_items.pxd', 'tensor/products.pxd',
+  'tracking/factors.pxd', 'tracking/link_graph.pxd', 'vector.pxd',
+)
+
 checked = get_option('boundscheck') ? 'True' : 'False'
 directives = [
   '-3',
@@ -45,40 +54,73 @@ directives = [
   '-Xcdivision=True',
   '-Xbinding=False',
   '-Xauto_pickle=False',
+  '-Xemit_code_comments=False',
 ]
 
 cc = meson.get_compiler('c')
 # Neither flag changes a result; both let the compiler vectorise loops with a square root or a comparison.
 c_args = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math')
+# Most of the compiler's time goes into Cython's glue to Python. These leave out its shortcuts, which no kernel needs.
+c_args += [
+  '-DCYTHON_CLINE_IN_TRACEBACK=0',
+  '-DCYTHON_FAST_THREAD_STATE=0',
+  '-DCYTHON_USE_PYLONG_INTERNALS=0',
+  '-DCYTHON_USE_UNICODE_INTERNALS=0',
+]
+if cc.get_id() == 'gcc'
+  c_args += '-DCYTHON_SMALL_CODE=__attribute__((cold,optimize("O0")))'  # what runs once, at import
+endif
+# A release's -O3 takes longer to compile and runs no faster: the loops that gain from vectors ask for them by themselves.
+optimization = get_option('optimization') == '3' ? '2' : get_option('optimization')
 dependencies = [
   dependency('openmp', language: 'c', required: get_option('openmp')),
   cc.find_library('m', required: false),
 ]
 
-cython = meson.get_compiler('cython').cmd_array()
+# Python's garbage collector would take a fifth of Cython's time.
+cython = [py, '-c', 'import gc; gc.disable(); from Cython.Compiler.Main import setuptools_main; setuptools_main()']
 
 # One copy of Cython's memoryview runtime serves all kernels; it would be most of each one's compile time.
 runtime = custom_target(output: '_runtime.c', command: [cython, '-3', '--generate-shared=@OUTPUT@'])
 py.extension_module('_runtime', runtime, override_options: ['optimization=1'], install: true, subdir: 'hgmatch/_core')
 
-foreach folder, names : kernels
-  destination = 'hgmatch/_core' / folder
-  py.install_sources(folder / '__init__.py', subdir: destination)
-  foreach name : names
-    translated = custom_target(
-      input: folder / name + '.pyx',
-      output: name + '.c',
-      depfile: name + '.c.dep',
-      command: [cython, directives, '--depfile', '-o', '@OUTPUT@', '@INPUT@'],
-    )
-    py.install_sources(folder / name + '.pyi', subdir: destination)
-    py.extension_module(
-      name, translated,
-      c_args: c_args,
-      dependencies: dependencies,
-      include_directories: folder,
-      install: true,
-      subdir: destination,
-    )
+# Starting Cython takes longer than translating a file, so each run takes several folders, and two keep two cores busy.
+runs = [
+  ['.', 'spatial', 'linalg', 'candidates', 'tensor', 'inference', 'groupwise'],
+  ['solvers', 'proposals', 'refine', 'tracking'],
+]
+foreach folders : runs
+  inputs = []
+  outputs = []
+  foreach folder : folders
+    foreach name : kernels[folder]
+      inputs += folder / name + '.pyx'
+      outputs += name + '.c'
+    endforeach
+  endforeach
+  translated = custom_target(
+    input: inputs,
+    output: outputs,
+    depend_files: declarations,
+    command: [cython, directives, '--force', '-o', '@OUTDIR@', '@INPUT@'],
+  )
+
+  number = 0
+  foreach folder : folders
+    destination = 'hgmatch/_core' / folder
+    py.install_sources(folder / '__init__.py', subdir: destination)
+    foreach name : kernels[folder]
+      py.install_sources(folder / name + '.pyi', subdir: destination)
+      py.extension_module(
+        name, translated[number],
+        c_args: c_args,
+        dependencies: dependencies,
+        include_directories: folder,
+        override_options: ['optimization=' + optimization],
+        install: true,
+        subdir: destination,
+      )
+      number += 1
+    endforeach
   endforeach
 endforeach

@@ -12,7 +12,8 @@ from .._inputs.scene import Scene
 from .._support.types import Ints
 from .traits import trait_odds
 
-SWAP_RATIO, WORTH_KEEPING = 2, 600  # the index of a target of so many points serves a source up to twice as large
+# Budget: the index of a target of so many points serves a source up to twice as large
+SWAP_RATIO, WORTH_KEEPING = 2, 600
 
 
 def set_scene(pair: Pair) -> Scene:

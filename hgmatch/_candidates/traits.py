@@ -11,9 +11,9 @@ import numpy as np
 from .._inputs.points import Points
 from .._support.types import Floats, Ints
 
-FIRST_CORRELATION = 0.5  # between a trait's values at two partners, until matches tell
-PRIOR_MATCHES = 2  # per column: the weight of that first guess
-LEAST_VARIANCE = 0.01  # no trait is trusted beyond a tenth of its spread, and a constant one says nothing
+FIRST_CORRELATION = 0.5  # Prior: between a trait's values at two partners, until matches tell
+PRIOR_MATCHES = 2  # Prior: per column: the weight of that first guess
+LEAST_VARIANCE = 0.01  # Prior: no trait is trusted beyond a tenth of its spread, and a constant one says nothing
 
 
 def has_traits(source: Points, target: Points) -> bool:

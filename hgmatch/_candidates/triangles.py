@@ -12,9 +12,9 @@ from .._support.resources import TooLargeError, require_memory
 from .._support.types import Floats, Ints
 
 BYTES_PER_TRIANGLE = 48  # vertices, features, and the tree's copy and boxes
-NEEDLE = 0.1  # most triangles of a curve are flatter than this, and an eighth of a cloud's
-SHAPE_SAMPLE = 1000  # triangles; they tell those two shares apart
-MAX_TRIANGLES = 2**29  # the tree numbers a triangle and its vertex order in 32 bits
+NEEDLE = 0.1  # Tolerance: most triangles of a curve are flatter than this, and an eighth of a cloud's
+SHAPE_SAMPLE = 1000  # Budget: triangles; they tell those two shares apart
+MAX_TRIANGLES = 2**29  # Budget: the tree numbers a triangle and its vertex order in 32 bits
 # The swaps come before the cycles, because a triangle is nearer to its mirror images in shape space.
 VERTEX_ORDERS = np.array(sorted(permutations(range(3)), key=lambda p: -sum(i == v for i, v in enumerate(p))), np.int32)
 

@@ -5,4 +5,4 @@ ctypedef int64_t offset_t  # a position among a tensor's entries
 ctypedef uint16_t slot_t  # a position within one block of x
 
 cdef enum:
-    MAX_DIMENSIONS = 64
+    MAX_DIMENSIONS = 64  # Budget: of a point, so that its coordinates fit on the stack

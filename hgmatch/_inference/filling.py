@@ -8,9 +8,9 @@ from .._inputs.pair import ANY, Pair
 from .._solvers.rounding import DENSE_UP_TO, best_one_to_one, best_per_row
 from .._support.types import Floats, Ints
 
-NEAREST = 4  # targets that each row of a large set may choose among, at first
-WIDENING, ROUNDS = 4, 3  # for the rows that are left after so many rounds, any target is as good
-MAX_CHOICES = 4_000_000
+NEAREST = 4  # Budget: targets that each row of a large set may choose among, at first
+WIDENING, ROUNDS = 4, 3  # Budget: for the rows that are left after so many rounds, any target is as good
+MAX_CHOICES = 4_000_000  # Budget: pairs in one assignment problem
 
 
 def fill(pair: Pair, rules: PairOdds, indices: Ints, source: Floats, target: Floats) -> None:

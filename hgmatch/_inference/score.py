@@ -8,12 +8,13 @@ from .._core.spatial.point_tree import PointTree
 from .._support.procrustes import FLAT, fit_similarity
 from .._support.types import Floats, Ints
 
-NEIGHBOURS_PER_DIMENSION = 4  # a local affine map has d + 1 terms per axis, and is fitted to well over twice as many
-RIDGE = 0.01  # of the neighbours' extent: keeps that map near a similarity where they lie on a line
-TOLERANCE = 0.5  # of the gap between targets: at this error, the next target is as good a partner
-GAP_NEIGHBOURS = 3  # one alone would make the gap jump from point to point
-ALL_AT_ONCE = 4  # the neighbours of all points cost as much as those of one in so many
-SAMPLE = 2000  # matches; their mean is within 0.01 of that of all
+# Tolerance: a local affine map has d + 1 terms per axis, and is fitted to well over twice as many
+NEIGHBOURS_PER_DIMENSION = 4
+RIDGE = 0.01  # Tolerance: of the neighbours' extent: keeps that map near a similarity where they lie on a line
+TOLERANCE = 0.5  # Tolerance: of the gap between targets: at this error, the next target is as good a partner
+GAP_NEIGHBOURS = 3  # Tolerance: one alone would make the gap jump from point to point
+ALL_AT_ONCE = 4  # Budget: the neighbours of all points cost as much as those of one in so many
+SAMPLE = 2000  # Budget: matches; their mean is within 0.01 of that of all
 
 
 def consistency(source: Floats, target: Floats, indices: Ints, n_threads: int = 1) -> float:

@@ -7,7 +7,8 @@ from .._support.types import Floats
 from . import similarity
 from .model import Matches, MatrixMap, Model
 
-THIN, NOISE_WIDTH = 0.05, 3.0  # of the largest width and of the error: a width below both is noise on a flat set
+# Tolerance: of the largest width and of the error: a width below both is noise on a flat set
+THIN, NOISE_WIDTH = 0.05, 3.0
 
 
 def fit(matches: Matches) -> MatrixMap:

@@ -11,7 +11,7 @@ import numpy as np
 from .._support.types import Floats
 from . import projective
 
-TINY = 1e-30
+TINY = 1e-30  # Tolerance: keeps a quotient finite
 
 
 def fundamental(points: Floats, partners: Floats, weights: Floats | None = None) -> Floats:

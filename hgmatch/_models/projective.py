@@ -5,9 +5,9 @@ import numpy as np
 from . import affine
 from .model import Matches, MatrixMap, Model
 
-STEPS = 10  # of Gauss-Newton on the distances in the target, from the affine fit; it needs about five
-RIDGE = 1e-9  # keeps what the points do not fix, as when they lie on a line, at the affine fit
-NEAREST = 0.05  # of the centre's depth: a step that brings a match nearer to the horizon has overshot
+STEPS = 10  # Budget: of Gauss-Newton on the distances in the target, from the affine fit; it needs about five
+RIDGE = 1e-9  # Tolerance: keeps what the points do not fix, as when they lie on a line, at the affine fit
+NEAREST = 0.05  # Tolerance: of the centre's depth: a step that brings a match nearer to the horizon has overshot
 
 
 def fit(matches: Matches) -> MatrixMap:

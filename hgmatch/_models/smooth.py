@@ -11,14 +11,15 @@ from .._support.types import Floats
 from . import affine
 from .model import Matches, Model
 
-MAX_CENTRES = 300  # kernels in a smooth warp
-MAX_SAMPLES = 10_000  # matches to fit them to; more would hardly move the fit
-LENGTHS = (2.0, 0.7, 0.25)  # of the kernel, in radii of the matched points; cross-validation chooses
-RIDGES = np.logspace(-12, 3, 31)
-FREEDOM_COST = 1.4  # plain generalised cross-validation often overfits (Kim and Gu, 2004)
-BATCH = 10_000  # points at a time
-NEWTON_STEPS = 8  # of the inverse, from the fit in the other direction; it needs about three
-NUDGE = 1e-5  # in radii, for differences: far above the fit's rounding error, and far below its shortest bend
+MAX_CENTRES = 300  # Budget: kernels in a smooth warp
+MAX_SAMPLES = 10_000  # Budget: matches to fit them to; more would hardly move the fit
+LENGTHS = (2.0, 0.7, 0.25)  # Prior: of the kernel, in radii of the matched points; cross-validation chooses
+RIDGES = np.logspace(-12, 3, 31)  # Prior: noise over amplitude, as variances: from interpolation to an affine fit
+FREEDOM_COST = 1.4  # Prior: plain generalised cross-validation often overfits (Kim and Gu, 2004)
+BATCH = 10_000  # Budget: points at a time
+NEWTON_STEPS = 8  # Budget: of the inverse, from the fit in the other direction; it needs about three
+# Tolerance: in radii, for differences: far above the fit's rounding error, and far below its shortest bend
+NUDGE = 1e-5
 
 
 class SmoothMap:

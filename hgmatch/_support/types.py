@@ -9,4 +9,4 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
-MAX_CANDIDATES = 2**16  # per source point: a tensor stores a position among them in 16 bits
+MAX_CANDIDATES = 2**16  # Budget: per source point: a tensor stores a position among them in 16 bits

@@ -7,9 +7,9 @@ from libc.math cimport cbrt, exp
 
 from ..common cimport index_t, offset_t
 
-cdef double MISLEADING = 0.05  # the share of partners whose traits say nothing, so that traits rule nothing out
-cdef double MAX_LOG_ODDS = 30  # keeps any product of odds finite
-cdef double MAX_WEIGHT = 30  # of a pair in a tensor, where likeness of shape should still have a say
+cdef double MISLEADING = 0.05  # Prior: the share of partners whose traits say nothing, so that traits rule nothing out
+cdef double MAX_LOG_ODDS = 30  # Tolerance: keeps any product of odds finite
+cdef double MAX_WEIGHT = 30  # Prior: of a pair in a tensor, where likeness of shape should still have a say
 
 
 @cython.final

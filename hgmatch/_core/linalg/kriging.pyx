@@ -11,10 +11,10 @@ from libc.math cimport sqrt
 from ..common cimport index_t
 
 cdef enum:
-    MOST = 64  # neighbours
-    BATCH = 20000  # queries between looks at Ctrl-C
+    MOST = 64  # Budget: neighbours
+    BATCH = 20000  # Budget: queries between looks at Ctrl-C
 
-cdef double JITTER = 1e-12  # of a variance: keeps the factorisation sound where places coincide
+cdef double JITTER = 1e-12  # Tolerance: of a variance: keeps the factorisation sound where places coincide
 
 
 cdef struct Covariance:

@@ -7,8 +7,8 @@ from libc.math cimport fabs, sqrt
 
 from ..common cimport index_t
 
-cdef int MAX_SWEEPS = 30
-cdef double ORTHOGONAL = 1e-14  # the cosine between two columns
+cdef int MAX_SWEEPS = 30  # Budget: of Jacobi's method, which needs under ten
+cdef double ORTHOGONAL = 1e-14  # Tolerance: the cosine between two columns
 
 
 def extrapolate(

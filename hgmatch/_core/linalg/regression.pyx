@@ -34,7 +34,7 @@ cdef extern from "matrix.h" nogil:
     )
     bint eliminate "WIDEST(eliminate)"(Matrix* system, Py_ssize_t top, Py_ssize_t last)
 
-cdef double NEGLIGIBLE_VARIANCE = 1e-7  # of the kernel's own, which is 1
+cdef double NEGLIGIBLE_VARIANCE = 1e-7  # Tolerance: of the kernel's own, which is 1
 
 
 def limit_lanes(int lanes):

@@ -7,9 +7,9 @@ from libc.string cimport memcpy
 
 from ..common cimport MAX_DIMENSIONS
 
-cdef double ALIGNED = 1e-9  # radians
-cdef double ROUNDING = 1e-17  # of the diagonal
-cdef int MAX_SWEEPS = 30
+cdef double ALIGNED = 1e-9  # Tolerance: radians
+cdef double ROUNDING = 1e-17  # Tolerance: of the diagonal
+cdef int MAX_SWEEPS = 30  # Budget: of Jacobi's method, which needs under ten
 
 
 def eigen(matrix):

@@ -8,7 +8,7 @@ from ..common cimport index_t
 from ..spatial.point_tree cimport squared_distance
 from ..vector cimport wide_void
 
-cdef float FAR = 1e15  # from a point without a partner to any other
+cdef float FAR = 1e15  # Tolerance: from a point without a partner to any other
 
 
 def agreeing_groups(

@@ -27,7 +27,7 @@ from ..spatial.point_tree import LEAF_SIZE
 from .alignment import KERNEL_LENGTH
 
 cdef enum:
-    MAX_THREADS = 64
+    MAX_THREADS = 64  # Budget: one visitor each
     CELLS_PER_BATCH = 4096  # Budget: between looks at Ctrl-C
     NOISE_SQUARES = 0, NOISE_FREEDOM, MODE_SQUARES, MODE_FREEDOM, N_TALLIES
 

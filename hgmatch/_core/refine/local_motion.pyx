@@ -16,9 +16,9 @@ from ..common cimport index_t
 
 cdef enum:
     MAX_TERMS = 10  # of a quadratic in three variables
-    MAX_NEIGHBOURS = 32
-    MAX_MOTIONS = 4
-    MAX_STARTERS = 8  # a motion with no match among this many nearest lies elsewhere
+    MAX_NEIGHBOURS = 32  # Budget: matches that predict one
+    MAX_MOTIONS = 4  # Budget: tried around one match
+    MAX_STARTERS = 8  # Budget: a motion with no match among this many nearest lies elsewhere
 
 cdef enum:  # what is predicted of an end
     DENSITY, LARGEST_TERM, SQUARE, VARIANCE, N_COLUMNS

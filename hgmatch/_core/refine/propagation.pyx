@@ -17,7 +17,7 @@ from ..linalg.similarity cimport Matches, Similarity, fit_similarity, typical_er
 from ..inference.ranking import DECISIVE
 
 cdef enum:
-    MAX_STARTS = 4
+    MAX_STARTS = 4  # Budget: of one seed
 
 cdef double AS_TIGHT = 1.5  # Tolerance: a hypothesis with up to this factor on another's noise is as precise
 

@@ -8,7 +8,8 @@ from libc.math cimport INFINITY, exp, log, sqrt
 from ..common cimport MAX_DIMENSIONS
 from .point_tree cimport squared_distance
 
-cdef double DENSITY_DOUBT = 0.3  # this share of a density's departure from the mean, up to a factor of e, is chance
+# Prior: this share of a density's departure from the mean, up to a factor of e, is chance
+cdef double DENSITY_DOUBT = 0.3
 
 
 @cython.final

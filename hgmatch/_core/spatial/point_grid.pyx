@@ -15,13 +15,14 @@ from .point_tree cimport PointTree, squared_distance
 from ..vector cimport lowest_set_bit
 
 cdef enum:
-    MAX_WORDS = 8  # of 64 bits, in a small set: they fill one line of the cache
-    SLABS = 128  # per axis: several to a spacing
+    MAX_WORDS = 8  # Budget: of 64 bits, in a small set: they fill one line of the cache
+    SLABS = 128  # Budget: per axis: several to a spacing
 
 cdef double FIRST_CELL = 0  # a variable, as compilers clip to a constant by a branch
-cdef double CELLS_PER_POINT = 2  # finer cells hold fewer points to test, but a query spans more of them
-cdef double STRAYS = 0.01  # this share of the points on each side may lie beyond the grid, in its outermost cells
-cdef Py_ssize_t CROWDED = 64  # cells or points in one row of a query: the tree is then faster
+cdef double CELLS_PER_POINT = 2  # Budget: finer cells hold fewer points to test, but a query spans more of them
+# Budget: this share of the points on each side may lie beyond the grid, in its outermost cells
+cdef double STRAYS = 0.01
+cdef Py_ssize_t CROWDED = 64  # Budget: cells or points in one row of a query: the tree is then faster
 
 
 @cython.final

@@ -12,11 +12,11 @@ from ..common cimport index_t
 from ..vector cimport bits_of, wide_void
 
 cdef enum:
-    MAX_DEPTH = 40
-    BATCH = 500000  # neighbours between looks at Ctrl-C
-    WORTH_THREADS = 2000  # points
-    LANES = 16  # a leaf's points, side by side
-    BLOCK = 8  # comparisons that are made before the first store, behind which a processor may hold back loads
+    MAX_DEPTH = 40  # Budget: of the tree, which halves its items at each level
+    BATCH = 500000  # Budget: neighbours between looks at Ctrl-C
+    WORTH_THREADS = 2000  # Budget: points
+    LANES = 16  # Budget: a leaf's points, side by side
+    BLOCK = 8  # Budget: comparisons that are made before the first store, behind which a processor may hold back loads
 
 LEAF_SIZE = LANES  # at most; scanning so many costs about as much as one more level of branching
 

@@ -14,7 +14,7 @@ from ..common cimport MAX_DIMENSIONS, index_t, offset_t, slot_t
 from ..vector cimport prefetch
 
 cdef enum:
-    AHEAD = 32  # hits whose triangles are fetched from memory at once
+    AHEAD = 32  # Budget: hits whose triangles are fetched from memory at once
 
 
 def gather_targets(

@@ -6,10 +6,10 @@ from libc.string cimport memset
 from ..common cimport index_t
 
 cdef enum:
-    BUCKETS = 2048  # at most, of a counting sort
-    MAX_SAMPLE = 512  # items that choose a pivot
-    # A processor may hold back every load until it knows where earlier stores go. So where a comparison decides that,
-    # this many are made before the first store, which halves the time.
+    BUCKETS = 2048  # Budget: at most, of a counting sort
+    MAX_SAMPLE = 512  # Budget: items that choose a pivot
+    # Budget: a processor may hold back every load until it knows where earlier stores go. So where a comparison
+    # decides that, this many are made before the first store, which halves the time.
     BLOCK = 4
 
 

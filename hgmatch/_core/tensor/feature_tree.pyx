@@ -19,19 +19,22 @@ from .feature_items cimport BUCKETS, Item, enclose, select, sort_roughly
 from ..vector cimport lowest_set_bit, wide_void
 
 cdef enum:
-    LEAF_SIZE = 32  # one bit each in a word; scanning so many costs about as much as one more level of branching
-    TWIG_LEVELS = 5  # a twig is a node with up to LEAF_SIZE leaves, whose boxes are all tested at once
-    LEAST_SORTED = 128  # items for which a counting sort splits several levels at once. Fewer are split by selection,
-    MOST_SORTED = 262144  # and so are more, whose copy would not stay in the cache
+    # Budget: one bit each in a word; scanning so many costs about as much as one more level of branching
+    LEAF_SIZE = 32
+    TWIG_LEVELS = 5  # Budget: a twig is a node with up to LEAF_SIZE leaves, whose boxes are all tested at once
+    # Budget: items for which a counting sort splits several levels at once. Fewer are split by selection,
+    LEAST_SORTED = 128
+    MOST_SORTED = 262144  # Budget: and so are more, whose copy would not stay in the cache
     UNSPLIT = 3  # an axis
-    SAMPLE = 64  # items that choose a node's axis
-    MAX_GUESSES = 12  # of a bound by interpolation, which takes about four unless hits tie; then by halving
-    MAX_DEPTH = 40
-    RUN = 64  # queries that hand on their radius; a fixed number, so that ties fall alike on any number of threads
-    HITS_PER_BATCH = 1000000  # a tenth of a second between looks at Ctrl-C
-    ITEMS_PER_BATCH = 10000000  # the same while building
+    SAMPLE = 64  # Budget: items that choose a node's axis
+    MAX_GUESSES = 12  # Budget: of a bound by interpolation, which takes about four unless hits tie; then by halving
+    MAX_DEPTH = 40  # Budget: of the tree, which halves its items at each level
+    # Budget: queries that hand on their radius; a fixed number, so that ties fall alike on any number of threads
+    RUN = 64
+    HITS_PER_BATCH = 1000000  # Budget: a tenth of a second between looks at Ctrl-C
+    ITEMS_PER_BATCH = 10000000  # Budget: the same while building
 
-# From one query to the next, the squared radius varies by about 1.4 / sqrt(k) of itself. Twice that seldom fails.
+# Budget: between queries, the squared radius varies by about 1.4 / sqrt(k) of itself. Twice that seldom fails.
 cdef float GUESS_MARGIN = 3
 
 

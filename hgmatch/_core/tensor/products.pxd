@@ -3,7 +3,7 @@ from ..common cimport index_t, offset_t, slot_t
 # Each chunk of entries sums into a vector of its own. Their number depends on the tensor alone,
 # so that the order of every sum, and with it the result, is the same on any number of threads.
 cdef enum:
-    MAX_CHUNKS = 8
+    MAX_CHUNKS = 8  # Budget: parts of a product; a fixed number, so that sums round alike on any threads
 
 
 cdef class Entries:

@@ -13,9 +13,9 @@ from libc.string cimport memcpy
 from ..common cimport index_t, offset_t, slot_t
 from ..vector cimport lowest_set_bit
 
-# In a smaller chunk, starting a thread or adding up one more vector costs more than the chunk saves.
+# Budget: in a smaller chunk, starting a thread or adding up one more vector costs more than the chunk saves.
 cdef Py_ssize_t MIN_CHUNK_ENTRIES = 20000
-cdef Py_ssize_t MIN_CHUNK_ENTRIES_PER_VARIABLE = 16
+cdef Py_ssize_t MIN_CHUNK_ENTRIES_PER_VARIABLE = 16  # Budget: each part has a gradient of its own to add up
 
 
 cdef class Entries:

@@ -8,7 +8,7 @@ from ..common cimport index_t
 
 
 cdef enum:
-    LANES = 8  # sums kept side by side, so that the compiler may vectorise them
+    LANES = 8  # Budget: sums kept side by side, so that the compiler may vectorise them
 
 
 def best_maps(

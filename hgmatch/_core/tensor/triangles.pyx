@@ -11,9 +11,9 @@ from ..common cimport index_t, offset_t
 from ..vector cimport lowest_set_bit, wide_void
 
 cdef enum:
-    MAX_NEIGHBOURS = 64  # one bit each in a machine word
-    LANES = 16  # of them are compared at once
-    BATCH = 1000000  # triangles between looks at Ctrl-C
+    MAX_NEIGHBOURS = 64  # Budget: one bit each in a machine word
+    LANES = 16  # Budget: of them are compared at once
+    BATCH = 1000000  # Budget: triangles between looks at Ctrl-C
 
 cdef double SQRT_3 = sqrt(3)
 

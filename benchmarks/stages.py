@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from functools import partial
 from typing import Any
 from unittest.mock import patch
@@ -20,6 +21,7 @@ import situations as make
 from common import Case, Unavailable, accuracy, load_suite, parse_parts, print_row, print_table, suite_names
 from hgmatch._inputs.options import Options
 from hgmatch._search import schedule
+from hgmatch._solvers import relax
 from hgmatch._solvers.problem import Problem, Relaxed
 
 SUITES = {"House": "house", "Cars, duck": ("car", "willow"), "Fish": "fish", "Lung, stars": ("lung", "stars")}
@@ -42,12 +44,17 @@ FOR_OTHER_INPUTS = {
     "from_brightest",
     "from_indexed_poses",
 }
-VARIANTS = ["defaults", "gradient", *(name for name in SOURCES if name not in FOR_OTHER_INPUTS)]
+VARIANTS = ["defaults", "gradient", "local_search", *(name for name in SOURCES if name not in FOR_OTHER_INPUTS)]
 
 
 def one_gradient(problem: Problem, options: Options) -> Relaxed:
     gradient = problem.tensor.entries.gradient(np.ones(len(problem.unary)))
     return Relaxed(gradient, gradient, 1, converged=True)
+
+
+def full_solver(problem: Problem, options: Options) -> Relaxed:
+    """What `hgmatch.solve` does, from one start."""
+    return relax(problem, replace(options, search=True, brief=False, n_init=1))
 
 
 def variant(name: str) -> tuple[str, AbstractContextManager[Any]]:
@@ -56,6 +63,8 @@ def variant(name: str) -> tuple[str, AbstractContextManager[Any]]:
         return "Defaults", nullcontext()
     if name == "gradient":
         return "One gradient for QPPG", patch("hgmatch._proposals.triangle_tensors.relax", one_gradient)
+    if name == "local_search":
+        return "QPPG with local search", patch("hgmatch._proposals.triangle_tensors.relax", full_solver)
     kept = tuple(step for step in schedule.SCHEDULE if step.source.__name__ != name)
     return f"Without `{name}`", patch.object(schedule, "SCHEDULE", kept)
 

@@ -4,7 +4,12 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.collections import LineCollection
 
+import hgmatch
+from hgmatch._candidates.odds import set_scene
+from hgmatch._inputs.pair import pair_up, read_sides
+from hgmatch._inputs.settings import Settings
 from hgmatch._proposals import triangle_tensors as tensors
 from hgmatch._proposals.triangles import propose
 from hgmatch._search.piece import search_all_pairs

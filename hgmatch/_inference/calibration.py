@@ -9,7 +9,7 @@ Every statistic is signed so that more is better, and no slope is negative, so t
 ``benchmarks/calibration.py fit`` prints the coefficients. Run it after any change to the search or the model.
 """
 
-from math import exp, log, log1p, sqrt
+from math import asinh, exp, log, log1p, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from .._core.inference.hypothesis import Hypothesis, Links
 from .._core.inference.ranking import Ranking
 from .._inputs.scene import Scene
 from .._support.types import Floats
-from .null_model import null_score, thinness
+from .null_model import evenness, null_score
 from .pixels import most_log_bayes_factor
 from .posterior import Posterior
 
@@ -32,11 +32,12 @@ class PairStatistics(NamedTuple):
     """Of the hypothesis with the highest log odds, which has k expected matches."""
 
     intercept: float
-    margin: float  # its log odds less the null model's score, over the root of k
-    lead: float  # its log odds less the best alternative's log Bayes factor, over the root of k
+    margin: float  # its log odds less the null model's score, over the root of k, under an arsinh
+    lead: float  # its log odds less `_score_of_alternative`, over the root of k
     coverage: float  # k as a share of the smaller set
     rigidity: float  # minus its non-rigidity, in radii, up to 1
     precision: float  # minus its noise, in spacings, up to 1
+    irregularity: float  # minus `evenness`, since evenly spaced sets can be laid on each other anyhow
 
 
 class MatchStatistics(NamedTuple):
@@ -49,9 +50,11 @@ class MatchStatistics(NamedTuple):
 
 
 # Fitted by benchmarks/calibration.py.
-RELATED = PairStatistics(intercept=-5.03, margin=0.11, lead=0.48, coverage=10.1, rigidity=11.27, precision=8.23)
-PREFERRED = 0.73  # the slope on the log odds of `Posterior.share`. It has no intercept, so a tie stays one
-RIGHT = MatchStatistics(intercept=-0.2, log_odds=0.8, support=0.7, thickness=0.52)
+RELATED = PairStatistics(
+    intercept=-3.68, margin=0.13, lead=0.53, coverage=8.95, rigidity=13.01, precision=6.36, irregularity=5.1
+)
+PREFERRED = 1.0  # the slope on the log odds of `Posterior.share`. It has no intercept, so a tie stays one
+RIGHT = MatchStatistics(intercept=0.12, log_odds=0.76, support=0.3, thickness=0.54)
 
 
 def probability_related(scene: Scene, ranking: Ranking) -> float:
@@ -77,16 +80,16 @@ def confidence(scene: Scene, posterior: Posterior, matches: Links, related: floa
 
 
 def pair_statistics(scene: Scene, ranking: Ranking) -> PairStatistics:
-    best, other = ranking.hypotheses[0], ranking.best_alternative()
+    best = ranking.hypotheses[0]
     root = sqrt(max(best.n_expected, 1))  # a sum over k matches varies by chance as this does
-    next_best = WEAKEST_ALTERNATIVE if other is None else max(_bounded(scene, other), WEAKEST_ALTERNATIVE)
     return PairStatistics(
         intercept=1.0,
-        margin=(best.log_odds - null_score(scene, best)) / root,
-        lead=(_bounded(scene, best) + best.log_prior - next_best) / root,
+        margin=asinh((best.log_odds - null_score(scene, best)) / root),
+        lead=(_bounded(scene, best) + best.log_prior - _score_of_alternative(scene, ranking)) / root,
         coverage=best.n_expected / min(len(scene.source), len(scene.target)),
         rigidity=-min(best.nonrigidity, 1),
         precision=-min(best.relative_noise, 1),
+        irregularity=-evenness(scene, best),
     )
 
 
@@ -104,8 +107,21 @@ def match_statistics(scene: Scene, best: Hypothesis, matches: Links) -> MatchSta
         intercept=1.0,
         log_odds=SATURATION * np.arcsinh(np.log(probabilities / (1 - probabilities)) / SATURATION),
         support=by_point.take(neighbours[matches.sources]).sum(axis=1) / neighbours.shape[1],
-        thickness=-log1p(thinness(scene, best)),
+        thickness=-log1p(best.thinness),
     )
+
+
+def _score_of_alternative(scene: Scene, ranking: Ranking) -> float:
+    """B' of equation 17: the best alternative's log Bayes factor, had it as many matches as the best hypothesis.
+
+    Along a curve any match scores, so a wrong hypothesis could otherwise lead merely by covering more of the curve.
+    """
+    best, other = ranking.hypotheses[0], ranking.best_alternative()
+    if other is None:
+        return WEAKEST_ALTERNATIVE
+    score = _bounded(scene, other)
+    per_match = min(other.thinness, max(score, 0) / max(other.n_expected, 1))
+    return max(score + per_match * max(best.n_expected - other.n_expected, 0), WEAKEST_ALTERNATIVE)
 
 
 def _bounded(scene: Scene, found: Hypothesis) -> float:

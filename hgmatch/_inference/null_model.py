@@ -35,6 +35,11 @@ def standard_error(found: Hypothesis) -> float:
     return sqrt(found.n_expected) * blur(found)
 
 
+def evenness(scene: Scene, found: Hypothesis) -> float:
+    """The log Bayes factor that each match of a noisy fit owes to the targets' keeping their distance."""
+    return pattern_odds(scene.geometry, found, unit_ball(scene.dims))[0]
+
+
 def thinness(scene: Scene, found: Hypothesis) -> float:
     """The log Bayes factor that each match owes to the target's lying along curves or surfaces."""
     return pattern_odds(scene.geometry, found, unit_ball(scene.dims))[2]

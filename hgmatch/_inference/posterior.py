@@ -16,7 +16,7 @@ MISFIT = 2.0  # Prior: real shapes fit the model only roughly, so a log Bayes fa
 TEMPERATURE = 3.0  # Prior: of the average. It is broad, since a tight part of a fit can outweigh a wrong rest
 UNSEEN = 0.25  # Prior: for the alternatives that a search has found, it has missed this share as many again
 LUCKY_ERRORS = 3.0  # Tolerance: standard errors by which one answer may be ahead of another by luck,
-LUCKY_SHARE = 2.0  # Tolerance: but by no more than so many times the other's own log Bayes factor
+LUCKY_SHARE = 2.0  # Tolerance: but by no more than so many times the other's own evidence
 DUPLICATE_POWER = 6  # Tolerance: of their likeness, to which two hypotheses count as one: by half at a likeness of 0.9
 NEGLIGIBLE_LOG_WEIGHT = -5.0  # Tolerance: against the best
 MAX_AVERAGED = 50  # Budget: hypotheses
@@ -76,14 +76,16 @@ def allowance(ranking: Ranking, best: Hypothesis, other: Hypothesis) -> float:
 
     In a grid, all copies fit, and their log Bayes factors differ by noise. Each of the k matches adds the variance d of
     its squared residual. And each point that only the other matches shows that a wrong copy can win or lose a match,
-    worth B / k, by luck. An alternative with a negative log Bayes factor is no such copy.
+    worth B / k, by luck. An alternative is no such copy if it has no evidence of its own, beyond lying along the same
+    curve or surface.
     """
     behind = best.log_bayes_factor - other.log_bayes_factor
-    if other.log_bayes_factor <= 0 or behind <= 0 or not ranking.is_alternative(best, other):
+    evidence = other.log_bayes_factor - other.thinness * other.n_matches
+    if evidence <= 0 or behind <= 0 or not ranking.is_alternative(best, other):
         return 0.0
     count, d = max(best.n_expected, 1), best.predicted.shape[1]
     error = sqrt(count * d + 2 * ranking.count_exclusive(best, other) * (best.log_bayes_factor / count) ** 2)
-    return min(behind, LUCKY_ERRORS * error, LUCKY_SHARE * other.log_bayes_factor)
+    return min(behind, LUCKY_ERRORS * error, LUCKY_SHARE * evidence)
 
 
 def _weights(log_odds: Floats, likeness: Floats) -> Floats:

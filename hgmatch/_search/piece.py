@@ -49,6 +49,7 @@ class AllPairs:
         self.scene = scene
 
     def admit(self, found: Hypothesis) -> Hypothesis:
+        found.thinness = thinness(self.scene, found)
         return found
 
     def null(self, found: Hypothesis) -> float:
@@ -186,7 +187,7 @@ def _broken_constraint(state: Hypotheses, *, wants_reason: bool) -> str | None:
         best = state.best
         # A strong deformation can lay an outline on its mirror image.
         is_loose = best.nonrigidity > TYPICAL_DEFORMATION and best.relative_noise > EXACT and best.log_bayes_factor > 0
-        may_slide = is_loose and thinness(state.scene, best) > ALONG_CURVES
+        may_slide = is_loose and best.thinness > ALONG_CURVES
         may_be_piece = state.margin <= DECISIVE or (best.nonrigidity > 0 and state.share_matched < MOST)
     if not (wants_reason or may_slide or may_be_piece):
         return None

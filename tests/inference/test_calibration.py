@@ -9,7 +9,7 @@ from calibration import fit_product
 from hgmatch._core.inference.ranking import Ranking
 from hgmatch._inference import calibration
 from hgmatch._inference.calibration import JUST_REFUSED, PREFERRED, RELATED, RIGHT, SATURATION
-from hgmatch._inference.null_model import null_score, thinness
+from hgmatch._inference.null_model import evenness, null_score
 from hgmatch._inference.posterior import Posterior
 from kernel_scenes import hypothesis_of, scene_of
 
@@ -32,8 +32,15 @@ def test_no_slope_is_negative():
 
 def test_the_statistics_of_a_pair_by_hand():
     best = best_of(nonrigidity=0.1)
-    statistics = 1, (12 - null_score(SCENE, best)) / 4, (12 - 4) / 4, 16 / 32, -0.1, -0.2
+    margin = np.arcsinh((12 - null_score(SCENE, best)) / 4)
+    statistics = 1, margin, (12 - 4) / 4, 16 / 32, -0.1, -0.2, -evenness(SCENE, best)
     assert related(best) == pytest.approx(expit(np.dot(RELATED, statistics)))
+
+
+@pytest.mark.parametrize(("thinness", "score"), [(0, 4), (0.25, 4 + 8 * 0.25), (3, 2 * 4)])
+def test_an_alternative_on_half_of_a_curve_counts_as_if_it_went_on(thinness, score):
+    other = hypothesis_of(ROWS[:8], ROWS[:7:-1], log_bayes_factor=4.0, thinness=thinness)
+    assert calibration.pair_statistics(SCENE, Ranking(32, [best_of(), other])).lead == pytest.approx((12 - score) / 4)
 
 
 def test_a_pair_is_likelier_related_with_more_evidence_and_with_less_to_explain_it_away():
@@ -52,8 +59,8 @@ def test_a_tie_between_two_answers_stays_a_tie():
 @pytest.mark.parametrize("probability_related", [1, 0.8, 0.01])
 def test_the_confidence_by_hand(probability_related):
     rows = np.arange(32)
-    best = hypothesis_of(rows, rows, 0.9)
-    statistics = 1, SATURATION * np.arcsinh(logit(0.9) / SATURATION), 0.9, -np.log1p(thinness(SCENE, best))
+    best = hypothesis_of(rows, rows, 0.9, thinness=0.5)
+    statistics = 1, SATURATION * np.arcsinh(logit(0.9) / SATURATION), 0.9, -np.log(1.5)
     if_related = expit(PREFERRED * logit(0.95)) * expit(np.dot(RIGHT, statistics))
     confidence = calibration.confidence(SCENE, Posterior(best, best.links, 0.95), best.links, probability_related)
     assert_allclose(confidence, max(probability_related * if_related, JUST_REFUSED))

@@ -66,6 +66,13 @@ def test_a_strong_alternative_ties_within_three_standard_errors(behind, share):
     assert result.share == pytest.approx(share, abs=1e-6)
 
 
+def test_an_alternative_that_only_lies_along_the_same_curve_is_no_tie():
+    best, slid = (hypothesis(STRONG - 13 * shift, np.roll(ROWS, shift), thinness=9.0) for shift in (0, 1))
+    assert lead([best, slid]) == 13
+    slid.thinness = 8.5  # which leaves it an evidence of 2
+    assert lead([best, slid]) == 13 - 2 * 2
+
+
 def test_a_guess_settles_a_tie():
     guessed = hypothesis(STRONG - 5, ROWS[::-1], log_prior=5.0)
     result = average([hypothesis(STRONG), guessed])

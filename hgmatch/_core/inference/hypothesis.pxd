@@ -7,7 +7,7 @@ from ..linalg.similarity cimport Matches
 
 @cython.final
 cdef class Hypothesis:
-    cdef public double log_bayes_factor, log_prior, nonrigidity
+    cdef public double log_bayes_factor, log_prior, nonrigidity, thinness
     cdef readonly double noise, relative_noise, n_expected
     cdef public bint is_local, is_piecewise
     cdef readonly Py_ssize_t n_matches

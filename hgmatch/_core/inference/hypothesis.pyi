@@ -14,6 +14,7 @@ class Hypothesis:
     log_bayes_factor: float
     log_prior: float
     nonrigidity: float
+    thinness: float
     is_local: bool
     is_piecewise: bool
     noise: float

@@ -30,6 +30,7 @@ cdef class Hypothesis:
     rotation : (d, d), of row vectors
     noise, relative_noise : the standard deviation of the errors, in the target's frame and in spacings
     nonrigidity : the amplitude of the affine part and the deformation together, in radii; 0 for a similarity
+    thinness : the log Bayes factor that each match owes to lying on a curve or a surface (c_thin of equation 12)
     is_local : whether it is made of local transformations
     is_piecewise : whether those may be discontinuous. Each has then been tested against the null model by itself
     """

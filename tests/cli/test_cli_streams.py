@@ -9,17 +9,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import hgmatch
 from hgmatch._cli import main
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="devices and a shell")
 MATCH = ["match", "a.csv", "a.csv"]
-MATCHES = "source,target,confidence\n" + "".join(f"{row},{row},1.0\n" for row in range(15))
+POINTS = np.random.default_rng(0).uniform(0, 100, (15, 2))
+CONFIDENCE = hgmatch.match(POINTS, POINTS).confidence.round(4)
+MATCHES = "source,target,confidence\n" + "".join(f"{row},{row},{CONFIDENCE[row]}\n" for row in range(15))
 
 
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    np.savetxt("a.csv", np.random.default_rng(0).uniform(0, 100, (15, 2)))
+    np.savetxt("a.csv", POINTS)
 
 
 def shell(arguments):

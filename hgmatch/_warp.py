@@ -1,5 +1,6 @@
 """The transformation from the source's frame into the target's, fitted to the final matches."""
 
+import warnings
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ._inputs.checks import as_array
 from ._inputs.point_set import standardise
-from ._inputs.sky import GNOMONIC, Plane, arcs, is_sky_coordinate, positions_in_degrees
+from ._inputs.sky import GNOMONIC, Plane, arcs, is_angle, is_sky_coordinate, positions_in_degrees
 from ._models import MODELS
 from ._models.model import Map, Matches
 from ._support.types import Floats
@@ -83,6 +84,12 @@ class Warp:
             points = positions_in_degrees(points, "points")
         elif is_sky_coordinate(points):
             raise ValueError("points is a SkyCoord, but this transformation does not start on the sky.")
+        elif is_angle(points):
+            warnings.warn(
+                "The unit of points is ignored, since this side was matched as plain numbers. Pass numbers in the unit "
+                "in which it was matched, or match it as Points.on_sky.",
+                stacklevel=2,
+            )
         if np.ma.is_masked(points):
             raise ValueError("points has masked values. Remove those rows first.")
         array, d = as_array(points, "points"), self._points.shape[1]

@@ -32,7 +32,8 @@ def check_initial_dimensions(initial: Any, d: int) -> None:
     transformation = as_transformation(initial)
     if isinstance(transformation, MatrixMap):
         fits = len(transformation.matrix) == d + 1
-    elif hasattr(transformation, "inverse"):  # a `Warp`, or scikit-image's
+    elif hasattr(type(transformation), "matrix") or hasattr(transformation, "dimensionality"):
+        # A `Warp`, or one of scikit-image's matrices
         try:
             transformation(np.zeros((0, d)))
             fits = True

@@ -165,6 +165,11 @@ def positions_in_degrees(positions: Any, name: str) -> Floats:
     return np.stack([np.atleast_1d(angles_in_degrees(column, name)) for column in columns], axis=-1)
 
 
+def is_angle(value: Any) -> bool:
+    """Whether it has one of Astropy's units of angle."""
+    return _has_unit(value) and getattr(getattr(value, "unit", None), "physical_type", None) == "angle"
+
+
 def _has_unit(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return any(map(_has_unit, value))

@@ -47,12 +47,14 @@ def to_degrees(cell: str, parts_are_hours: bool, degrees_per_unit: float = 1.0) 
 def in_degrees(table: Table, column: int, values: Floats | list[str], is_ra: bool) -> Floats:
     """One column, which has come as numbers in its unit or as text. NaN where it has no value."""
     unit, name = table.unit(column), label(column, table.names)
+    if not unit and table.names:
+        unit = _units.unknown_in_name(table.names[column])
     factor = _units.degrees_per(unit)
     if factor is None and unit:
         table.notes.append(f"the unit {shown(unit)} of {name} is not a known angle, and was taken for degrees.")
     if not isinstance(values, list):
-        with np.errstate(over="ignore"):
-            return values * (factor or 1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return (_unpacked(values) if _units.is_packed(unit) else values) * (factor or 1)
 
     parts_are_hours = is_ra and not _units.counts_degrees_in_parts(unit)
     if parts_are_hours and factor == 1:  # the unit says degrees, and custom says hours
@@ -67,10 +69,19 @@ def in_degrees(table: Table, column: int, values: Floats | list[str], is_ra: boo
     return degrees
 
 
+def _unpacked(values: Floats) -> Floats:
+    """Hours or degrees, from numbers in which 123049.4 stands for 12:30:49.4."""
+    minutes, seconds = np.divmod(np.abs(values), 100)
+    whole, minutes = np.divmod(minutes, 100)
+    return np.sign(values) * (whole + minutes / 60 + seconds / 3600)
+
+
 def note_raw_unit(table: Table, columns: Sequence[int]) -> None:
     """Angles that are taken as plane coordinates keep their unit, where the user may expect degrees."""
     units = {column: table.unit(column) for column in columns}
-    others = [column for column, unit in units.items() if _units.degrees_per(unit) not in (None, 1)]
+    others = [
+        column for column, unit in units.items() if _units.degrees_per(unit) not in (None, 1) or _units.is_packed(unit)
+    ]
     if others:
         stated = ", and ".join(f"{label(column, table.names)} is in {shown(units[column])}" for column in others)
         table.notes.append(f"{stated}. The numbers were not converted to degrees.")

@@ -53,6 +53,8 @@ def choose_table(tables: Sequence[Table], request: Request) -> Table:
 
     (chosen,) = best
     others = [t for t in (*merits, *doubtful) if t is not chosen and t.may_be_points and t.min_rows >= MIN_POINTS]
+    listed = set(others)
+    others += [table for table in faults if table.nested and table not in listed]
     if others:
         chosen.notes.append(
             f"{shown(chosen.title)} was read, but the file also holds {_listed(others, tables)}. Choose {_HOW}."

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._inputs.points import faintest_where_missing
 from .._support.types import Floats
-from . import _angles, _choice, _columns, _names, _placed, _units
+from . import _angles, _choice, _columns, _names, _placed, _remarks, _units
 from ._file import FileFault
 from ._request import Content, Request
 from ._table import Table
@@ -26,6 +26,7 @@ def extract(tables: Sequence[Table], request: Request) -> Content:
     frames = _pooled_frames(table, used, chosen)
     labels = [(names and names[column]) or str(column) for column in chosen]
     sky = _sky_columns(chosen, labels, request)
+    _remarks.apply(table, chosen, sky)
     written = [column for column in sky if column not in table.numeric]  # such as 12:30:49.4
     plain = [column for column in chosen if column not in written]
 
@@ -53,15 +54,15 @@ def extract(tables: Sequence[Table], request: Request) -> Content:
         _columns.refuse_odd_column(points, chosen, names)
     _note_frames(table, frames, loose[:, len(lights) :])
 
-    has_ids = request.id_column is not None
+    has_ids, system = request.id_column is not None, table.system or _names.system(labels)
     content = Content(
         points=points,
         rows=rows,
         sets=table.sets,
         names=labels,
-        places=_places(labels, table.system),
+        places=_places(labels, system),
         title=table.title if len(tables) > 1 or table is not tables[0] else "",
-        system=table.system or _names.system(labels),
+        system=system,
         origin=_names.pixel_origin(labels) if table.origin is None else table.origin,
         unit=None if sky else _common_unit(table, chosen),
         ids=words[0] if has_ids else None,

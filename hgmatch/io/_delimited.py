@@ -33,6 +33,9 @@ class DelimitedTable(Table):
         take_counts(layout, text)
         super().__init__(layout.names, layout.width, layout.numeric, len(layout.sample))
         self.units = stated_units(text, layout)
+        self.remarks = [
+            " ".join(cell.strip() for cell in cells) for line, cells in layout.above if line != layout.header_line
+        ]
         self.cells_can_shift = True  # as in text, where a cell too many may be a number that was split
         self.line, self.notes = layout.header_line or layout.sample[0][0], layout.notes
         self._id_column = request.id_column

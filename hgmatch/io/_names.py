@@ -15,7 +15,9 @@ _POSITION = (
     "centroid|image|win|world|pos|position|location|loc|coord|coordinates?|koordinate|cent(?:er|re)|cen|point|pt"
     r"|peak|fit|init|[cmp]|\d"
 )
-_RARE_POSITION = "psf|model|mid|pix|pixel|ccd|stage|global|weighted|areashape"  # used only for want of the above
+_RARE_POSITION = (
+    "psf|model|mid|pix|pixel|ccd|stage|global|weighted|areashape|lps|ras"  # used only for want of the above
+)
 _QUALIFIER = f"(?:{_POSITION}|{_RARE_POSITION}){{0,3}}?"
 _LETTERED = re.compile(f"({_QUALIFIER})([xyz])({_QUALIFIER})(?:{_UNIT})?")  # x, X_IMAGE, xcentroid, pos_x_mm
 _NUMBERED = re.compile(
@@ -180,6 +182,9 @@ def system(names: Sequence[str]) -> str | None:
     letters = "".join(map(bare, names)).upper()
     if letters in ("RAS", "LPS"):
         return letters
+    for axes in "RAS", "LPS":  # as in x (LPS)
+        if all(axes.lower() in re.findall(r"[a-z]+", folded(name)) for name in names):
+            return axes
     if sky_sets(names) and (found := re.search("1950|2000|icrs", folded(names[0]))):
         return "B1950" if found[0] == "1950" else "J2000"
     return None
@@ -188,7 +193,7 @@ def system(names: Sequence[str]) -> str | None:
 def pixel_origin(names: Sequence[str]) -> int | None:
     """The number of the first pixel in the program that gives a file's coordinates these names, if they tell."""
     for origin, pattern in _ORIGINS.items():
-        if all(re.fullmatch(pattern, folded(name)) for name in names):
+        if all(re.fullmatch(rf"(?:{pattern})(?: *[(\[].*)?", folded(name)) for name in names):
             return origin
     return None
 

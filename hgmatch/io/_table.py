@@ -12,6 +12,7 @@ from .._support.types import Floats, Mask
 from . import _units
 from ._columns import label
 from ._file import FileFault
+from ._names import name_coordinates
 from ._numbers import is_missing, is_no_value, is_number, shown, to_floats
 from ._request import Sets
 
@@ -36,6 +37,8 @@ class Table(ABC):
         self.min_rows = min_rows  # it has at least so many
         self.line: int | None = None  # of the header
         self.notes: list[str] = []
+        self.remarks: list[str] = []  # what the file says beside the table, as `_remarks` reads it
+        self.nested: list[int] = []  # the columns that hold a position, or a list of them, in each cell
 
         # Among the tables of one file
         self.title = ""
@@ -54,6 +57,7 @@ class Table(ABC):
         self.sets: Sets | None = None
         self.set_column: int | None = None  # numbers the sets
         self.left_out: dict[str, Mask] = {}  # the rows that the format marks as no points, by the cause
+        self.no_data: float | None = None  # stands for a missing coordinate
         self.is_point_cloud = False  # then any coordinate that is not finite marks its point as invalid
 
     @abstractmethod
@@ -68,8 +72,13 @@ class Table(ABC):
     def is_blank(self, column: int) -> bool:
         """Whether no row has a value in the column."""
 
-    def check_guess(self) -> None:  # noqa: B027
+    def check_guess(self) -> None:
         """Refuse if coordinates may lie outside the columns of numbers."""
+        if self.nested:
+            raise FileFault(
+                f"{label(self.nested[0], self.names)} holds several numbers in each row, which may be the coordinates. "
+                "Save them as columns of their own, or choose others with --columns (columns= in Python)."
+            )
 
     def unit(self, column: int) -> str:
         """As the file or else the column's name gives it. Empty if neither does."""
@@ -85,10 +94,12 @@ class ArrayTable(Table):
         self, names: Sequence[str], columns: Sequence[Any], title: str = "", numeric: Sequence[int] | None = None
     ) -> None:
         self._columns = columns
+        nested = []
         if numeric is None:
             numeric = [column for column, values in enumerate(columns) if holds_numbers(values)]
+            nested = [column for column, values in enumerate(columns) if len(values) and is_position(values[0])]
         super().__init__(names, len(columns), numeric, len(columns[0]) if len(columns) else 0)
-        self.title = title
+        self.title, self.nested = title, nested
 
     @classmethod
     def of_points(cls, points: Floats, attributes: Mapping[str, Any] | None = None) -> Self:
@@ -164,6 +175,17 @@ def holds_numbers(values: np.ndarray) -> bool:
     batches = (_texts(values[start : start + SAMPLE_ROWS]) for start in range(0, len(values), SAMPLE_ROWS))
     cells = list(islice((cell for batch in batches for cell in batch if not is_missing(cell)), SAMPLE_ROWS))
     return bool(cells) and all(map(is_number, cells))
+
+
+def is_position(cell: Any) -> bool:
+    """Whether it is two or three numbers, an object with coordinates, or a list that begins with either."""
+    if isinstance(cell, np.ndarray):
+        return cell.dtype.kind in "iuf" and cell.shape[-1:] in ((2,), (3,))
+    if isinstance(cell, list) and cell and isinstance(cell[0], list | dict):
+        cell = cell[0]
+    if isinstance(cell, dict):
+        return name_coordinates(list(cell))
+    return isinstance(cell, list) and len(cell) in (2, 3) and all(type(value) in (int, float) for value in cell)
 
 
 def _texts(values: np.ndarray) -> list[str]:

@@ -58,6 +58,11 @@ def counts_degrees_in_parts(unit: str) -> bool:
     return bool(re.fullmatch(PARTS_IN_DEGREES, _plain(unit)))
 
 
+def is_packed(unit: str) -> bool:
+    """Whether a number holds two digits each of the minutes and the seconds."""
+    return bool(re.fullmatch(r"(?:hh|ddd?)mmss(?:\.s*)?", _plain(unit)))
+
+
 def degrees_per(unit: str) -> float | None:
     """The degrees in one of this unit, or None if it is no known angle."""
     unit, factor = _plain(unit), 1.0
@@ -72,6 +77,12 @@ def usual_name(unit: str) -> str | None:
     if (size := degrees_per(unit)) is not None:
         return "degrees" if size == 1 else f"units of {size:g} degrees"
     return next((name for spelling, name in _LENGTHS.items() if re.fullmatch(spelling, _plain(unit))), None)
+
+
+def unknown_in_name(name: str) -> str:
+    """A word in brackets after the name of an angle, unless it names the frame or the equinox."""
+    found = re.search(r"[(\[]\s*(?!(?i:icrs|icrf|fk\d))([^\W\d]+)\s*[)\]]", name)
+    return found[1] if found else ""
 
 
 def in_name(name: str) -> str:

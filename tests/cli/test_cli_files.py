@@ -225,7 +225,7 @@ def test_the_reason_names_options(match):
     assert "pass --allow-reflection" in result["reason"]
     assert result["err"].endswith(f" {result['reason']}\n")
     for name, reason in vars(reasons).items():
-        if name.isupper():
+        if name.isupper() and isinstance(reason, str):
             assert not re.search(r"[_=]|(?<!-)\b(initial|deformation|known(?! pairs))", in_options(reason))
 
 

@@ -167,6 +167,21 @@ def test_the_forms_of_initial(initial):
     assert_allclose(source, SOURCE)
 
 
+def test_initial_may_be_a_non_rigid_transform_of_scikit_image():
+    corners = 100.0 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    mesh = pytest.importorskip("skimage.transform").estimate_transform("piecewise-affine", corners, corners + 1)
+    found = hgmatch.match(SOURCE, SOURCE[::-1] + 1, initial=mesh, max_shift=1e-6)
+    assert found.indices.tolist() == list(range(10))[::-1]
+
+
+def test_initial_may_be_a_function_with_an_inverse():
+    def shift(points):
+        return shift_in_place(points)
+
+    shift.inverse = None
+    assert len(hgmatch.match(SOURCE, SOURCE + np.array([1, 2]), initial=shift, max_shift=1e-6).pairs) == 10
+
+
 def test_initial_may_be_a_motion_of_scipy_s():
     quarter = transform.Rotation.from_euler("z", 90, degrees=True)
     point = np.array([[1.0, 0, 5]])

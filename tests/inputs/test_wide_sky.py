@@ -161,6 +161,11 @@ def test_a_warp_honours_units_of_angle(angles):
     assert_allclose(TO_PIXELS(angles), PIXELS, atol=1e-6)
 
 
+def test_a_unit_of_angle_on_a_plane_gets_a_warning():
+    with pytest.warns(UserWarning, match="The unit of points is ignored"):
+        assert_allclose(TO_PIXELS.inverse(PIXELS * units.rad), STARS)
+
+
 def test_initial_may_give_a_sky_coord():
     def solution(pixels):
         return SkyCoord(*TO_PIXELS.inverse(pixels).T, unit="deg").galactic

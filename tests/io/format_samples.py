@@ -192,7 +192,7 @@ SOLID = {
     "npz": saved(np.savez_compressed, XYZ),
     "npz of a mesh": saved(np.savez, faces=FACES, normals=XYZ / 9, vertices=XYZ, settings={"a": 1}),
     "npz with an image and a map": saved(np.savez, a=np.ones((9, 9)), b=XYZ, c=np.eye(3)),
-    "mat": saved(savemat, {"P": XYZ, "scale": 2.0}),
+    "mat": saved(savemat, {"P": XYZ, "age": 2.0}),
     "mat compressed, in columns": saved(savemat, {"P": XYZ.T}, do_compression=True),
     "mat of a struct": saved(savemat, {"mesh": {"faces": FACES, "vertices": XYZ, "name": "a"}}),
 }

@@ -55,7 +55,7 @@ READABLE = {
     "comments": '# a,"b\n1.5,-2.25 # first\n% two\n#9,9\n1030,4\n// three\n5.5,0.125',
     "empty rows and columns": table(",,,,\n,x,,y,", ",{x},,{y},\n,,,,\n"),
     "empty z": table("x,y,z", "{x},{y},"),
-    "title": table("sep=;\nPlate 7;2024\nScale;0.5;0.5\n\nflux;x;y", "{f};{x};{y}"),
+    "title": table("sep=;\nPlate 7;2024\nSeeing;0.5;0.5\n\nflux;x;y", "{f};{x};{y}"),
     "title without header": table("Points of frame 12", "{x} {y}"),
     "units": table("Y (µm),Area (µm²),X [µm]", "{y},{f},{x}"),
     "units after spaces": table("y (mm) flux x (mm)", "{y} {f} {x}"),

@@ -3,9 +3,9 @@
 A format has ``recognises`` and ``read``. They take bytes or `Text`, and ``read`` gives the file's tables.
 """
 
-import re
 from collections.abc import Sequence
 
+from .. import _remarks
 from .._delimited import DelimitedTable
 from .._file import OPENING_BYTES, Text
 from .._request import Request
@@ -38,16 +38,15 @@ from . import (
 BINARY = npy, npz, xlsx, mat, fits, ply, pcd
 TEXT = votable, brackets, json_text, ipac, daophot, fcsv, elyra, off, obj, tps, pts, elastix, ds9, wkt
 
-# 3D Slicer states the axes in a comment, in whichever format it writes.
-_ANATOMICAL = re.compile(r"(?im)^[ \t]*(?:#|comment|obj_info).*\b(?:SPACE|Coordinate ?System) *[=:] *(LPS|RAS)\b")
-
 
 def open_tables(data: bytes, request: Request) -> Sequence[Table]:
     tables = _read(data, request)
     opening = data[:OPENING_BYTES].replace(b"\0", b"").replace(b"\r", b"\n")  # ASCII, also out of UTF-16
-    if found := _ANATOMICAL.search(opening.decode("ascii", "ignore")):
-        for table in tables:
-            table.system = table.system or found[1].upper()
+    if len(tables) == 1:
+        comments = _remarks.comments(opening.decode(errors="ignore").lstrip("\ufeff"))
+        if b"# %ECSV" in opening:  # its units belong to single columns
+            comments = [comment for comment in comments if "unit" not in comment]
+        tables[0].remarks += comments
     return tables
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._support.types import Floats, Ints
 from .._file import FileFault
-from .._table import ArrayTable, as_column, holds_numbers, point_names
+from .._table import ArrayTable, as_column, holds_numbers, is_position, point_names
 
 # Budget: a key that is in a smaller share of the records is used only if its name asks for it. That bounds the work
 # by a multiple of the file's size, however many different keys there are.
@@ -46,7 +46,9 @@ class _Columns(Sequence[np.ndarray]):
 def as_table(records: Sequence[Mapping[str, Any]], title: str) -> ArrayTable:
     """A row for each record, and a column for each key."""
     columns = _Columns([], records, None)
-    return ArrayTable(list(columns.values), columns, title, columns.numeric())
+    table = ArrayTable(list(columns.values), columns, title, columns.numeric())
+    table.nested = [column for column, values in enumerate(columns.values.values()) if is_position(values[0])]
+    return table
 
 
 def with_properties(points: Floats, records: Sequence[Mapping[str, Any]], owners: Ints) -> ArrayTable:

@@ -33,6 +33,9 @@ def read(document: Any) -> list[ArrayTable]:
     points = _records.positions([row.position for row in rows])
     table = _records.with_properties(points, records, np.array([row.record for row in rows]))
     table.left_out["a geometry that is no point"] = np.array([bool(row.other_kind) for row in rows])
+    match document:
+        case {"crs": {"properties": {"name": str(name)}}}:
+            table.remarks.append(f"crs: {name.replace('OGC:1.3:CRS84', 'EPSG::4326')}")
     return [table]
 
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from .. import _names
 from .._file import FileFault, Text, parsing
+from .._remarks import MAX_REMARKS
 from .._request import Request
 from .._table import ArrayTable, as_column
 from . import _records, geojson, slicer
-from ._arrays import as_tables
+from ._arrays import as_tables, remarks
 
 # Budget: the levels of inner objects that are searched for tables.
-MAX_DEPTH = 3
+MAX_DEPTH = 12
 _HEADERS = "columns", "fields", "metadata", "header", "names"  # keys under which rows of values have their names
 
 
@@ -58,7 +59,7 @@ def _tables(members: dict[str, Any], path: str, request: Request, depth: int) ->
         title = path + key
         if isinstance(items, dict) and depth < MAX_DEPTH:
             inner += _tables(items, f"{title}.", request, depth + 1)
-        if not isinstance(items, list) or not items:
+        if not isinstance(items, list) or not items or (key == "columns" and "data" in members):
             continue
         if all(isinstance(item, dict | None) for item in items) and any(items):
             tables.append(_records.as_table([item or {} for item in items], title))
@@ -79,7 +80,27 @@ def _tables(members: dict[str, Any], path: str, request: Request, depth: int) ->
         table.is_secondary = True
     for table in tables:
         table.notes += notes[:1]
+    if stated := _remarks(members):
+        for table in tables + inner:
+            table.remarks = (table.remarks + stated)[:MAX_REMARKS]
     return tables + inner
+
+
+def _remarks(members: dict[str, Any]) -> list[str]:
+    """The plain values of an object and of the objects in it, and the units of its columns."""
+    stated = remarks(members)
+    for value in members.values():
+        if isinstance(value, dict):
+            stated += remarks(value)
+    schema, units = members.get("schema"), members.get("units")
+    fields = schema.get("fields") if isinstance(schema, dict) else None
+    if isinstance(fields, list):  # pandas' layout "table"
+        stated += [
+            f"{field.get('name')}: {field['unit']}" for field in fields if isinstance(field, dict) and "unit" in field
+        ]
+    if isinstance(units, list) and isinstance(names := members.get("columns"), list):
+        stated += [f"{name}: {unit}" for name, unit in zip(names, units, strict=False)]
+    return stated[:MAX_REMARKS]
 
 
 def _as_array(rows: list[Any]) -> np.ndarray | None:

@@ -95,10 +95,14 @@ def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple
         elif isinstance(value, list) and value and all(isinstance(item, dict) for item in value):  # as of regionprops
             fields = {field: [item.get(field) for item in value] for field in value[0]}
             yield from _flattened({field: _stacked(items) for field, items in fields.items()}, f"{prefix}{name}.")
-        elif isinstance(value, np.ndarray) and value.dtype == object and all(np.ndim(v) == 2 for v in value.flat):
-            yield from ((f"{prefix}{name}{{{number}}}", cell) for number, cell in enumerate(value.flat, 1))
-        elif isinstance(value, np.ndarray):
-            yield prefix + name, value
+        elif isinstance(value, np.ndarray) and value.dtype == object and any(map(_is_matrix, value.flat)):
+            yield from ((f"{prefix}{name}{{{k}}}", cell) for k, cell in enumerate(value.flat, 1) if _is_matrix(cell))
+        elif isinstance(value, np.ndarray | str | int | float):
+            yield prefix + name, np.asarray(value)
+
+
+def _is_matrix(cell: Any) -> bool:
+    return isinstance(cell, np.ndarray) and cell.ndim == 2
 
 
 def _stacked(items: list[Any]) -> np.ndarray:

@@ -42,6 +42,10 @@ def read(text: Text, request: Request) -> list[ArrayTable]:
         tables = [as_table(t.to_table(use_names_over_ids=True), t.name or f"table {n}") for n, t in enumerate(found)]
     if not tables:
         raise FileFault("this VOTable has no table.")
+    systems = {_attributes(tag[0]).get("system") for tag in re.finditer(_TAG.format("COOSYS"), content)}
+    if len(systems) == 1:  # a catalogue with several has a pair of columns in each
+        for table in tables:
+            table.remarks = [f"system: {system}" for system in systems]
     if len(stated) == len(tables):
         for table, n_rows in zip(tables, stated, strict=True):
             if n_rows is not None and n_rows.strip() != str(table.min_rows):

@@ -37,7 +37,8 @@ def read(text: Text, request: Request) -> list[Table]:
         if request.columns or _names.coordinate_sets(plain.names) or _names.worded_set(plain.names):
             return [plain]
     names, body = _cells(text)
-    column = next((c for _, cells in body for c, cell in enumerate(cells) if _GEOMETRY.search(cell)), 0)
+    geometries = (c for _, cells in body[:OPENING_LINES] for c, cell in enumerate(cells) if _GEOMETRY.search(cell))
+    column, *others = list(dict.fromkeys(geometries)) or [0]
     width = len(names or body[0][1])
     found: list[tuple[int, int, Position]] = []  # the row of the table, its line, and a position in it
     for row, (line, cells) in enumerate(body):
@@ -55,6 +56,9 @@ def read(text: Text, request: Request) -> list[Table]:
     records = [{name: cells[c] for c, name in enumerate(names) if c != column} for _, cells in body]
     table = _records.with_properties(points, records, np.array([row for row, _, _ in found]))
     table.left_out["a geometry that is no point"] = np.array([position is None for _, _, position in found])
+    table.remarks = sorted(set(re.findall(r"SRID=\d+", text.opening)))
+    if others:
+        table.notes.append(f"the geometries of column {column} were read, and those of column {others[0]} left out.")
     return [table]
 
 
@@ -70,6 +74,9 @@ def _first_geometry(text: Text) -> str | None:
 def _cells(text: Text) -> tuple[list[str], list[Row]]:
     """The header, if any, and the rows. Geometries that stand alone have unquoted commas, and may span lines."""
     outside = re.sub(r"SRID=\d+;|\(.*\)|\(.*", "", _first_geometry(text) or "")
+    top = text.opening.partition("\n")[0]
+    if not _GEOMETRY.search(top):  # below a header, a delimiter between two geometries divides columns too
+        outside += "".join(d for d in DELIMITERS[:-1] if d in top and f"){d}P" in (_first_geometry(text) or ""))
     delimiter = next((delimiter for delimiter in DELIMITERS[:-1] if delimiter in outside), None)
     body = list(rows(text, delimiter)) if delimiter else _whole_geometries(text)
     first = next((row for row, (_, cells) in enumerate(body) if _GEOMETRY.search(" ".join(cells))), None)

@@ -16,10 +16,9 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 
+html_theme = "furo"
 html_title = f"hgmatch {release}"
 html_show_copyright = False
-html_theme_options = {
-    "description": "Which point in one set is which point in another",
-    "page_width": "1150px",
-    "sidebar_width": "240px",
-}
+html_copy_source = False
+html_static_path = ["_static"]
+html_css_files = ["tables.css"]

@@ -10,7 +10,7 @@ from PIL import Image
 from hgmatch._cli import main
 
 DOC = Path(__file__).resolve().parent
-PAGES = "plotting", "recipes", "gallery", "tracking", "collections", "mosaics"
+PAGES = "registration", "sky", "recipes", "plotting", "tracking", "collections", "mosaics"
 EXAMPLE_AND_PICTURE = re.compile(r"^```python\n(.*?)^```(?:\s*!\[[^]]*\]\((.*?)\))?", re.MULTILINE | re.DOTALL)
 
 

@@ -1,4 +1,4 @@
-"""Find which point in one set is which point in another, by hypergraph matching."""
+"""Correspondences between point sets by hypergraph matching: registration, feature matching, tracking and graphs."""
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING

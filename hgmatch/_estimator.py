@@ -22,7 +22,7 @@ FORMAT_VERSION = 3
 
 
 class HypergraphMatcher(BaseEstimator):
-    """Find which source point is which target point, with no initial alignment.
+    """Find the correspondences between two point sets and register them, with no initial alignment.
 
     ``fit`` takes the target and the other methods take the source. Each also takes a list of ``(source, target)``
     pairs, where a pair means ``fit(target)`` and then the call on ``source``. A set is an array with a row
@@ -217,7 +217,7 @@ class HypergraphMatcher(BaseEstimator):
     def score(self, X: Any, y: Any = None) -> float:
         """Rate the matches of the source ``X`` from 0 to 1. For a list of pairs, the mean.
 
-        With a truth ``y`` this is the share of rows that are predicted right, -1 included. Without, it is the
+        With a truth ``y`` this is the fraction of rows that are predicted correctly, -1 included. Without, it is the
         geometric consistency of the matches, by a rule that no parameter changes.
         """
         if is_pair_list(X):

@@ -12,14 +12,14 @@ from ._warp import Warp, errors
 
 @dataclass(frozen=True, eq=False)
 class Matching:
-    """Which source point is which target point. Its arrays are read-only.
+    """The correspondences between two point sets, and their transformation. Its arrays are read-only.
 
     Attributes
     ----------
     indices : ndarray of shape (n_source,)
-        The target row of each source row, or -1.
+        The target row of each source row, or -1 for an outlier.
     confidence : ndarray of shape (n_source,)
-        The probability that each row's best partner is right, whether or not it passed ``min_confidence``.
+        The probability that each row's best partner is correct, whether or not it passed ``min_confidence``.
     score : float
         The geometric consistency of the matches, from 0 to 1, as ``HypergraphMatcher.score(source)``.
     objective : float

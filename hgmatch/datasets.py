@@ -22,7 +22,7 @@ __all__ = ["load_fish", "load_house", "make_shape", "make_synthetic"]
 
 _HOUSE_URL = "http://vasc.ri.cmu.edu/idb/html/motion/house/"
 _FISH_URL = "http://www.umiacs.umd.edu/~zhengyf/PointMatching.htm"
-_N_WAVES = 8  # enough that a bend has no favourite direction
+_N_WAVES = 8  # enough that a deformation has no preferred direction
 
 
 def make_synthetic(
@@ -32,7 +32,7 @@ def make_synthetic(
     transform: ArrayLike | None = None,
     random_state: int | np.random.RandomState | None = 0,
 ) -> tuple[Floats, Floats, Ints]:
-    """The paper's synthetic problem: standard normal points in the plane, a linear map, and Gaussian noise.
+    """The paper's synthetic problem: standard normal points in the plane, a linear transformation, and noise.
 
     Parameters
     ----------
@@ -41,7 +41,7 @@ def make_synthetic(
     noise : float, default=0.01
         The standard deviation added to each coordinate of the target.
     transform : array-like of shape (2, 2), optional
-        The map, acting on column vectors. By default a random rotation and a random scale from 0.5 to 2.
+        The matrix, acting on column vectors. By default a random rotation and a random scale from 0.5 to 2.
     random_state : int, RandomState or None, default=0
         The seed.
 
@@ -83,7 +83,9 @@ def make_shape(
     scale: float = 1.0,
     random_state: int | np.random.RandomState | None = 0,
 ) -> tuple[Floats, Floats, Ints]:
-    """A shape in the plane, and a copy that is bent, jittered, cut, cluttered, turned and scaled, in that order.
+    """A shape in the plane, and a degraded copy.
+
+    The copy gets a non-rigid deformation, noise, occlusion, outliers, a rotation and a scale, in that order.
 
     Parameters
     ----------
@@ -92,19 +94,19 @@ def make_shape(
     shape : {"outline", "cloud"} or array-like of shape (n_points, 2), default="outline"
         A random closed curve without symmetry, points spread at random over a square, or your own points.
     deformation : float, default=0.03
-        The root mean square displacement of a smooth bend, as a share of the source's root mean square radius.
+        The root mean square non-rigid displacement, as a fraction of the source's root mean square radius.
     noise : float, default=0.0
-        The standard deviation of each coordinate, as a share of the median distance between nearest neighbours.
+        The standard deviation of each coordinate, as a fraction of the median distance between nearest neighbours.
     clutter : float, default=0.0
-        Extra target points per source point, spread over the bounding box of the copy.
+        Outliers in the target per source point, spread over the bounding box of the copy.
     occlusion : float, default=0.0
-        The share of the copy that is hidden, in one piece. At least three points must be left.
+        The fraction of the copy that is occluded, in one piece. At least three points must be left.
     rotation : float, optional
         Degrees, counterclockwise about the source's centre. By default, random.
     scale : float, default=1.0
         The size of the copy over that of the source.
     random_state : int, RandomState or None, default=0
-        The seed. It fixes the shape, the bend and the rotation whatever the amounts are.
+        The seed. It fixes the shape, the deformation and the rotation whatever the amounts are.
 
     Returns
     -------
@@ -113,7 +115,7 @@ def make_shape(
     target : ndarray of shape (n_target, 2)
         The copy, with shuffled rows.
     truth : ndarray of shape (n_points,)
-        The target row of each source row, or -1 where it is hidden.
+        The target row of each source row, or -1 where it is occluded.
 
     Examples
     --------
@@ -137,7 +139,7 @@ def make_shape(
     any_rotation = rng.uniform(0, 360)
     spacing = np.median(cKDTree(source).query(source, 2)[0][:, 1])
     moved = source - centre
-    moved = moved + deformation * _bend(moved, rng) + noise * spacing * rng.normal(size=source.shape)
+    moved = moved + deformation * _displacements(moved, rng) + noise * spacing * rng.normal(size=source.shape)
     visible = np.argsort(np.linalg.norm(moved - moved[rng.randint(n)], axis=1))[n_hidden:]
     extra = rng.uniform(moved.min(axis=0), moved.max(axis=0), (round(clutter * n), 2))
     turn = scale * _rotation(any_rotation if rotation is None else rotation)
@@ -149,7 +151,7 @@ def load_house(
 ) -> tuple[Floats, Floats, Ints]:
     """Two frames of the CMU House sequence, with 30 landmarks each.
 
-    The pictures are published at http://vasc.ri.cmu.edu/idb/html/motion/house/, and the landmark files come with
+    The images are published at http://vasc.ri.cmu.edu/idb/html/motion/house/, and the landmark files come with
     the code of Nguyen, Tudisco, Gautier and Hein (2017). Nothing is downloaded.
 
     Parameters
@@ -200,7 +202,7 @@ def load_fish(
     source, target : ndarray of shape (n_points, 2)
         The model and its degraded copy, in the file's order.
     truth : ndarray of shape (n_source,) or None
-        None for occlusion, whose rows do not line up with the model's.
+        None for occlusion, whose rows do not correspond to the model's.
     """
     check_integer(level, "level", 0)
     check_integer(number, "number", 1)
@@ -252,7 +254,7 @@ def _shape(shape: Any, n_points: int, rng: np.random.RandomState) -> Floats:
     return radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-def _bend(centred: Floats, rng: np.random.RandomState) -> Floats:
+def _displacements(centred: Floats, rng: np.random.RandomState) -> Floats:
     """A sum of waves about as long as the shape, with the same root mean square length as ``centred``."""
     radius = np.sqrt(np.mean(centred**2) * 2) or 1.0
     frequencies, phases = rng.normal(0, 1.5, (2, _N_WAVES)), rng.uniform(0, 2 * np.pi, _N_WAVES)

@@ -35,7 +35,7 @@ __all__ = [
 
 
 def accuracy(y_true: Any, y_pred: Any) -> float:
-    """The paper's accuracy: right matches over the source rows that have a partner.
+    """The paper's accuracy: correct matches over the source rows that have a partner.
 
     It equals `recall`. Unlike ``HypergraphMatcher.score``, it does not count the rows without a partner.
 
@@ -58,7 +58,7 @@ def accuracy(y_true: Any, y_pred: Any) -> float:
 
 
 def precision(y_true: Any, y_pred: Any) -> float:
-    """Right matches over the matches returned.
+    """Correct matches over the matches returned.
 
     Parameters
     ----------
@@ -79,7 +79,7 @@ def precision(y_true: Any, y_pred: Any) -> float:
 
 
 def recall(y_true: Any, y_pred: Any) -> float:
-    """Right matches over the source rows that have a partner.
+    """Correct matches over the source rows that have a partner.
 
     Parameters
     ----------

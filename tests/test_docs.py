@@ -40,6 +40,13 @@ def test_docstring(example):
     assert runner.run(example).failed == 0
 
 
+def test_the_readme_links_to_files_that_exist():
+    """Sphinx checks the links of the manual, but does not read the README."""
+    links = re.findall(r"\]\((doc/[^)#]+)", (ROOT / "README.md").read_text("utf-8"))
+    assert links
+    assert [link for link in links if not (ROOT / link).is_file()] == []
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page):
     text, namespace = page.read_text("utf-8"), {"__name__": "__main__"}

@@ -56,7 +56,7 @@ def test_colours_and_key_follow_the_truth():
     ax = plot_matches(SOURCE, TARGET, matching(), truth=TRUTH)
     colours = lines(ax).get_colors()
     assert_array_equal((colours == colours[0]).all(axis=1), (INDICES == TRUTH)[MATCHED])
-    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["3 right", "2 wrong", "1 missed"]
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["3 correct", "2 wrong", "1 missed"]
 
 
 def test_points_land_on_their_pixels_in_images_of_different_sizes():
@@ -126,7 +126,7 @@ def test_bad_input_is_named_before_a_figure_opens(change, message):
 
 
 def test_other_bad_input():
-    with pytest.raises(ValueError, match="has no warp"):
+    with pytest.raises(ValueError, match="has no transformation"):
         plot_overlay(SOURCE, TARGET, matching())
     with pytest.raises(ValueError, match="steps must be"):
         plot_trace([])

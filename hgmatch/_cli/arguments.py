@@ -26,16 +26,16 @@ def _max_parts(text: str) -> int | str | None:
 
 # The estimator's parameters, by type or choices. It keeps the defaults and does the checking.
 PARAMETERS: dict[str, tuple[Any, str]] = {
-    "deformation": (tuple(sorted(_MODELS)), "what the warp may be (default: smooth)"),
+    "deformation": (tuple(sorted(_MODELS)), "the model of the transformation (default: smooth, which is non-rigid)"),
     "allow_reflection": (bool, "whether B may be a mirror image of A (default: no)"),
-    "max_rotation": (float, "the degrees by which B may be turned (default: any)"),
-    "initial": (str, "a file with a rough matrix from A to B"),
-    "max_shift": (float, "how far a partner may be from where --initial, or no map, puts its point (default: any)"),
-    "noise": (float, "roughly the standard deviation of a coordinate's error (default: learned)"),
+    "max_rotation": (float, "the largest rotation of B, in degrees (default: any)"),
+    "initial": (str, "a file with a rough transformation matrix from A to B"),
+    "max_shift": (float, "the largest displacement of a point, after --initial if that is given (default: any)"),
+    "noise": (float, "roughly the standard deviation of a coordinate's error (default: estimated)"),
     "max_parts": (_max_parts, "how many separately moving parts to return: a number, all or auto (default: auto)"),
     "min_confidence": (float, "leave out matches below it (default: 0.5)"),
     "one_to_one": (bool, "whether each point of B is used at most once (default: yes)"),
-    "refine": (bool, "whether to verify and grow the matches with a warp (default: yes)"),
+    "refine": (bool, "whether to fit a transformation, and verify and propagate the matches (default: yes)"),
     "n_coords": (int, "the first N columns are coordinates, and the rest a descriptor"),
     "metric": (("auto", "euclidean", "cosine", "hamming", "hamming2"), "how descriptors are compared (default: auto)"),
     "n_candidates": (int, "how many nearest descriptors are candidates (default: 10)"),
@@ -59,12 +59,12 @@ class _Parser(ArgumentParser):
 
 
 def make_parser() -> ArgumentParser:
-    parser = _Parser(prog="hgmatch", description="Find which point in one set is which point in another.")
+    parser = _Parser(prog="hgmatch", description="Find correspondences between point sets: registration and tracking.")
     parser.add_argument("--version", action="version", version=f"hgmatch {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     match = commands.add_parser(
         "match",
-        help="match two files of points, or two images",
+        help="register two point sets or point clouds, or match two images",
         usage="hgmatch match A B [options]",
         description="Print the matches as CSV: source (a row of A, from 0), target (a row of B) and confidence.",
         epilog="The exit status is 0 for matches, 1 for none and 2 for bad input.",
@@ -75,7 +75,7 @@ def make_parser() -> ArgumentParser:
     _add_parameters(match)
     _add_join(commands)
     _add_colmap(commands)
-    about = "match stars in two views of the Hubble deep field, and save the picture"
+    about = "match stars in two views of the Hubble deep field, and save a plot"
     demo = commands.add_parser("demo", help=about, description=about.capitalize().replace("hubble", "Hubble") + ".")
     demo.add_argument("-o", "--output", metavar="FILE", default="hgmatch-demo.png", help="(default: %(default)s)")
     return parser
@@ -126,9 +126,9 @@ def _add_colmap(commands: Any) -> None:
 def _add_files(parser: ArgumentParser) -> None:
     parser.add_argument("source", metavar="A", help="the source: a file of points, an image, or - for standard input")
     parser.add_argument("target", metavar="B", help="the target")
-    parser.add_argument("-o", "--output", metavar="FILE", help="write the matches to FILE, whole or not at all")
+    parser.add_argument("-o", "--output", metavar="FILE", help="write the matches to FILE, atomically")
     parser.add_argument("--json", action="store_true", help="write JSON, with matrices, parts and residuals")
-    parser.add_argument("--plot", metavar="FILE", help="save a picture, such as a .png, .pdf or .svg")
+    parser.add_argument("--plot", metavar="FILE", help="save a plot, such as a .png, .pdf or .svg")
     add = parser.add_argument
     add("--known", metavar="FILE", help="two columns: rows of A and of B that are known to match")
     add("--sky", choices=("source", "target", "both"), help="which files hold right ascension and declination")
@@ -143,11 +143,11 @@ def add_reading_options(parser: ArgumentParser, advice: str) -> None:
     several = partial(add, metavar="COLUMNS")
     several("--columns", type=_coordinates, help="the coordinates, by name or from 0: x,y or 1,2 or 1-3")
     add("--id-column", help="print these identifiers for row numbers")
-    add("--label-column", help="kinds of point: only equal ones match, and an empty one matches any")
+    add("--label-column", help="classes of point: only equal ones match, and an empty one matches any")
     add("--brightness-column", help="larger is brighter; '' for none (default: one named as a flux or magnitude)")
     add("--magnitude-column", help="smaller is brighter")
-    several("--feature-columns", type=_columns, help="weak evidence, such as colour or size")
-    add("--table", metavar="NAME", help="which sheet, array or table of a file that has several, by name or from 0")
+    several("--feature-columns", type=_columns, help="attributes such as colour or size, whose weight is estimated")
+    add("--table", metavar="NAME", help="which sheet, array, table or specimen to read, by name or from 0")
     add("--decimal", type=str, choices=".,", metavar="MARK", help="the decimal mark, . or , (default: detected)")
     add("--encoding", type=str, metavar="NAME", help="such as cp1251 (default: detected)")
 

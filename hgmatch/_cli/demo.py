@@ -17,7 +17,7 @@ from .arguments import STREAM
 from .terminal import status
 
 SIDE = 600  # of each view, in its own pixels
-TURN, ZOOM = 35, 1.25  # of the second view against the first
+ROTATION, ZOOM = 35, 1.25  # of the second view against the first
 N_SOURCES = 200  # the brightest in each view
 TOLERANCE = 3  # pixels between two detections of the same source
 PAPER, INK = "#141a29", "#e8ecf4"
@@ -37,9 +37,9 @@ def run(arguments: Namespace) -> tuple[int, str]:
 
     with status("finding sources"):
         sky = hubble_deep_field()
-        first, second = _view(sky, (420, 420), 0, 1), _view(sky, (570, 470), TURN, ZOOM)
+        first, second = _view(sky, (420, 420), 0, 1), _view(sky, (570, 470), ROTATION, ZOOM)
     with status("matching"):
-        matching = match(first.sources, second.sources, deformation="similarity")  # the sky does not bend
+        matching = match(first.sources, second.sources, deformation="similarity")  # the sky does not deform
     truth = _truth(first, second)
     n_matches, n_right = len(matching.pairs), np.count_nonzero((matching.indices == truth) & (truth >= 0))
     with status("drawing"):
@@ -47,8 +47,8 @@ def run(arguments: Namespace) -> tuple[int, str]:
     account = (
         f"Found {len(first.sources)} and {len(second.sources)} sources in two views of the Hubble deep field; "
         f"{np.count_nonzero(truth >= 0)} are in both.\n"
-        f"The second view is turned by {TURN} degrees and enlarged {ZOOM} times; the matcher is told neither figure.\n"
-        f"{n_right} of {n_matches} matches are right.\n"
+        f"The second view is rotated by {ROTATION} degrees and enlarged {ZOOM} times; the matcher is told neither.\n"
+        f"{n_right} of {n_matches} matches are correct.\n"
         f"Saved {arguments.output}"
     )
     if output.descriptor(arguments.output) == output.STANDARD_OUTPUT:  # the picture has gone there
@@ -93,7 +93,7 @@ def _figure(first: View, second: View, matching: Matching, truth: Ints) -> Any:
         _outline_overlap(ax, first, second)
         ax.set_title("")
         ax.set_title("The Hubble deep field, matched by geometry alone", loc="left")
-        ax.set_title(f"turned {TURN}° and enlarged {ZOOM} times", loc="right", alpha=0.7)
+        ax.set_title(f"rotated {ROTATION}° and enlarged {ZOOM} times", loc="right", alpha=0.7)
     return figure
 
 

@@ -61,7 +61,7 @@ class _Rows:
         if self._takes_numbers and row.is_integer() and 0 <= row <= rows[-1]:
             point = int(np.searchsorted(rows, int(row)))
             if rows[point] != row:
-                raise FileFault(f"row {row:.0f} of {name} is no point, and was left out.", line)
+                raise FileFault(f"row {row:.0f} of {name} is missing or excluded, and was left out.", line)
             return point
         if self._ids:
             raise FileFault(f"no point of {name} has the identifier {shown(cell)}.", line)

@@ -156,7 +156,7 @@ def picture_format(path: str) -> str:
     suffix = Path(path).suffix[1:].lower() or "png"
     known = sorted(set(FigureCanvasBase.get_supported_filetypes()) - {"pgf"})  # that one needs LaTeX
     if suffix not in known:
-        raise ValueError(f"{path}: a picture's name must end in one of {', '.join(known)}.")
+        raise ValueError(f"{path}: the name of a plot must end in one of {', '.join(known)}.")
     return suffix
 
 

@@ -106,7 +106,7 @@ def summary(result: Result) -> str:
     if not result.source.keypoints:
         sentences.append(f"Columns: {_columns(result.source)} against {_columns(result.target)}.")
     if result.axes and result.axes.is_turned:
-        sentences.append("The axes were lined up by their names.")
+        sentences.append("The axes were paired by their names.")
     if result.reason:
         sentences.append(result.reason)
     return " ".join(sentences)

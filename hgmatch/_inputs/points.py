@@ -27,14 +27,14 @@ class Points:
         One row per point. The column names of a data frame are kept as ``columns``, and two sets that have the same
         names in different orders are refused.
     brightness : array-like of shape (n,), optional
-        Larger is likelier to be in the other set too. Only the order within a set counts, so pass minus a magnitude.
+        Larger is more likely to be in the other set too. Only the order within a set counts, so pass minus a magnitude.
         It may be given for one set alone. A missing value (NaN, ``None`` or masked) counts as the faintest.
     labels : array-like of shape (n,), optional
         Classes of point, as numbers or text. Only equal labels match, and a missing one (``None``, NaN or masked)
         matches any.
     features : array-like of shape (n, k) or (n,), optional
-        Weak evidence, such as colour or size, with the same columns in both sets. Its weight is learned from the
-        matches, and it rules nothing out.
+        Attributes such as colour or size, with the same columns in both sets. Their weight is estimated from the
+        matches, and they rule nothing out.
 
     Examples
     --------

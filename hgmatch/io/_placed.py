@@ -119,7 +119,7 @@ def _note_placeholders(table: Table, points: Floats, is_kept: Mask) -> None:
             others = np.setdiff1d(np.flatnonzero(is_kept), found, assume_unique=True)
             is_odd = bool(np.all(np.abs(points[others] - value) >= 1) and np.all(points[others] / value < 1))
         if is_odd:
-            table.notes.append(f"every coordinate is {value} in {_listed(found)}. If that marks no point, delete it.")
+            table.notes.append(f"every coordinate is {value} in {_listed(found)}. Delete any placeholders.")
 
 
 def _listed(rows: Ints) -> str:

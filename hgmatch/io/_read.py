@@ -51,7 +51,7 @@ def read_points(
     r"""Read points from delimited text, an array, a workbook, a catalogue, a mesh or a file of landmarks.
 
     The format, delimiter, decimal mark, encoding and header are detected, and the coordinates are found by their names,
-    such as ``x``, ``X_IMAGE``, ``xcentroid``, ``axis-0`` or, for want of those, ``ra`` and ``dec``. A file that could
+    such as ``x``, ``X_IMAGE``, ``xcentroid``, ``axis-0`` or, failing those, ``ra`` and ``dec``. A file that could
     be read in two ways is refused. The coordinates keep the file's own axes, origin and unit.
 
     Parameters

@@ -1,4 +1,4 @@
-"""Pictures of matches, drawn with Matplotlib. Each function takes ``ax=`` and returns the axes."""
+"""Plots of matches, drawn with Matplotlib. Each function takes ``ax=`` and returns the axes."""
 
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
@@ -42,15 +42,15 @@ def plot_matches(
         A `Matching`, the target row or -1 of each source row, or (k, 2) pairs of rows. One with several ``warps`` is
         coloured by part, unless `confidence`, `truth` or `cmap` is given.
     images : pair of array-like, optional
-        Pictures to draw the points on, with x along the columns and y down the rows.
+        Images to draw the points on, with x along the columns and y down the rows.
     confidence : array-like, optional
         A value from 0 to 1 for each row of `matches`, to colour by. A `Matching` brings its own.
     truth : array-like of shape (n_source,), optional
-        The right target row, or -1. Colours the matches as right or wrong instead, and marks the missed ones.
+        The true target row, or -1. Colours the matches as correct or wrong instead, and marks the missed ones.
     max_lines : int, default=100
         Every match is drawn as two dots, but only this many, spread over the source, are also joined.
     cmap : str or Colormap, optional
-        The colours of confidence. By default viridis, with sure matches dark on paper and bright on images.
+        The colour map of confidence. By default viridis, with confident matches dark on white and bright on images.
     ax : Axes, optional
         Where to draw; for 3-D points it needs ``projection="3d"``. By default, a new figure.
 
@@ -107,7 +107,7 @@ def plot_overlay(
     image: ArrayLike | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Lay the warped source over the target, with a line for what remains between partners.
+    """Draw the transformed source over the target, with a line for each residual.
 
     Parameters
     ----------
@@ -116,10 +116,10 @@ def plot_overlay(
     matches : Matching or array-like
         A `Matching`, the target row or -1 of each source row, or (k, 2) pairs of rows.
     warp : callable, optional
-        Maps source points into the target's frame. By default, each point moves by the `Matching`'s warp of its own
-        part, or of the nearest match's if it has no partner.
+        Transforms source points into the target's frame. By default, each point moves by the transformation of its
+        own part of the `Matching`, or by that of the nearest match if it has no partner.
     image : array-like, optional
-        The target's picture, to draw on.
+        The target's image, to draw on.
     ax : Axes, optional
         Where to draw; for 3-D points it needs ``projection="3d"``. By default, a new figure.
 
@@ -137,7 +137,9 @@ def plot_overlay(
     pairs, _ = _inputs.check_matches(matches, None, len(source), len(target))
     warps, parts = (getattr(matches, "warps", ()), _parts.of_pairs(matches, pairs)) if warp is None else ([warp], None)
     if not warps:
-        raise ValueError("matches has no warp (too few matches, refine=False or descriptors). Pass one as warp=.")
+        raise ValueError(
+            "matches has no transformation (too few matches, refine=False or descriptors). Pass one as warp=."
+        )
     if not callable(warps[0]):
         raise TypeError(f"warp must be callable, not {warps[0]!r}.")
     carriers = _parts.of_points(_layout.as_seen(source, source_plane), pairs, parts)
@@ -150,7 +152,7 @@ def plot_overlay(
     _ink.draw_dots(
         ax, target, 3 * area, facecolors="none", edgecolors=_ink.TARGET, linewidths=area**0.5 / 5, label="target"
     )
-    colours, label = (_ink.SOURCE, "source, warped") if parts is None else (_ink.part_colours(parts), None)
+    colours, label = (_ink.SOURCE, "source, transformed") if parts is None else (_ink.part_colours(parts), None)
     _ink.draw_lines(ax, np.stack([warped[pairs[:, 0]], target[pairs[:, 1]]], axis=1), colors=colours, linewidths=0.7)
     _ink.draw_dots(ax, warped[pairs[:, 0]], area / 1.5, color=colours, label=label)
     if len(alone := np.delete(warped, pairs[:, 0], axis=0)):

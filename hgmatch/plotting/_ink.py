@@ -90,7 +90,7 @@ def mark_faults(ax: Any, source: Floats, pairs: Ints, truth: Ints, area: float) 
     draw_dots(ax, source[missed], area + 6, facecolors="none", edgecolors=MISSED, linewidths=0.7, zorder=4)
     draw_dots(ax, source[wrong], area + 6, color=WRONG, zorder=5)
     keys = [
-        Line2D([], [], color=RIGHT, marker="o", label=f"{len(pairs) - len(wrong):,} right"),
+        Line2D([], [], color=RIGHT, marker="o", label=f"{len(pairs) - len(wrong):,} correct"),
         Line2D([], [], color=WRONG, marker="o", label=f"{len(wrong):,} wrong"),
         Line2D([], [], color=MISSED, marker="o", fillstyle="none", linestyle="", label=f"{len(missed):,} missed"),
     ]

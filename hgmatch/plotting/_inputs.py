@@ -84,5 +84,5 @@ def check_image(image: ArrayLike, name: str, n_dimensions: int, plane: Plane | N
 
 def check_images(images: Any, n_dimensions: int, plane: Plane | None) -> list[np.ndarray]:
     if not np.iterable(images) or len(images := list(images)) != 2:
-        raise ValueError("images must be a pair: the source's picture and the target's.")
+        raise ValueError("images must be a pair: the source's image and the target's.")
     return [check_image(image, "images", n_dimensions, plane) for image in images]

@@ -61,7 +61,7 @@ def test_bad_images_and_options(capsys):
         (["cut.png"], "cut.png: the image cannot be read"),
         (["stack.tif"], "it is a stack"),
         (["a.png", "--columns", "x,y"], "--columns applies to files of points"),
-        (["a.png", "--plot", "m.doc"], "m.doc: a picture's name must end in"),
+        (["a.png", "--plot", "m.doc"], "m.doc: the name of a plot must end in"),
     ]:
         assert main(["match", "a.png", *arguments]) == 2
         assert message in capsys.readouterr().err

@@ -55,7 +55,7 @@ def test_known_pairs_are_by_the_file_s_rows(match):
     Path("k").write_bytes(gzip.compress(b"13,11\n6,4\n"))
     assert match(GAPPED, PLAIN, "--known", "k")[0] == list(zip(KEPT, range(12), strict=True))
     Path("k").write_text("5,4\n")
-    assert "k, line 1: row 5 of a is no point" in match(GAPPED, PLAIN, "--known", "k")[1]
+    assert "k, line 1: row 5 of a is missing or excluded" in match(GAPPED, PLAIN, "--known", "k")[1]
 
 
 RAS = "# Markups fiducial file version = 5.6\n# CoordinateSystem = RAS\n" + rows("a,-{},-{},{},0,0,0,1,1,1,0,,,", XYZ)

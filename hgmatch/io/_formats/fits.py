@@ -72,4 +72,4 @@ def _check_counts(data: bytes) -> None:
     for found in _COUNT.finditer(data):
         limit = MAX_COUNT if found[1] in (b"NAXIS", b"TFIELDS") else len(data)
         if found.start() % CARD == 0 and not 0 <= int(found[2][:CARD]) <= limit:
-            raise FileFault(f"this FITS file is damaged or cut short: its {found[1].decode()} cannot be right.")
+            raise FileFault(f"this FITS file is damaged or cut short: its {found[1].decode()} is out of range.")

@@ -16,7 +16,7 @@ _MEMBERS = "features", "geometry", "geometries", "coordinates"
 class _Row(NamedTuple):
     position: Any  # None if there is none
     record: int  # which has its properties
-    other_kind: str = ""  # of a geometry that is no point
+    other_kind: str = ""  # of a geometry that is not a point
 
 
 def recognises(document: Any) -> bool:
@@ -32,7 +32,7 @@ def read(document: Any) -> list[ArrayTable]:
         raise FileFault(f"this GeoJSON file has a {others[0][:40]!r}, and only points are read. Save its centroids.")
     points = _records.positions([row.position for row in rows])
     table = _records.with_properties(points, records, np.array([row.record for row in rows]))
-    table.left_out["a geometry that is no point"] = np.array([bool(row.other_kind) for row in rows])
+    table.left_out["a geometry that is not a point"] = np.array([bool(row.other_kind) for row in rows])
     match document:
         case {"crs": {"properties": {"name": str(name)}}}:
             table.remarks.append(f"crs: {name.replace('OGC:1.3:CRS84', 'EPSG::4326')}")

@@ -28,7 +28,7 @@ def read(data: bytes, request: Request) -> list[ArrayTable]:
     with parsing("PCD file"):
         counts = [_rows.count(word, None) for word in header.get("COUNT", ["1"] * len(header["FIELDS"]))]
         if not 0 < min(counts) <= sum(counts) <= MAX_COLUMNS:
-            raise ValueError("its COUNT cannot be right")
+            raise ValueError("its COUNT is out of range")
         (n,) = header.get("POINTS") or [str(int(header["WIDTH"][0]) * int(header["HEIGHT"][0]))]
         n_points = _rows.count(n, None)
         fields = list(zip(header["FIELDS"], header["TYPE"], header["SIZE"], counts, strict=True))

@@ -49,13 +49,13 @@ def read(text: Text, request: Request) -> list[Table]:
     is_given = np.array([bool(position) for _, _, position in found])
     if not is_given.any():
         line, cells = body[0]
-        raise FileFault(f"the well-known text (WKT) {shown(cells[column])} is no point, nor is any other.", line)
+        raise FileFault(f"the well-known text (WKT) {shown(cells[column])} is not a point, nor is any other.", line)
     given = _rows.points([(line, position) for _, line, position in found if position], int(is_given.sum()), 1)
     points = np.full((len(found), given.shape[1]), np.nan)
     points[is_given] = given
     records = [{name: cells[c] for c, name in enumerate(names) if c != column} for _, cells in body]
     table = _records.with_properties(points, records, np.array([row for row, _, _ in found]))
-    table.left_out["a geometry that is no point"] = np.array([position is None for _, _, position in found])
+    table.left_out["a geometry that is not a point"] = np.array([position is None for _, _, position in found])
     table.remarks = sorted(set(re.findall(r"SRID=\d+", text.opening)))
     if others:
         table.notes.append(f"the geometries of column {column} were read, and those of column {others[0]} left out.")

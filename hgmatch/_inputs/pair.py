@@ -76,8 +76,8 @@ class Pair:
     known: Ints  # (k, 2) rows
     guess: Floats | None  # where ``initial`` or ``max_shift`` puts each source row, in the target's coordinates
     kinds: tuple[Ints, Ints] | None  # the labels, numbered
-    # The user's model, while `settings` has the smooth one. A parametric model holds only on the camera's own plane, which a
-    # first search in a wide field must locate. `with_fitted_tangent` then puts the model back.
+    # The user's model, while `settings` has the smooth one. A parametric one holds only on the camera's own plane,
+    # which a first search in a wide field must locate. `with_fitted_tangent` then puts the model back.
     deferred_deformation: str | None = None
 
     @cached_property

@@ -6,7 +6,7 @@ project = "hgmatch"
 release = hgmatch.__version__
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc"]
-exclude_patterns = ["_build"]
+exclude_patterns = ["_build", "reproduction-claims.md"]  # which reproduction.md includes
 default_role = "py:obj"
 myst_heading_anchors = 3
 myst_enable_extensions = ["dollarmath"]

@@ -21,4 +21,4 @@ html_title = f"hgmatch {release}"
 html_show_copyright = False
 html_copy_source = False
 html_static_path = ["_static"]
-html_css_files = ["tables.css"]
+html_css_files = ["manual.css"]

@@ -26,7 +26,7 @@ def _max_parts(text: str) -> int | str | None:
 
 # The estimator's parameters, by type or choices. It keeps the defaults and does the checking.
 PARAMETERS: dict[str, tuple[Any, str]] = {
-    "deformation": (tuple(sorted(_MODELS)), "the model of the transformation (default: smooth, which is non-rigid)"),
+    "deformation": (tuple(sorted(_MODELS)), "the transformation model; smooth is non-rigid (default: smooth)"),
     "allow_reflection": (bool, "whether B may be a mirror image of A (default: no)"),
     "max_rotation": (float, "the largest rotation of B, in degrees (default: any)"),
     "initial": (str, "a file with a rough transformation matrix from A to B"),

@@ -57,7 +57,7 @@ def _scans(text: Text, names: tuple[str, ...]) -> ArrayTable:
     table = ArrayTable(names, list(values.T))
     # Below a count, a plain table looks the same. As a bare array it is checked for a column that counts the rows.
     table.coordinates, table.is_matrix = [0, 1, 2], True
-    table.left_out["nothing but zeros"] = ~values.any(axis=1)
+    table.left_out["nothing but zeros"] = np.count_nonzero(values, axis=1) == 0
     _rows.mark_empty_returns(table, values[:, :3])
     if len(scans) > 1:
         table.notes.append(f"its {len(scans):,} scans were read as one set.")

@@ -20,6 +20,7 @@ class Matching:
         The target row of each source row, or -1 for an outlier.
     confidence : ndarray of shape (n_source,)
         The probability that each row's best partner is correct, whether or not it passed ``min_confidence``.
+        Below 0.5, it is that probability assuming that the sets are related, up to 0.49.
     score : float
         The geometric consistency of the matches, from 0 to 1, as ``HypergraphMatcher.score(source)``.
     objective : float

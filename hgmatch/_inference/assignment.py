@@ -24,6 +24,9 @@ class Answer(NamedTuple):
     def empty(cls, n: int) -> Self:
         return cls(np.full(n, -1, np.intp), np.zeros(n), np.zeros(n, bool))
 
+    def copy(self) -> Self:
+        return type(self)(self.indices.copy(), self.confidence.copy(), self.is_inlier.copy())
+
 
 def choose_matches(scene: Scene, posterior: Posterior, partners: Ints | None = None) -> Links:
     """The matching with the most expected to be right, weighted by its probabilities under the best answer.

@@ -37,7 +37,7 @@ class PairStatistics(NamedTuple):
     coverage: float  # k as a share of the smaller set
     rigidity: float  # minus its non-rigidity, in radii, up to 1
     precision: float  # minus its noise, in spacings, up to 1
-    irregularity: float  # minus `evenness`, since evenly spaced sets can be laid on each other anyhow
+    irregularity: float  # minus the lesser `evenness` of the sets, since two packed sets fit in many ways
 
 
 class MatchStatistics(NamedTuple):
@@ -51,14 +51,14 @@ class MatchStatistics(NamedTuple):
 
 # Fitted by benchmarks/calibration.py.
 RELATED = PairStatistics(
-    intercept=-3.68, margin=0.13, lead=0.53, coverage=8.95, rigidity=13.01, precision=6.36, irregularity=5.1
+    intercept=-3.35, margin=0.22, lead=0.54, coverage=8.9, rigidity=13.54, precision=6.83, irregularity=5.28
 )
 PREFERRED = 1.0  # the slope on the log odds of `Posterior.share`. It has no intercept, so a tie stays one
 RIGHT = MatchStatistics(intercept=0.12, log_odds=0.76, support=0.3, thickness=0.54)
 
 
 def probability_related(scene: Scene, ranking: Ranking) -> float:
-    """That the first hypothesis is no accident."""
+    """The probability that the top-ranked hypothesis is not a chance fit."""
     return _logistic(sum(slope * value for slope, value in zip(RELATED, pair_statistics(scene, ranking), strict=True)))
 
 
@@ -89,7 +89,7 @@ def pair_statistics(scene: Scene, ranking: Ranking) -> PairStatistics:
         coverage=best.n_expected / min(len(scene.source), len(scene.target)),
         rigidity=-min(best.nonrigidity, 1),
         precision=-min(best.relative_noise, 1),
-        irregularity=-evenness(scene, best),
+        irregularity=-min(evenness(scene.source, scene.dims), evenness(scene.target, scene.dims)),
     )
 
 

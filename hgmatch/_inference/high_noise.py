@@ -27,7 +27,7 @@ def is_needed(scene: Scene, best: Hypothesis) -> bool:
     is_noisy = best.relative_noise >= (AMBIGUOUS if is_complete else DISPLACED)
     if scene.pair.gate:
         return is_noisy or best.log_bayes_factor < DECISIVE / 2  # few points cannot show how large their noise is
-    return is_noisy and scene.is_even and len(best.points) == len(scene.source) <= MAX_REGION
+    return is_noisy and scene.has_similar_sizes and len(best.points) == len(scene.source) <= MAX_REGION
 
 
 def assign_among(scene: Scene, best: Hypothesis, predicted: Floats, targets: Ints) -> Ints:

@@ -14,6 +14,7 @@ from .._support.types import Floats
 SAME_COORDINATE = 1e-6  # Tolerance, of the set's radius: coordinates that differ by less are equal
 WHOLE = 1e-3  # Tolerance, of a pixel: steps that are so near to whole numbers are whole
 COINCIDENT = 0.1  # Tolerance, of a pixel: a third of the error that rounding leaves, unless the two grids coincide
+NOISIEST = 0.1  # Tolerance, in spacings: a noisier fit is not exact, so equation 13 need not be computed
 MOST_FILLED = 0.5  # Tolerance, of the pixels. A fuller grid is a lattice, whose copies are alternatives
 NO_ACCIDENT_SHARE = 0.9  # Tolerance, of the smaller set: so many matches are no accident of a grid that is half empty
 
@@ -21,7 +22,7 @@ NO_ACCIDENT_SHARE = 0.9  # Tolerance, of the smaller set: so many matches are no
 def most_log_bayes_factor(scene: Scene, found: Hypothesis) -> float:
     """Equation 13 of doc/model.md: minus the log of the number of as good fits that unrelated sets would give."""
     source, target, (sources, targets, _) = scene.source, scene.target, found.matches
-    if not 3 <= len(sources) < NO_ACCIDENT_SHARE * min(len(source), len(target)) or found.relative_noise > COINCIDENT:
+    if not 3 <= len(sources) < NO_ACCIDENT_SHARE * min(len(source), len(target)) or found.relative_noise > NOISIEST:
         return inf
     pixel, filled = _grid(target)
     if not (0 < filled <= MOST_FILLED and _grid(source)[1]):

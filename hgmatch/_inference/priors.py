@@ -27,13 +27,13 @@ def log_prior(scene: Scene, found: Hypothesis) -> float:
         prior += _from_guess(scene, found)
     if scene.settings.noise is not None:
         prior += _from_noise(scene, found)
-    if len(scene.pair.known) and contradicted_pairs(scene, found).any():
+    if len(scene.pair.known) and unheld_pairs(scene, found).any():
         prior += CONTRADICTED
     return prior
 
 
-def contradicted_pairs(scene: Scene, found: Hypothesis) -> Mask:
-    """For each known pair, whether the hypothesis puts the point clearly elsewhere."""
+def unheld_pairs(scene: Scene, found: Hypothesis) -> Mask:
+    """For each known pair, whether the hypothesis does not cover the point, or puts it clearly elsewhere."""
     sources, targets = scene.known
     places = np.minimum(np.searchsorted(found.points, sources), len(found.points) - 1)
     squares = np.square(found.predicted[places] - scene.target.xy[targets]).sum(axis=1)

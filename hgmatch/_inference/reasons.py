@@ -3,8 +3,11 @@
 from .._core.inference.hypothesis import Hypothesis
 from .._core.inference.ranking import DECISIVE
 
-NO_FIT = "No transformation beats chance; if the sets are related, initial, known or a stiffer deformation may help."
-TOO_STIFF = 'Only a freer transformation fits; pass deformation="smooth".'
+NO_FIT = (
+    "No transformation fits clearly better than chance and than its alternatives; if the sets are related, initial, "
+    "known or a more rigid deformation may help."
+)
+TOO_STIFF = 'Only a more flexible transformation fits; pass deformation="smooth".'
 TOO_FEW = "A set has fewer than three different points."
 NO_KIND = "The sets have fewer than three points with a label in common; check the labels."
 TIED = "Several matchings fit equally well, as in a grid; max_rotation, initial, max_shift or known can choose one."

@@ -61,7 +61,7 @@ class Scene:
         return min(max(*filled, 1), MAX_DIMS)
 
     @property
-    def is_even(self) -> bool:
+    def has_similar_sizes(self) -> bool:
         """Whether the sets are so alike in size that every point of both may have a partner."""
         return abs(len(self.source) - len(self.target)) <= SAME_SIZE * len(self.target)
 

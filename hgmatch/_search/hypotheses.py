@@ -25,8 +25,8 @@ class Candidates(Protocol):
     @property
     def scene(self) -> Scene: ...
 
-    def admit(self, found: Hypothesis) -> Hypothesis | None:
-        """Finish a refined hypothesis for the ranking, or reject it."""
+    def finish(self, found: Hypothesis) -> Hypothesis | None:
+        """Set the fields of a refined hypothesis that depend on the candidates, and return it, or None to reject it."""
 
     def null(self, found: Hypothesis) -> float:
         """The log Bayes factor that a hypothesis like this would have if the sets were unrelated."""
@@ -73,7 +73,7 @@ class Hypotheses:
 
     def add(self, refined: Hypothesis) -> None:
         """Enter a hypothesis, with what its candidates and the user say about it."""
-        found = self.candidates.admit(refined)
+        found = self.candidates.finish(refined)
         if found is None:
             return
         if self._has_knowledge:
@@ -84,7 +84,11 @@ class Hypotheses:
             self.is_final = self.margin > DECISIVE and self._cannot_have_slipped(found)
 
     def _cannot_have_slipped(self, found: Hypothesis) -> bool:
-        """An extension beyond a region repairs its own slips. Otherwise a precise fit must be stiff, or flawless."""
+        """Whether no part of its matches can be off by one point.
+
+        That holds if it was extended beyond one region, which repairs such errors. Otherwise it must be precise, and
+        either nearly rigid or match nearly all points with even residuals.
+        """
         if self.propagation.has_regions and len(found.points) > MAX_REGION:
             return True
         if not found.is_precise:

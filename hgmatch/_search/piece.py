@@ -16,7 +16,7 @@ from .._inference.assignment import Answer, choose_matches, side_by_side, to_ans
 from .._inference.calibration import confidence, probability_preferred, probability_related
 from .._inference.null_model import null_score, thinness
 from .._inference.posterior import Posterior, average
-from .._inference.priors import contradicted_pairs
+from .._inference.priors import unheld_pairs
 from .._inference.rows import to_rows
 from .._inference.score import agreement
 from .._inputs.pair import ANY, Pair, Side
@@ -48,7 +48,7 @@ class AllPairs:
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
 
-    def admit(self, found: Hypothesis) -> Hypothesis:
+    def finish(self, found: Hypothesis) -> Hypothesis:
         found.thinness = thinness(self.scene, found)
         return found
 
@@ -68,11 +68,16 @@ class Piece(NamedTuple):
     def side_by_side(self) -> tuple[Floats, Floats]:
         return side_by_side(self.scene, self.best)
 
+    def refused(self, reason: str) -> "Piece":
+        """The same partners, each with a confidence of 0."""
+        answer = self.answer._replace(confidence=np.zeros_like(self.answer.confidence))
+        return self._replace(answer=answer, reason=reason, is_solid=False)
+
 
 def find_piece(pair: Pair, max_proposals: int | None = None, hint: Ints | None = None) -> Piece:
     """Search, infer, and check the constraints. ``hint`` has (k, 2) pairs of rows to start from.
 
-    With ``max_proposals``, it looks only for an answer that is plain, and spends nothing on a reason.
+    With ``max_proposals``, it uses the brief schedule, and skips the searches that only explain a failure.
     """
     scene = set_scene(pair)
     nothing = Piece(scene, Answer.empty(len(pair.source.points)), reasons.NO_FIT, np.zeros(len(pair.known), bool))
@@ -84,12 +89,11 @@ def find_piece(pair: Pair, max_proposals: int | None = None, hint: Ints | None =
         return _unrefined(scene)
 
     search = search_all_pairs(scene, max_proposals, hint)
-    state = _relearned(search) if has_traits(*scene.given) else search.state
+    state = _search_with_learned_traits(search) if has_traits(*scene.given) else search.state
     piece = _infer(state, nothing) if state else nothing
     is_empty = piece.reason == reasons.NO_FIT and piece.answer.confidence.max() < pair.settings.min_confidence
     if reason := _broken_constraint(state, wants_reason=is_empty and max_proposals is None):
-        piece.answer.confidence[:] = 0
-        piece = piece._replace(reason=reason, is_solid=False)
+        piece = piece.refused(reason)
     elif max_proposals is None and (is_empty or _may_be_too_stiff(state)):
         piece = _checked_by_freer_model(state, piece)
     return piece._replace(solves=tuple(search.solves))
@@ -126,7 +130,7 @@ def _infer(state: Hypotheses, nothing: Piece) -> Piece:
         return nothing._replace(reason=reason)
     holds_known = nothing.holds_known
     if len(holds_known) and probability > 0.5:
-        holds_known = ~contradicted_pairs(scene, posterior.best)
+        holds_known = ~unheld_pairs(scene, posterior.best)
     matches = final_matches(scene, posterior)
     answer = to_answer(scene, matches, confidence(scene, posterior, matches, related))
     is_solid = probability > SOLID
@@ -149,7 +153,7 @@ def _holding_known(state: Hypotheses) -> Ranking:
     """Only the hypotheses that hold the known pairs, if one is decisive: in a lattice, they may choose a worse copy."""
     scene = state.scene
     if len(scene.pair.known):
-        holding = [found for found in state.ranking.hypotheses if not contradicted_pairs(scene, found).any()]
+        holding = [found for found in state.ranking.hypotheses if not unheld_pairs(scene, found).any()]
         if holding and holding[0].is_precise and holding[0].log_bayes_factor > DECISIVE:
             return Ranking(len(scene.target), holding)
     return state.competing()
@@ -164,7 +168,7 @@ def _unrefined(scene: Scene) -> Piece:
     return Piece(scene, answer, reasons.DOUBTFUL, np.ones(len(scene.pair.known), bool), solves=(solved,))
 
 
-def _relearned(search: Search) -> Hypotheses:
+def _search_with_learned_traits(search: Search) -> Hypotheses:
     """Weigh brightness and features as the best matches show, and refine the first hypotheses again with that."""
     for _ in range(RELEARNINGS):
         before = search.state
@@ -172,6 +176,8 @@ def _relearned(search: Search) -> Hypotheses:
             break
         again = Search(Hypotheses(AllPairs(learn_traits(before.scene, *before.best.matches[:2]))), search.schedule)
         kept = before.ranking.hypotheses[: N_RELEARNED if len(before.best.points) <= MAX_REGION else 1]
+        if (other := before.ranking.best_alternative()) and other not in kept:
+            kept.append(other)
         again.refine(Proposal([Seeds.of(found, Start.like(found)) for found in kept if found.n_matches >= 3]))
         if again.state:
             search = again
@@ -222,14 +228,14 @@ def _checked_by_freer_model(state: Hypotheses, piece: Piece) -> Piece:
     if not (freer.beats_all_by(DECISIVE) and freer.best.log_bayes_factor > own + DECISIVE):
         return piece
     if state and freer.ranking.is_alternative(freer.best, state.best):
-        piece.answer.confidence[:] = 0
-        return piece._replace(reason=reasons.TOO_STIFF, is_solid=False)
+        return piece.refused(reasons.TOO_STIFF)
     better = to_rows(to_answer(scene, freer.best.matches, freer.best.matches.weights), *scene.user_sets, scene.pair)
     is_sure = better.confidence > 0.5
     is_wrong = is_sure | (np.isin(piece.answer.indices, better.indices[is_sure]) & settings.one_to_one)
     is_wrong &= piece.answer.indices != better.indices
-    piece.answer.confidence[is_wrong], piece.answer.is_inlier[is_wrong] = 0, False
-    return piece._replace(reason=reasons.TOO_STIFF)
+    answer = piece.answer.copy()
+    answer.confidence[is_wrong], answer.is_inlier[is_wrong] = 0, False
+    return piece._replace(answer=answer, reason=reasons.TOO_STIFF)
 
 
 def _mirrored(pair: Pair, swapped: bool) -> Pair:

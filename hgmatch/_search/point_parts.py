@@ -56,9 +56,9 @@ def find_parts(pair: Pair, hint: Ints | None = None) -> Parts:
 
     own = _Found(rows, first.answer.indices[rows], first.answer.confidence[rows], first.holds_known)
     groups = _choose(pair, one_after_another(own, search_rest))
-    keeps_first = any(piece is own for group in groups for piece in group)
-    answer = first.answer if keeps_first else Answer.empty(len(first.answer.indices))
-    numbers = np.where(answer.is_inlier, 0, -1)
+    first_number = next((number for number, group in enumerate(groups) for piece in group if piece is own), -1)
+    answer = first.answer.copy() if first_number >= 0 else Answer.empty(len(first.answer.indices))
+    numbers = np.where(answer.is_inlier, first_number, -1)
     for number, group in enumerate(groups):
         for piece in group:
             if piece is not own:
@@ -84,7 +84,7 @@ def _overlap_goes_on(pair: Pair, first: _Found, rows: Ints) -> bool:
     distances, nearest = target.tree.query(similarity(source.xy[points]), 1)
     radii = target.distances[nearest[:, 0], -1]
     usual = np.median(target.distances[partners, -1] / source.distances[matched, -1]) * source.distances[points, -1]
-    return np.count_nonzero((distances[:, 0] < radii) & (radii < usual)) >= max(ISLAND, len(matched) / 10)
+    return int(np.count_nonzero((distances[:, 0] < radii) & (radii < usual))) >= max(ISLAND, len(matched) / 10)
 
 
 def _impose_known(pair: Pair, groups: list[list[_Found]], answer: Answer, numbers: Ints, reason: str) -> str:

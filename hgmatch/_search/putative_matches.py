@@ -33,7 +33,7 @@ class PutativeMatches:
         self.contact: dict[Hypothesis, float] = {}
         self._most_support = 0.0
 
-    def admit(self, found: Hypothesis) -> Hypothesis | None:
+    def finish(self, found: Hypothesis) -> Hypothesis | None:
         """Allow for correlated outliers in a rough hypothesis. On a scan, also refine it by ICP and record that."""
         if not self._is_rough(found):
             return found

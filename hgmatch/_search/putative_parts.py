@@ -29,7 +29,11 @@ from .putative_matches import PutativeMatches
 from .schedule import with_own_proposals
 from .search import Search
 
-NAMED_IN_VAIN = "rigid", "similarity", "affine"  # with descriptors, released programs got local motions under these
+LOCAL_UNLESS_PARTS = (
+    "rigid",
+    "similarity",
+    "affine",
+)  # with descriptors, released programs got local motions under these
 
 
 class Choice(NamedTuple):
@@ -44,8 +48,8 @@ class Choice(NamedTuple):
 
 def is_local(settings: Settings) -> bool:
     """Whether the motion is free to change from place to place."""
-    in_vain = settings.max_parts == "auto" and settings.deformation in NAMED_IN_VAIN
-    return in_vain or settings.model.deforms_freely
+    is_ignored = settings.max_parts == "auto" and settings.deformation in LOCAL_UNLESS_PARTS
+    return is_ignored or settings.model.deforms_freely
 
 
 class _Part(NamedTuple):
@@ -62,7 +66,7 @@ class _Part(NamedTuple):
 def choose(pair: Pair, candidates: Candidates) -> Choice:
     """``pair`` has the keypoints' coordinates."""
     settings, n = pair.settings, len(candidates)
-    if is_local(settings) and settings.deformation in NAMED_IN_VAIN:
+    if is_local(settings) and settings.deformation in LOCAL_UNLESS_PARTS:
         message = f"With descriptors or putative matches, deformation={settings.deformation!r} has no effect"
         warnings.warn(
             f"{message} unless max_parts is given. Pass max_parts=1 for one transformation of the whole.",

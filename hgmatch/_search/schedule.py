@@ -12,7 +12,7 @@ from .._core.refine.alignment import TYPICAL_DEFORMATION
 from .._proposals import knowledge, outlines, poses, restarts, symmetries, triangles
 from .._proposals.proposal import Source
 from .._refine.diagnostics import has_holes, has_trend, is_regular
-from .._refine.propagation import CREDIBLE, MAX_REGION, NEARLY_ALL
+from .._refine.propagation import CREDIBLE_LOG_ODDS, MAX_REGION, NEARLY_ALL
 from .._refine.seeds import NEARLY_RIGID
 from .hypotheses import Hypotheses
 
@@ -31,13 +31,17 @@ class Phase(Enum):
 
 
 class Step(NamedTuple):
-    """One row. A source with rows in two of the first phases goes on in the second where it stopped in the first."""
+    """One row. A source with rows in two of the first phases goes on in the second where it stopped in the first.
+
+    In the first three phases and in LAST, ``when`` and the source may see a state that has no hypothesis yet.
+    """
 
     phase: Phase
     source: Source
     budget: int | None = None  # the most proposals in the first three phases; in the others, the most calls in all
     when: Callable[[Hypotheses], bool] = lambda state: True
     serves_putative: bool = False  # whether it is tried on putative matches too
+    needs_matches: bool = True  # in the last three phases: whether it reads the best hypothesis' matches
 
 
 def enough(state: Hypotheses) -> float:
@@ -55,20 +59,20 @@ def _lacks_poses(state: Hypotheses) -> bool:
     return scene.source.xy.shape[1] > 3 or scene.dims < 2 or not scene.settings.model.rotates
 
 
-def _is_local_search(state: Hypotheses) -> bool:
+def _best_is_one_region(state: Hypotheses) -> bool:
     """Whether the best hypothesis covers no more than a region, so that a restart costs little."""
     return len(state.best.points) <= MAX_REGION
 
 
 def _may_be_one_object(state: Hypotheses) -> bool:
     """Sets of one size often show one whole object. A deformation can also lay a grid on itself the wrong way round."""
-    if not (_is_one_region(state) and state.scene.is_even):
+    if not (_is_one_region(state) and state.scene.has_similar_sizes):
         return False
     return state.margin <= enough(state) or (state.best.nonrigidity > NEARLY_RIGID and is_regular(state.scene.source))
 
 
 def _may_be_complete(state: Hypotheses) -> bool:
-    return _is_one_region(state) and state.scene.is_even
+    return _is_one_region(state) and state.scene.has_similar_sizes
 
 
 def _is_partial(state: Hypotheses) -> bool:
@@ -79,21 +83,21 @@ def _needs_deformation(state: Hypotheses) -> bool:
     """Whether a similarity leaves a trend in its residuals or, on a region, points without a partner."""
     if state.best.nonrigidity or not state.scene.settings.model.stretches:
         return False
-    return (_is_local_search(state) and _is_partial(state)) or has_trend(state.scene, state.best)
+    return (_best_is_one_region(state) and _is_partial(state)) or has_trend(state.scene, state.best)
 
 
 def _needs_local_model(state: Hypotheses) -> bool:
     """Whether a credible hypothesis leaves a trend in its residuals, or points without a partner."""
     scene, best = state.scene, state.best
-    if best.is_local or state.margin <= CREDIBLE or not scene.settings.model.deforms_freely:
+    if best.is_local or state.margin <= CREDIBLE_LOG_ODDS or not scene.settings.model.deforms_freely:
         return False
     if best.nonrigidity > NEARLY_RIGID:
         return _is_partial(state) or has_trend(scene, best)
-    return not _is_local_search(state) and (has_trend(scene, best) or has_holes(scene, best))
+    return not _best_is_one_region(state) and (has_trend(scene, best) or has_holes(scene, best))
 
 
 def _may_have_slipped(state: Hypotheses) -> bool:
-    return _is_local_search(state) and (not state.is_final or (state.best.nonrigidity > 0 and _is_partial(state)))
+    return _best_is_one_region(state) and (not state.is_final or (state.best.nonrigidity > 0 and _is_partial(state)))
 
 
 def _may_have_slid(state: Hypotheses) -> bool:
@@ -101,7 +105,7 @@ def _may_have_slid(state: Hypotheses) -> bool:
 
 
 def _is_plausible(state: Hypotheses) -> bool:
-    return state.margin > (-CREDIBLE if state.best.is_precise else 0)
+    return state.margin > (-CREDIBLE_LOG_ODDS if state.best.is_precise else 0)
 
 
 def _is_noisy(state: Hypotheses) -> bool:
@@ -126,11 +130,11 @@ SCHEDULE = (
     Step(Phase.IN_TURN, triangles.from_patches, when=_lacks_poses),
     Step(Phase.IN_TURN, poses.from_sampled_poses),
 
-    Step(Phase.RESTART, restarts.loosened, when=_is_local_search, serves_putative=True),
-    Step(Phase.RESTART, outlines.from_outlines, budget=1, when=_may_be_one_object, serves_putative=True),
+    Step(Phase.RESTART, restarts.loosened, when=_best_is_one_region, serves_putative=True),
+    Step(Phase.RESTART, outlines.from_outlines, 1, _may_be_one_object, serves_putative=True, needs_matches=False),
 
-    Step(Phase.LAST,    outlines.from_outlines, budget=1, when=_is_one_region, serves_putative=True),
-    Step(Phase.LAST,    restarts.completed, budget=1, when=_may_be_complete, serves_putative=True),
+    Step(Phase.LAST,    outlines.from_outlines, 1, _is_one_region, serves_putative=True, needs_matches=False),
+    Step(Phase.LAST,    restarts.completed, 1, _may_be_complete, serves_putative=True, needs_matches=False),
 
     Step(Phase.TEST,    restarts.with_deformation, when=_needs_deformation, serves_putative=True),
     Step(Phase.TEST,    restarts.halves, when=_may_have_slipped, serves_putative=True),
@@ -152,10 +156,10 @@ def with_own_proposals(source: Source, *, putative: bool = False) -> tuple[Step,
 
 
 def brief(steps: tuple[Step, ...]) -> tuple[Step, ...]:
-    """For a search that looks only for an answer that is plain: it examines none but a credible hypothesis."""
+    """For a quick search: without outlines and the phase LAST, and with the phase TEST only at a positive margin."""
 
-    def if_credible(step: Step) -> Step:
+    def if_above_null(step: Step) -> Step:
         return step._replace(when=lambda state: state.margin > 0 and step.when(state))
 
     kept = (step for step in steps if step.source is not outlines.from_outlines and step.phase is not Phase.LAST)
-    return tuple(if_credible(step) if step.phase is Phase.TEST else step for step in kept)
+    return tuple(if_above_null(step) if step.phase is Phase.TEST else step for step in kept)

@@ -35,15 +35,19 @@ class Search:
         self._examined: set[tuple[Source | Phase, Hypothesis]] = set()
 
     def run(self, max_proposals: int | None = None) -> None:
-        for proposal in self._in_order(Phase.GIVEN, {}):
-            self.refine(proposal)
+        for given in self._in_order(Phase.GIVEN, {}):
+            self.refine(given)
             if self.state.is_final:
                 break
         proposals = islice(self.new_proposals(), max_proposals)
-        while not self._settle():
+        while not self._examine_and_decide():
             proposal = next(proposals, None)
             if proposal is None:
-                self.examine(Phase.LAST)
+                if self.state:
+                    self.examine(Phase.LAST)
+                else:  # every seed has broken a constraint
+                    for fallback in self._in_order(Phase.LAST, {}):
+                        self.refine(fallback)
                 self.examine(Phase.RESTART)
                 break
             self.try_proposal(proposal)
@@ -61,7 +65,7 @@ class Search:
         if proposal.solved:
             self.solves.append(proposal.solved)
         for number, seeds in enumerate(proposal.batches):
-            if number == 0 and proposal.refinement is None:
+            if number == 0 and proposal.refinement is None and seeds.goals is None:
                 self.tried.append(seeds)
             if seeds.count and self._is_good():
                 seeds = seeds._replace(count=1)
@@ -92,15 +96,19 @@ class Search:
 
     def _is_due(self, step: Step) -> bool:
         best = self.state.best
-        if self._calls[step.source] == step.budget or (step.source, best) in self._examined:
+        is_used_up = step.budget is not None and self._calls[step.source] >= step.budget
+        if is_used_up or (step.source, best) in self._examined:
             return False
-        # Local motions have been tested one by one, and a source without a budget reads the best one's matches.
-        if step.budget is None and (best.is_piecewise or best.n_matches < 3):
+        # Piecewise motions have been tested one by one, and fewer than three matches fix no transformation.
+        if step.needs_matches and (best.is_piecewise or best.n_matches < 3):
             return False
         return step.when(self.state)
 
-    def _settle(self) -> bool:
-        """Examine the best hypothesis, and return whether the search can end. No seed breaks a tie of precise ones."""
+    def _examine_and_decide(self) -> bool:
+        """Restart and test the best hypothesis, and return whether the search can end.
+
+        It ends at a final, precise hypothesis even if that is tied with others, since more seeds cannot break the tie.
+        """
         state = self.state
         self.examine(Phase.RESTART)
         if not (state.is_final or self._has_lead()):
@@ -109,10 +117,12 @@ class Search:
         return (state.is_final and state.best.is_precise) or self._has_lead()
 
     def _is_good(self) -> bool:
+        """Whether the best hypothesis is final, or far ahead of the null model with most points matched."""
         state = self.state
         return state.is_final or (state.margin > 0 and state.margin > enough(state) and state.share_matched >= MOST)
 
     def _has_lead(self) -> bool:
+        """Whether it is so far ahead of the null model and of every alternative that the search may end."""
         state, history = self.state, self._history
         if state.margin <= LEAST_LEAD or not (history or state.is_final):
             return False

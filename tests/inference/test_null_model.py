@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hgmatch._core.refine.alignment import TYPICAL_NOISE
-from hgmatch._inference.null_model import NULL_ERRORS, blur, null_score, standard_error, thinness
+from hgmatch._inference.null_model import NULL_ERRORS, blur, evenness, null_score, standard_error, thinness
 from kernel_scenes import hypothesis_of, scene_of
 
 N = 400
@@ -36,6 +36,13 @@ def test_random_targets_add_next_to_nothing_beside_the_standard_error():
 def test_even_spacing_counts_against_a_noisy_fit_and_not_against_a_precise_one():
     assert null_score(*identity(LATTICE, TYPICAL_NOISE)) > 0.5 * N
     assert null_score(*identity(LATTICE, TYPICAL_NOISE / 100)) < 0.02 * N
+
+
+def test_evenness_is_zero_at_random_and_known_in_a_lattice():
+    """Inside a square lattice, the eighth neighbour spans twice the area of the first. The rim lowers the mean."""
+    at_random, circle, lattice = (evenness(scene_of(xy, xy).source, 2) for xy in (RANDOM, CIRCLE, LATTICE))
+    assert at_random < 0.1 and circle == 0
+    assert lattice == pytest.approx(sum(1 / np.arange(1, 8)) - np.log(2), abs=0.3)
 
 
 def test_along_a_curve_the_precision_across_it_is_no_evidence():

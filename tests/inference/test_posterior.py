@@ -73,6 +73,11 @@ def test_an_alternative_that_only_lies_along_the_same_curve_is_no_tie():
     assert lead([best, slid]) == 13 - 2 * 2
 
 
+def test_two_equally_good_parts_are_no_tie():
+    first, second = (hypothesis(STRONG, rows, sources=rows) for rows in (ROWS, ROWS + 10))
+    assert average([first, second]).share == pytest.approx(1)
+
+
 def test_a_guess_settles_a_tie():
     guessed = hypothesis(STRONG - 5, ROWS[::-1], log_prior=5.0)
     result = average([hypothesis(STRONG), guessed])

@@ -17,7 +17,7 @@ ROWS = np.arange(10)
 class NoNull:
     scene = scene_of(*np.random.default_rng(0).random((2, 10, 2)))
 
-    def admit(self, found):
+    def finish(self, found):
         return found
 
     def null(self, found):
@@ -58,6 +58,10 @@ def run(*steps, max_proposals=None):
     search = Search(Hypotheses(NoNull()), steps)
     search.run(max_proposals)
     return search.state
+
+
+def test_the_last_resort_runs_even_if_nothing_has_been_found(source, log):
+    assert run(Step(Phase.FIRST, source("a")), Step(Phase.LAST, source("z", 5), budget=1)).margin == 5
 
 
 def test_rows_run_in_order_then_in_turn_within_their_budgets(source, log):

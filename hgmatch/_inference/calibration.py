@@ -18,7 +18,7 @@ from .._core.inference.hypothesis import Hypothesis, Links
 from .._core.inference.ranking import Ranking
 from .._inputs.scene import Scene
 from .._support.types import Floats
-from .null_model import evenness, null_score
+from .null_model import blur, evenness, null_score
 from .pixels import most_log_bayes_factor
 from .posterior import Posterior
 
@@ -37,7 +37,7 @@ class PairStatistics(NamedTuple):
     coverage: float  # k as a share of the smaller set
     rigidity: float  # minus its non-rigidity, in radii, up to 1
     precision: float  # minus its noise, in spacings, up to 1
-    irregularity: float  # minus the lesser `evenness` of the sets, since two packed sets fit in many ways
+    irregularity: float  # minus its `blur` times the sets' lesser `evenness`: packed sets fit loosely in many ways
 
 
 class MatchStatistics(NamedTuple):
@@ -51,7 +51,7 @@ class MatchStatistics(NamedTuple):
 
 # Fitted by benchmarks/calibration.py.
 RELATED = PairStatistics(
-    intercept=-3.35, margin=0.22, lead=0.54, coverage=8.9, rigidity=13.54, precision=6.83, irregularity=5.28
+    intercept=-4.2, margin=0.09, lead=0.53, coverage=9.5, rigidity=13.36, precision=6.53, irregularity=6.96
 )
 PREFERRED = 1.0  # the slope on the log odds of `Posterior.share`. It has no intercept, so a tie stays one
 RIGHT = MatchStatistics(intercept=0.12, log_odds=0.76, support=0.3, thickness=0.54)
@@ -89,7 +89,7 @@ def pair_statistics(scene: Scene, ranking: Ranking) -> PairStatistics:
         coverage=best.n_expected / min(len(scene.source), len(scene.target)),
         rigidity=-min(best.nonrigidity, 1),
         precision=-min(best.relative_noise, 1),
-        irregularity=-min(evenness(scene.source, scene.dims), evenness(scene.target, scene.dims)),
+        irregularity=-blur(best) * min(evenness(scene.source, scene.dims), evenness(scene.target, scene.dims)),
     )
 
 

@@ -137,7 +137,7 @@ def _plans(scene: Scene) -> list[Plan]:
         Plan(Regime(d, 2 * PRECISE_POSE, 0.6, 0.1), d - 1, MANY_POINTS, effort=d - 1),
         Plan(Regime(d, NOISY, 0.75, 0.02), 6, MANY_POINTS, effort=0.6, is_central=n2 > NEAR_ANCHORS),
         # Where a third of the points are in common, each further corner of the base makes a good one three times rarer.
-        Plan(Regime(d, PRECISE_POSE, 0.17), 1, 2 * MANY_POINTS, effort=3 * (d - 1)),
+        Plan(Regime(d, PRECISE_POSE, 0.17), 1, 2 * MANY_POINTS, effort=3 ** (d - 1)),
     ]
     if d == 2 and scene.settings.model.stretches:
         plans.append(Plan(Regime(3, 2 * PRECISE_POSE, 0.8), 2, 2 * FEW_POINTS, effort=0.6, ratio=1.5))

@@ -34,7 +34,7 @@ def test_the_statistics_of_a_pair_by_hand():
     best = best_of(nonrigidity=0.1)
     margin = np.arcsinh((12 - null_score(SCENE, best)) / 4)
     even = min(evenness(SCENE.source, 2), evenness(SCENE.target, 2))
-    statistics = 1, margin, (12 - 4) / 4, 16 / 32, -0.1, -0.2, -even
+    statistics = 1, margin, (12 - 4) / 4, 16 / 32, -0.1, -0.2, -even * (0.2 / 0.3) ** 2
     assert related(best) == pytest.approx(expit(np.dot(RELATED, statistics)))
 
 

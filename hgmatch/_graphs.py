@@ -189,7 +189,7 @@ def quadratic_assignment(
 def _options(n_init: int | str, seed: int, n_jobs: int | None) -> Options:
     check_n_init(n_init)
     check_n_jobs(n_jobs)
-    return Options(search=True, n_init=n_init, seed=seed, n_threads=thread_count(n_jobs))
+    return Options(n_init=n_init, seed=seed, n_threads=thread_count(n_jobs))
 
 
 def _adjacency(edges: Ints, n_nodes: int) -> csr_array:

@@ -117,7 +117,7 @@ def solve(
     partial : bool, default=False
         Whether to leave an item unmatched where that scores higher. Otherwise as many as possible are matched.
     n_init : int or "auto", default="auto"
-        The number of starts. "auto" goes on until four have reached the best score, or an effort in proportion to the
+        The number of starts. "auto" goes on until five have reached the best score, or an effort in proportion to the
         number of items is spent. Effort is counted and never timed, so results repeat.
     random_state : int, numpy.random.Generator, RandomState or None, default=0
         The source of the starts' random numbers.

@@ -1,4 +1,4 @@
-"""Stage 4: solvers of the matching problem on a tensor. They know nothing of geometry."""
+"""Solvers of the matching problem. They know nothing of geometry."""
 
 import warnings
 
@@ -18,7 +18,7 @@ from .tm import tm
 
 RIVALS = {"tm": tm, "rrwhm": rrwhm, "hgm": hgm, "bcagm": bcagm}
 
-TIE_BREAK = 1e-6  # the gradient's weight beside x in rounding: it only decides ties
+TIE_BREAK = 1e-6  # Tolerance: the gradient's weight beside x in rounding: it only decides ties
 
 
 def relax(problem: Problem, options: Options, report: Report | None = None, *, restart: bool = True) -> Relaxed:

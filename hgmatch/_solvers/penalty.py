@@ -36,8 +36,10 @@ class Schedule(NamedTuple):
     max_sweeps: int = 16  # Budget: over rows and columns, for one proximal point
 
 
-# Fitted: the later starts differ by the noise in their first step, which is drawn log-uniformly from this range.
-FIRST_NOISE = 0.5, 20.0
+# Fitted: the second start differs only by a longer first step, since noise hides what the degrees of a network tell.
+LONG_FIRST_STEP = 0.6
+# Fitted: the later ones draw the length of their first step, and the noise in it, log-uniformly from these ranges.
+FIRST_STEPS, FIRST_NOISE = (0.1, 1.2), (0.25, 20.0)
 # Budget: the first start's local search takes this share of its relaxation's work, and each later one more by the
 # factor after it. So the starts on an easy problem agree while they are cheap.
 FIRST_SEARCH, SEARCH_GROWTH = 0.5, 1.5
@@ -107,7 +109,10 @@ class Worker:
             "max_steps": min(int(options.max_steps), sys.maxsize),
             "inner_steps": min(int(options.inner_steps), sys.maxsize),
         }
-        if number > 0:
+        if number == 1:
+            fields["first_step"] = LONG_FIRST_STEP
+        elif number > 1:
+            fields["first_step"] = np.exp(rng.uniform(*np.log(FIRST_STEPS)))
             fields["first_noise"] = np.exp(rng.uniform(*np.log(FIRST_NOISE)))
         return self.relaxation.run(fields, report and (lambda step, sigma: report(step, self.x, sigma)))
 

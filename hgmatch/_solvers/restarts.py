@@ -23,7 +23,7 @@ from .rounding import best_linear
 WORK_PER_ITEM = 1_500_000
 ENTRIES_PER_VARIABLE = 20  # Budget: so many stored entries cost a visit as much as one more variable
 SEARCH_SHARE = 1 / 8  # Budget: the share of those operations that the local search of one start may take
-AGREEMENT = 4  # Prior: a score that so many starts have reached, and none has exceeded, is seldom exceeded later
+AGREEMENT = 5  # Prior: a score that so many starts have reached, and none has exceeded, is seldom exceeded later
 SAME_SCORE = 1e-9  # Tolerance: relative; the search's sums carry rounding errors
 BYTES_PER_VARIABLE = 28  # Budget: of a worker: x, the gradient, and the list of x's positive entries
 # Budget: with more variables than this, threads share one start's products, so that memory does not multiply.
@@ -55,13 +55,13 @@ def search(objective: Objective, options: Options, report: Report | None = None)
     if not min(objective.n_in_use):
         return Found(np.full(candidates.shape[0], -1, np.intp), 0, converged=True)
     require_room(len(candidates))
+    _check_range(objective)
     if objective.terms:
-        variables = compile_variables(objective, options)
-        worker = Worker(
-            objective, variables, options, 1 if _threads_take_starts(objective, options) else options.n_threads
-        )
-        number, best = _best_start(objective, variables, worker, options)
-        if objective.largest_unary > 0 and len(candidates) <= LARGE:
+        workers = _workers(objective, options)
+        number, best = _best_start(objective, workers, options)
+        worker = workers[0]
+        # Between two large graphs, a linear assignment over every pair would take more memory than all the rest.
+        if objective.largest_unary > 0 and (candidates.columns is not None or len(candidates) <= LARGE):
             # Where the first-order term dominates, its exact optimum is a better start than any other.
             worker.local.start_at(best_by_unary(objective, options.one_to_one))
             worker.local.descend()
@@ -104,16 +104,35 @@ def best_by_unary(objective: Objective, one_to_one: bool) -> Ints:
     )
 
 
-def _best_start(objective: Objective, variables: Variables, worker: Worker, options: Options) -> tuple[int, Outcome]:
+def _check_range(objective: Objective) -> None:
+    """Refuse coefficients whose sum over a matching might overflow."""
+    n_rows = objective.n_in_use[0]
+    most = objective.largest_unary * n_rows + sum(term.largest * term.n_stored for term in objective.terms)
+    if most == np.inf:
+        raise ValueError("The sum of unary, pairwise and the tensor may be beyond floating point. Rescale them.")
+
+
+def _workers(objective: Objective, options: Options) -> list[Worker]:
+    """One for each start that runs at a time. A single one uses the threads for its products."""
+    n_variables = len(objective.candidates)
+    count = 1 if n_variables > LARGE else options.n_threads
+    if not isinstance(options.n_init, str):
+        count = min(count, options.n_init)
+    n_bytes = count * n_variables * BYTES_PER_VARIABLE
+    require_memory(n_bytes, f"Running {count} starts at a time", "Lower n_jobs.")
+    variables = compile_variables(objective, options)
+    return [Worker(objective, variables, options, options.n_threads if count == 1 else 1) for _ in range(count)]
+
+
+def _best_start(objective: Objective, workers: list[Worker], options: Options) -> tuple[int, Outcome]:
     """The first start with the highest score, and its number. Starts are judged in order, whichever ends first."""
     total_work, search_work = budgets(objective)
     ceiling, n_agreeing, spent = objective.ceiling / objective.unit, 0, 0
     numbers = count() if isinstance(options.n_init, str) else range(options.n_init)
-    if _threads_take_starts(objective, options):
-        others = [Worker(objective, variables, options) for _ in range(options.n_threads - 1)]
-        outcomes = _in_threads([worker, *others], numbers, search_work, ceiling)
+    if len(workers) > 1:
+        outcomes = _in_threads(workers, numbers, search_work, ceiling)
     else:
-        outcomes = (worker.run(number, search_work, ceiling) for number in numbers)
+        outcomes = (workers[0].run(number, search_work, ceiling) for number in numbers)
     winner: tuple[int, Outcome] | None = None
     with closing(outcomes):
         for number, outcome in enumerate(outcomes):
@@ -129,10 +148,6 @@ def _best_start(objective: Objective, variables: Variables, worker: Worker, opti
                 break
     assert winner is not None
     return winner
-
-
-def _threads_take_starts(objective: Objective, options: Options) -> bool:
-    return options.n_threads > 1 and options.n_init != 1 and len(objective.candidates) <= LARGE
 
 
 def _in_threads(

@@ -5,10 +5,10 @@ import numpy as np
 from .._core.solvers.assignment import heaviest_matching
 from .._support.types import Floats, Ints
 
-# The dense assignment is the faster one on up to so many pairs, if this share are candidates. A small problem does not
-# repay its import.
+# Budget: the dense assignment is the faster one on up to so many pairs, if this share are candidates. A small problem
+# does not repay its import.
 SMALL, DENSE_UP_TO, DENSE_SHARE = 2500, 250_000, 0.5
-RESOLUTION = 2.0**40  # whole numbers add up exactly, so rounding error cannot mislead the sparse assignment
+RESOLUTION = 2.0**40  # Tolerance: whole numbers add up exactly, so rounding cannot mislead the sparse assignment
 EXACT_UP_TO = 2.0**51  # Tolerance: the assignment adds up to three whole numbers, and their sum must be below 2^53
 
 

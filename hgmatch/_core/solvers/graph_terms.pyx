@@ -15,7 +15,7 @@ cdef enum:
     LANES = 16  # Budget: the rows of a product that are computed side by side, in vectors
     # Budget: a pass over a dense row costs as much as scattered writes to one in so many of its entries.
     DENSE_ADVANTAGE = 4
-    BLOCKS_PER_BATCH = 16  # Budget: the threads meet, and look for Ctrl-C, after so many blocks of rows
+    WORK_PER_BATCH = 50_000_000  # Budget: the threads meet, and look for Ctrl-C, after about so many operations each
 
 
 @cython.final
@@ -51,8 +51,9 @@ cdef class GraphTerm(Term):
         cdef Py_ssize_t batch, block, end = 0
         cdef Py_ssize_t work_per_block = self.source.first[n1] * min(n2 // DENSE_ADVANTAGE, at.support.first[n1] // n1)
         work_per_block = work_per_block // n_blocks + 2 * LANES * n2 + 3 * self.target.first[n2]
+        cdef Py_ssize_t blocks_per_batch = self.n_threads * (1 + WORK_PER_BATCH // work_per_block)
         while end < n_blocks:
-            batch, end = end, min(end + BLOCKS_PER_BATCH, n_blocks)
+            batch, end = end, min(end + blocks_per_batch, n_blocks)
             for block in prange(batch, end, num_threads=self.n_threads, schedule="dynamic"):
                 add_block(
                     &self.source, &self.target, at, block * LANES, min(<Py_ssize_t>LANES, n1 - block * LANES), n2,

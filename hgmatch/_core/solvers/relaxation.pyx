@@ -115,7 +115,8 @@ cdef class Relaxation(Buffers):
         ``report`` is called with the number and sigma of each step but the last.
         """
         cdef Py_ssize_t _, n_steps = 0, n_idle = 0
-        cdef double step = schedule.first_step, sigma = schedule.sigma, sharpness, goal = 1, longest = 0, sharpest = 0
+        cdef double step = schedule.first_step, sigma = schedule.sigma, sharpness, goal = 1
+        cdef double shortest = INFINITY, longest = 0, sharpest = 0
         cdef bint has_ended
         with nogil:
             self.reset()
@@ -125,11 +126,14 @@ cdef class Relaxation(Buffers):
                     if self.moved < schedule.tol:
                         break
                 n_steps += 1
-                sharpness = self.squares / self.mass if self.mass > 0 else 0  # 1 for a matching
+                sharpness = self.sharpness()
                 if n_steps == 1:  # rows with one allowed pair are sharp from the start
                     goal = sharpness + schedule.sharp_enough * (1 - sharpness)
                 n_idle += 1
-                if sharpness > schedule.progress * sharpest or step > schedule.progress * longest:
+                # After noise or too long a step, x spreads out while the step shrinks. Progress counts from there.
+                if schedule.progress * step < shortest:
+                    n_idle, sharpest, shortest, longest = 0, sharpness, step, step
+                elif sharpness > schedule.progress * sharpest or step > schedule.progress * longest:
                     n_idle = 0
                     sharpest, longest = max(sharpest, sharpness), max(longest, step)
                 has_ended = sharpness >= goal or self.moved <= schedule.tol
@@ -151,6 +155,12 @@ cdef class Relaxation(Buffers):
             self.iterate.is_uniform = False
             self.list_support()
             self.find_gradient()
+
+    cdef double sharpness(self) noexcept nogil:
+        """|x|^2 over the sum of x, which is 1 for a matching. An x with too large a sum is scaled down first."""
+        if self.mass <= 0:
+            return 0
+        return self.squares / self.mass * min(self.n_matches / self.mass, 1.0)
 
     cdef void reset(self) noexcept nogil:
         cdef Py_ssize_t i, j, v

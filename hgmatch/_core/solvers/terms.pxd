@@ -31,6 +31,7 @@ cdef struct Pairs:  # see `Variables`
     const offset_t* first
     const index_t* column
     const double* unary
+    const index_t* slot  # of each pair in its row, or -1; NULL where that table would be large beside the variables
 
 
 cdef class Variables(Buffers):
@@ -94,7 +95,11 @@ cdef inline offset_t variable_of(const Pairs* pairs, index_t i, index_t j) noexc
     """The variable of pair (i, j), or -1."""
     if pairs.is_full:
         return pairs.first[i] + j
-    cdef offset_t v = lower_bound(pairs.column, pairs.first[i], pairs.first[i + 1], j)
+    cdef offset_t v
+    if pairs.slot:
+        v = pairs.slot[i * pairs.n_columns + j]
+        return pairs.first[i] + v if v >= 0 else -1
+    v = lower_bound(pairs.column, pairs.first[i], pairs.first[i + 1], j)
     return v if v < pairs.first[i + 1] and pairs.column[v] == j else -1
 
 

@@ -19,6 +19,7 @@ from ..common cimport index_t, offset_t
 
 # Budget: some hundredths of a second pass between two looks for Ctrl-C, which need the GIL.
 cdef Py_ssize_t WORK_BETWEEN_CHECKS = 20_000_000
+cdef Py_ssize_t PAIRS_PER_VARIABLE = 4  # Budget: up to so many, a table of all pairs takes the place of bisection
 
 
 cdef class Buffers:
@@ -71,6 +72,10 @@ cdef class Variables(Buffers):
         pairs.column = <index_t*>self.keep(np.arange(pairs.n_columns) if pairs.is_full else column, "i4")
         if unary is not None:
             pairs.unary = <double*>self.keep(unary, "f8")
+        if not pairs.is_full and pairs.n_rows * pairs.n_columns <= PAIRS_PER_VARIABLE * pairs.size:
+            slot, rows = np.full(shape, -1, np.int32), np.repeat(np.arange(pairs.n_rows), np.diff(first))
+            slot[rows, column] = np.arange(pairs.size) - first[rows]
+            pairs.slot = <index_t*>self.keep(slot, "i4")
 
 
 cdef class Term(Buffers):
@@ -130,6 +135,7 @@ cdef class Incidence(Buffers):
     """
 
     cdef Lists own, crossed
+    cdef Py_ssize_t longest  # list of either kind
     cdef const index_t* row
     cdef const index_t* column
 
@@ -146,6 +152,7 @@ cdef class Incidence(Buffers):
     cdef int allocate(self, Lists* lists, Py_ssize_t n_variables) except -1:
         cdef Py_ssize_t v
         for v in range(n_variables):
+            self.longest = max(self.longest, lists.first[v + 2])
             lists.first[v + 2] += lists.first[v + 1]
         lists.items = <Others*>self.zeros(lists.first[n_variables + 1] * sizeof(Others), "u1")
         return 0
@@ -203,12 +210,14 @@ cdef class StoredTerm(Term):
     cdef Incidence incidence
     cdef double weight
     cdef unsigned char* is_held
+    cdef Others** selected  # scratch, as long as the longest list
 
     def __init__(self, Variables variables, Effort effort, Incidence incidence, double weight):
         Term.__init__(self, variables, effort)
         self.incidence, self.weight = incidence, weight
         self.is_held = <unsigned char*>self.zeros(self.pairs.size + 1, "u1")
         self.is_held[self.pairs.size] = True
+        self.selected = <Others**>self.zeros(incidence.longest + 1, "intp")
 
     cdef int add_gradient(self, const Iterate* at, double* out) except -1 nogil:
         cdef offset_t i, s, v, work
@@ -228,23 +237,37 @@ cdef class StoredTerm(Term):
         memset(self.is_held, 0, self.pairs.size)
 
     cdef Py_ssize_t add_couplings(self, index_t i, const index_t* partner, double* both, double* lost) noexcept nogil:
-        cdef Lists own = self.incidence.own, crossed = self.incidence.crossed
         cdef const index_t* column = self.incidence.column
-        cdef const unsigned char* is_held = self.is_held
-        cdef offset_t e, v = variable_of(self.pairs, i, partner[i])
+        cdef Lists own = self.incidence.own, crossed = self.incidence.crossed
+        cdef offset_t v = variable_of(self.pairs, i, partner[i])
+        cdef Py_ssize_t s
         cdef Others item
-        for e in range(own.first[v], own.first[v + 1]):
-            if is_held[own.items[e].second] & is_held[own.items[e].third]:
-                item = own.items[e]
-                both[column[item.second]] += self.weight * item.value
-                lost[column[item.second]] += self.weight * item.value
-                if item.third < self.pairs.size:
-                    both[column[item.third]] += self.weight * item.value
-                    lost[column[item.third]] += self.weight * item.value
-        for e in range(crossed.first[v], crossed.first[v + 1]):
-            if is_held[crossed.items[e].second] & is_held[crossed.items[e].third]:
-                both[column[crossed.items[e].second]] += self.weight * crossed.items[e].value
+        for s in range(self.select(own, v, 2)):
+            item = self.selected[s][0]
+            both[column[item.second]] += self.weight * item.value
+            lost[column[item.second]] += self.weight * item.value
+            if item.third < self.pairs.size:
+                both[column[item.third]] += self.weight * item.value
+                lost[column[item.third]] += self.weight * item.value
+        for s in range(self.select(crossed, v, 2)):
+            item = self.selected[s][0]
+            both[column[item.second]] += self.weight * item.value
         return 2 * (own.first[v + 1] - own.first[v] + crossed.first[v + 1] - crossed.first[v])
+
+    @cython.final
+    cdef inline Py_ssize_t select(self, Lists lists, offset_t v, int n_held) noexcept nogil:
+        """List the items of v in which at least ``n_held`` of the two others are held, and return their number.
+
+        The loop has no branch, since the processor could not predict it.
+        """
+        cdef const unsigned char* is_held = self.is_held
+        cdef Others** selected = self.selected
+        cdef Py_ssize_t count = 0
+        cdef offset_t e
+        for e in range(lists.first[v], lists.first[v + 1]):
+            selected[count] = lists.items + e
+            count += is_held[lists.items[e].second] + is_held[lists.items[e].third] >= n_held
+        return count
 
 
 @cython.final
@@ -278,12 +301,14 @@ cdef class TensorTerm(StoredTerm):
     cdef Py_ssize_t toggle(self, double* table, index_t i, index_t a, double sign) noexcept nogil:
         cdef Lists own = self.incidence.own
         cdef unsigned char* is_held = self.is_held
-        cdef offset_t e, v = variable_of(self.pairs, i, a)
+        cdef offset_t v = variable_of(self.pairs, i, a)
+        cdef Py_ssize_t s
+        cdef double value, weight = sign * self.weight
         cdef Others item
         is_held[v] = sign > 0
-        for e in range(own.first[v], own.first[v + 1]):
-            if is_held[own.items[e].second] | is_held[own.items[e].third]:
-                item = own.items[e]
-                table[item.third] += is_held[item.second] * sign * self.weight * item.value
-                table[item.second] += is_held[item.third] * sign * self.weight * item.value
+        for s in range(self.select(own, v, 1)):
+            item = self.selected[s][0]
+            value = weight * item.value
+            table[item.third] += is_held[item.second] * value
+            table[item.second] += is_held[item.third] * value
         return 2 * (own.first[v + 1] - own.first[v])

@@ -45,7 +45,7 @@ def match_graphs(
         The adjacency matrices A and B, of any two sizes; weighted, signed or directed. The nodes of a NetworkX graph
         count in their own order, and its edges have their ``weight``, or 1.
     unary : array-like or sparse matrix of shape (n1, n2), optional
-        What each pair of nodes adds to the score by itself, of any sign.
+        What each pair of nodes adds to the score by itself, of any sign. To forbid a pair, use `mask`.
     mask : array-like or sparse matrix of bool, shape (n1, n2), optional
         True where a pair is allowed.
     known : array-like of int, shape (k, 2), optional

@@ -22,9 +22,9 @@ from .rounding import best_one_to_one, best_per_row
 
 Triple = tuple[Floats, Floats, Floats]
 
-RISE = 1e-9  # a smaller relative rise may be rounding error
-OVERSHOOT = 1.01  # of the alpha at which a stalled triple ties with its best member
-POOLING_STEPS = 50
+RISE = 1e-9  # Tolerance: a smaller relative rise may be rounding error
+OVERSHOOT = 1.01  # Tolerance: of the alpha at which a stalled triple ties with its best member
+POOLING_STEPS = 50  # Budget: of max-pooling, for one update
 
 
 def bcagm(problem: Problem, options: Options, report: Report | None) -> Relaxed:

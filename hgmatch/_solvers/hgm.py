@@ -13,7 +13,7 @@ from .._inputs.options import Options
 from .iteration import Constraints, Objective
 from .problem import Problem, Relaxed, Report
 
-SWEEPS_PER_STEP = 20  # a sweep is so cheap that fewer would be outweighed by the Python around them
+SWEEPS_PER_STEP = 20  # Budget: a sweep is so cheap that fewer would be outweighed by the Python around them
 
 
 def hgm(problem: Problem, options: Options, report: Report | None) -> Relaxed:

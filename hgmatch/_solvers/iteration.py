@@ -10,7 +10,7 @@ from .._inputs.options import Options
 from .._support.types import Floats
 from .problem import Problem, Relaxed, Report
 
-LONGEST_CYCLE = 6  # covers swings among two points and among three, at once
+LONGEST_CYCLE = 6  # Budget: covers swings among two points and among three, at once
 
 
 class Objective:

@@ -28,7 +28,7 @@ class Schedule(NamedTuple):
     largest_step: float = 1000.0  # Tolerance: what has not been decided by then is a tie
     sigma_growth: float = 1.2  # Prior: the paper's factor for an x that is nearly feasible
     noise: float = 1e-3  # Tolerance: beside a step, enough to break symmetries and too little to decide anything else
-    first_noise: float = 0.0  # more of it in the first step, in units of the uniform x
+    first_noise: float = 0.0  # Prior: none at first; later starts add it in the first step, in units of the uniform x
     sharp_enough: float = 0.9  # Tolerance: the run ends when x has gone this share of the way to a matching
     progress: float = 1.02  # Tolerance: or when neither its sharpness nor the step has risen by this factor
     patience: int = 6  # Budget: for so many steps

@@ -18,12 +18,12 @@ from .problem import Problem, Relaxed, Report
 
 # The paper moves x by up to n1 in a step and leaves the tensor's scale to chance. These give every problem the
 # proportions of its 30-point experiments instead, where x first grows as in a power iteration and is then pruned.
-REACH = 30.0
-PULL_PER_CANDIDATE = 4.0  # the mean gradient at all ones, over the mean length of a block
+REACH = 30.0  # Prior: the most by which an entry moves
+PULL_PER_CANDIDATE = 4.0  # Fitted: the mean gradient at all ones, over the mean length of a block
 # A brief run keeps x small, where the penalty has a say from the first step, and so has its answer in half the steps.
 # It would then crawl towards feasibility, so it ends when x passes its peak.
-BRIEF_REACH = 1.0
-BRIEF_PULL_PER_CANDIDATE = 25.0  # just above the default penalty's push on rows and columns, 2 sigma0
+BRIEF_REACH = 1.0  # Fitted
+BRIEF_PULL_PER_CANDIDATE = 25.0  # Fitted: just above the default penalty's push on rows and columns, 2 sigma0
 
 
 def qppg(problem: Problem, options: Options, report: Report | None, restart: bool = True) -> Relaxed:

@@ -13,8 +13,8 @@ from .._support.types import Floats
 from .iteration import Constraints, Objective, to_fixed_point
 from .problem import Problem, Relaxed, Report
 
-ALPHA, BETA = 0.2, 30.0  # the authors' values
-# Weights that span e^30 take very long to balance exactly, and a jump only needs their drift.
+ALPHA, BETA = 0.2, 30.0  # Prior: the authors' values
+# Budget and tolerance: weights that span e^30 take very long to balance exactly, and a jump only needs their drift.
 MAX_SWEEPS, SWEEP_TOL = 100, 1e-3
 
 

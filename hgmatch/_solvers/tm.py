@@ -13,7 +13,7 @@ from .._support.types import Floats
 from .iteration import Constraints, Objective, to_fixed_point
 from .problem import Problem, Relaxed, Report
 
-NEGLIGIBLE = 1e-20  # below the rounding error of a row's sum; such entries become 0, and a 0 stays 0
+NEGLIGIBLE = 1e-20  # Tolerance: below the rounding error of a row's sum; such entries become 0, and a 0 stays 0
 
 
 def tm(problem: Problem, options: Options, report: Report | None) -> Relaxed:

@@ -7,6 +7,7 @@ from scipy.optimize import minimize
 from scipy.sparse import csr_array
 from small_problems import KINDS, NONE_KNOWN, draw
 
+from graph_problems import random_networks
 from hgmatch._inputs.options import Options
 from hgmatch._solvers.penalty import Schedule, Worker
 from hgmatch._solvers.posing import graph_objective, stored_objective
@@ -114,3 +115,19 @@ def test_a_step_is_the_proximal_point_of_the_penalty(shape, partial, density, rn
 
     best = minimize(loss, np.zeros(len(y)), bounds=[(0, upper)] * len(y), tol=1e-14)
     assert_allclose(worker.x, best.x, atol=1e-5)
+
+
+@pytest.mark.parametrize("first_step", [0.1, 0.3, 1.2])
+@pytest.mark.parametrize("first_noise", [0, 2, 20])
+def test_a_start_that_spreads_out_again_still_ends_near_a_matching(first_step, first_noise):
+    source, target, _ = random_networks(80, 500, dropped=0.1)
+    worker = worker_for(graph_objective(source, target, None, None, NONE_KNOWN, ""))
+    worker.relax(0, schedule=Schedule(first_step=first_step, first_noise=first_noise))
+    assert worker.x @ worker.x / worker.x.sum() > 0.7
+
+
+def test_a_large_reward_for_every_match_does_not_end_the_relaxation(rng):
+    pairwise, unary = rng.normal(size=(100, 100)), np.full((10, 10), 1e5)
+    worker = worker_for(stored_objective(None, pairwise, unary, None, (10, 10), partial=True))
+    worker.relax(0)
+    assert worker.x.reshape(10, 10).max(axis=1).sum() > 0.8 * worker.x.sum()

@@ -26,6 +26,12 @@ def test_sparse_equals_dense_and_neither_is_changed(form):
     assert_array_equal(dense, given.toarray())
 
 
+def test_repeated_entries_add_up_and_are_left_as_they_came():
+    given = sparse.csr_array((np.array([1, 3, 1], np.int8), [2, 3, 2], [0, 0, 3, 3, 3]), shape=(4, 4))
+    assert solve(pairwise=given, shape=(2, 2)).objective == 2
+    assert (given.data.tolist(), given.indices.tolist()) == ([1, 3, 1], [2, 3, 2])
+
+
 def test_more_starts_only_add_to_those_before():
     scores = [solve(pairwise=K, shape=SHAPE, n_init=n).objective for n in (1, 2, 4, 12)]
     assert scores == sorted(scores)
@@ -117,6 +123,8 @@ def test_a_published_method_names_what_it_cannot_take(method, name, value):
         ({"pairwise": np.eye(4), "shape": (2, 3)}, r"pairwise .* shape \(6, 6\)"),
         ({"pairwise": np.full((4, 4), np.nan), "shape": (2, 2)}, "pairwise must be finite"),
         ({"pairwise": np.full((4, 4), 1e308), "shape": (2, 2)}, "pairwise.* must be finite"),
+        ({"pairwise": np.triu(np.full((9, 9), 1e308), 1), "shape": (3, 3)}, "pairwise .* floating point"),
+        ({"unary": np.full((3, 3), 1e308)}, "unary.* floating point"),
         ({"unary": np.eye(2), "shape": (2, 3)}, "unary .* shape"),
         ({"unary": np.empty((0, 2))}, "unary must have a row"),
         ({"tensor": SparseSymmetricTensor([], [], (3, 3)), "shape": (3, 4)}, "shape is"),

@@ -11,7 +11,7 @@ from libc.math cimport INFINITY
 
 from ..common cimport index_t, offset_t
 
-cdef Py_ssize_t WORK_BETWEEN_SIGNALS = 1_000_000
+cdef Py_ssize_t WORK_BETWEEN_SIGNALS = 1_000_000  # Budget: edges between two looks for Ctrl-C
 
 
 def heaviest_matching(const offset_t[::1] first, const index_t[::1] column, const double[::1] weight, n_columns):

@@ -10,7 +10,7 @@ from libc.math cimport fabs, sqrt
 
 from ..common cimport index_t, offset_t
 
-cdef double NEGLIGIBLE = 1e-100  # smaller entries become 0, before their products turn denormal and slow
+cdef double NEGLIGIBLE = 1e-100  # Tolerance: smaller entries become 0, before their products turn denormal and slow
 
 
 def max_pool(

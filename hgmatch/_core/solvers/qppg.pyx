@@ -16,7 +16,7 @@ from ..common cimport index_t
 from ..tensor.products cimport Entries
 from ..vector cimport bits_of, dot, magnitude, padded, wide_void
 
-# Section 5.1 of the paper.
+# Prior: section 5.1 of the paper.
 cdef double RHO = 1e-6
 cdef double EPSILON = 1e-2
 cdef double BETA = 0.5
@@ -28,11 +28,11 @@ cdef enum:
     PATIENCE = 10
     VIOLATION_MEMORY = 5
 
-cdef double GROWN = 2.0  # x has left its start behind once an entry has doubled
-cdef double ROUNDING = 1e-12  # no tolerance below this can be told from 0 in a sum of x
-# After this many halvings a step is below the rounding error of x.
+cdef double GROWN = 2.0  # Tolerance: x has left its start behind once an entry has doubled
+cdef double ROUNDING = 1e-12  # Tolerance: nothing below this can be told from 0 in a sum of x
+# Budget: after this many halvings a step is below the rounding error of x.
 cdef int MAX_HALVINGS = 60
-# Entries and variables between two looks for Ctrl-C, which need the GIL: some hundredths of a second.
+# Budget: entries and variables between two looks for Ctrl-C, which need the GIL: some hundredths of a second.
 cdef Py_ssize_t WORK_PER_SIGNAL_CHECK = 5_000_000
 
 

@@ -3,8 +3,14 @@ from libc.string cimport memcpy, memset
 
 from ..common cimport index_t, offset_t
 
+cdef enum:
+    # Budget: bytes between what two threads write. Processors fetch two lines of the cache at once, and threads that
+    # write to the same lines wait for each other.
+    SPACING = 128
+
 
 cdef class Buffers:
+    cdef char[SPACING] spacing
     cdef list arrays
 
     cdef void* keep(self, array, dtype) except NULL
@@ -12,6 +18,7 @@ cdef class Buffers:
 
 
 cdef class Effort:
+    cdef char[SPACING] spacing
     cdef public long long work
     cdef public bint is_cancelled
     cdef long long unchecked

@@ -34,7 +34,7 @@ cdef class Buffers:
         return <void*><size_t>array.ctypes.data
 
     cdef void* zeros(self, Py_ssize_t size, dtype) except NULL:
-        return self.keep(np.zeros(size, dtype), dtype)
+        return self.keep(np.zeros(size + SPACING // np.dtype(dtype).itemsize, dtype), dtype)
 
 
 @cython.final

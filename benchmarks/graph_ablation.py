@@ -20,7 +20,8 @@ from hgmatch._solvers.posing import graph_objective, stored_objective
 from hgmatch._solvers.restarts import budgets, compile_variables, search
 from hgmatch._tensor.sparse import unwrap
 
-BETAS = np.geomspace(0.5, 200, 60)  # softassign's inverse temperatures, over the spread of the gradient
+BETAS = np.geomspace(0.5, 200, 60)  # Prior: softassign's inverse temperatures, over the gradient's spread
+LARGEST_NETWORK = 500  # Budget: softassign is written in NumPy, and takes minutes on larger ones
 NONE_KNOWN = np.empty((0, 2), int)
 
 
@@ -111,7 +112,7 @@ def main() -> None:
     columns = {
         "Cars": gaps(load("car")),
         "QAPLIB": gaps(load("qaplib")),
-        "Networks": gaps(load("net", "brain")),
+        "Networks": gaps([problem for problem in load("net", "brain") if problem.shape[0] <= LARGEST_NETWORK]),
         "Planted triples": gaps([planted_triples(seed) for seed in range(24)]),
         "Triangles": list(triangle_gaps()),
     }

@@ -58,9 +58,10 @@ def align_large(n: int) -> tuple[float, float]:
 
 
 def large() -> Rows:
-    (seconds, share), peak = with_peak_memory(align_large, 10_000)
-    work, result = "10,000 nodes, 100,000 random edges, 5% dropped", f"accuracy {share:.4f}, {peak / 1e9:.2f} GB"
-    yield work, f"{duration(seconds)} of CPU time", "", result, "within 4 GB", verdict(peak <= 4e9)
+    for n in 5_000, 10_000:
+        (seconds, share), peak = with_peak_memory(align_large, n)
+        work, result = f"{n:,} nodes, {10 * n:,} random edges, 5% dropped", f"accuracy {share:.4f}, {peak / 1e9:.2f} GB"
+        yield work, f"{duration(seconds)} of CPU time", "", result, "within 4 GB", verdict(peak <= 4e9)
 
 
 def threads() -> Rows:

@@ -45,7 +45,7 @@ def match_graphs(
         The adjacency matrices A and B, of any two sizes; weighted, signed or directed. The nodes of a NetworkX graph
         count in their own order, and its edges have their ``weight``, or 1.
     unary : array-like or sparse matrix of shape (n1, n2), optional
-        What each pair of nodes adds to the score by itself, of any sign.
+        What each pair of nodes adds to the score by itself, of any sign. To forbid a pair, use `mask`.
     mask : array-like or sparse matrix of bool, shape (n1, n2), optional
         True where a pair is allowed.
     known : array-like of int, shape (k, 2), optional
@@ -189,7 +189,7 @@ def quadratic_assignment(
 def _options(n_init: int | str, seed: int, n_jobs: int | None) -> Options:
     check_n_init(n_init)
     check_n_jobs(n_jobs)
-    return Options(search=True, n_init=n_init, seed=seed, n_threads=thread_count(n_jobs))
+    return Options(n_init=n_init, seed=seed, n_threads=thread_count(n_jobs))
 
 
 def _adjacency(edges: Ints, n_nodes: int) -> csr_array:

@@ -28,7 +28,7 @@ class Schedule(NamedTuple):
     largest_step: float = 1000.0  # Tolerance: what has not been decided by then is a tie
     sigma_growth: float = 1.2  # Prior: the paper's factor for an x that is nearly feasible
     noise: float = 1e-3  # Tolerance: beside a step, enough to break symmetries and too little to decide anything else
-    first_noise: float = 0.0  # more of it in the first step, in units of the uniform x
+    first_noise: float = 0.0  # Prior: none at first; later starts add it in the first step, in units of the uniform x
     sharp_enough: float = 0.9  # Tolerance: the run ends when x has gone this share of the way to a matching
     progress: float = 1.02  # Tolerance: or when neither its sharpness nor the step has risen by this factor
     patience: int = 6  # Budget: for so many steps
@@ -36,8 +36,10 @@ class Schedule(NamedTuple):
     max_sweeps: int = 16  # Budget: over rows and columns, for one proximal point
 
 
-# Fitted: the later starts differ by the noise in their first step, which is drawn log-uniformly from this range.
-FIRST_NOISE = 0.5, 20.0
+# Fitted: the second start differs only by a longer first step, since noise hides what the degrees of a network tell.
+LONG_FIRST_STEP = 0.6
+# Fitted: the later ones draw the length of their first step, and the noise in it, log-uniformly from these ranges.
+FIRST_STEPS, FIRST_NOISE = (0.1, 1.2), (0.25, 20.0)
 # Budget: the first start's local search takes this share of its relaxation's work, and each later one more by the
 # factor after it. So the starts on an easy problem agree while they are cheap.
 FIRST_SEARCH, SEARCH_GROWTH = 0.5, 1.5
@@ -107,7 +109,10 @@ class Worker:
             "max_steps": min(int(options.max_steps), sys.maxsize),
             "inner_steps": min(int(options.inner_steps), sys.maxsize),
         }
-        if number > 0:
+        if number == 1:
+            fields["first_step"] = LONG_FIRST_STEP
+        elif number > 1:
+            fields["first_step"] = np.exp(rng.uniform(*np.log(FIRST_STEPS)))
             fields["first_noise"] = np.exp(rng.uniform(*np.log(FIRST_NOISE)))
         return self.relaxation.run(fields, report and (lambda step, sigma: report(step, self.x, sigma)))
 

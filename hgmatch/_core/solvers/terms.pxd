@@ -3,8 +3,14 @@ from libc.string cimport memcpy, memset
 
 from ..common cimport index_t, offset_t
 
+cdef enum:
+    # Budget: bytes between what two threads write. Processors fetch two lines of the cache at once, and threads that
+    # write to the same lines wait for each other.
+    SPACING = 128
+
 
 cdef class Buffers:
+    cdef char[SPACING] spacing
     cdef list arrays
 
     cdef void* keep(self, array, dtype) except NULL
@@ -12,6 +18,7 @@ cdef class Buffers:
 
 
 cdef class Effort:
+    cdef char[SPACING] spacing
     cdef public long long work
     cdef public bint is_cancelled
     cdef long long unchecked
@@ -31,6 +38,7 @@ cdef struct Pairs:  # see `Variables`
     const offset_t* first
     const index_t* column
     const double* unary
+    const index_t* slot  # of each pair in its row, or -1; NULL where that table would be large beside the variables
 
 
 cdef class Variables(Buffers):
@@ -94,7 +102,11 @@ cdef inline offset_t variable_of(const Pairs* pairs, index_t i, index_t j) noexc
     """The variable of pair (i, j), or -1."""
     if pairs.is_full:
         return pairs.first[i] + j
-    cdef offset_t v = lower_bound(pairs.column, pairs.first[i], pairs.first[i + 1], j)
+    cdef offset_t v
+    if pairs.slot:
+        v = pairs.slot[i * pairs.n_columns + j]
+        return pairs.first[i] + v if v >= 0 else -1
+    v = lower_bound(pairs.column, pairs.first[i], pairs.first[i + 1], j)
     return v if v < pairs.first[i + 1] and pairs.column[v] == j else -1
 
 

@@ -58,7 +58,8 @@ def point_factor(model, graph, point, before, state, after):
         (one, flow), (other, _) = (steps[e] for e, _ in after)
         radius = np.linalg.norm((one - other) / 2 / model.half_distance)
         half = lognorm(model.spread).pdf(radius) / (2 * np.pi * radius * model.half_distance.prod())
-        return weight * rates[DIVIDES] * 2 * student((one + other) / 2 - flow, model.midpoint) * half / 2**2
+        shape = np.diag(model.midpoint) + model.asymmetry * np.outer(one - other, one - other) / 4
+        return weight * rates[DIVIDES] * 2 * multivariate_t(flow, shape, TAIL).pdf((one + other) / 2) * half / 2**2
     ((e, mode),) = after
     own = steps[:, 0] - FOLLOWS[mode] * steps[:, 1]
     if state >= N_MODES:

@@ -1,6 +1,6 @@
 """The terms of a point's factor in a `LinkGraph`, which its messages, the search and the E step share."""
 
-from libc.math cimport log, pow
+from libc.math cimport log, sqrt
 
 from ..vector cimport decay
 from .link_graph cimport AFTER_GAP, AFTER_STEP, BORN, DAUGHTER, FIRST_STEP, LANES, MODES, Link, LinkGraph, Row
@@ -47,12 +47,15 @@ cdef inline double odds_of(const Link* link) noexcept nogil:
 
 
 cdef inline double unseen(LinkGraph graph, Py_ssize_t missed) noexcept nogil:
-    """The probability that an object that goes on is missing from so many frames running, or more."""
+    """The probability that an object that goes on is missing from so many frames running, or more.
+
+    Beyond two frames it falls as 1 / missed: the longer an object has been hidden, the likelier it stays so.
+    """
     if missed <= 0:
         return 1
     if missed > graph.max_missed:
         return 0
-    return graph.blinking if missed == 1 else graph.blinking * pow(graph.staying_away, missed - 1)
+    return graph.blinking if missed == 1 else graph.blinking / (1 + (missed - 1) * (1 / graph.staying_away - 1))
 
 
 cdef inline Row fates_after(LinkGraph graph, Py_ssize_t a) noexcept nogil:
@@ -114,30 +117,40 @@ cdef inline Row step_density(LinkGraph graph, Py_ssize_t a, Py_ssize_t e, Row* t
     return power
 
 
-cdef inline double division_density(
-    LinkGraph graph, Py_ssize_t e, Py_ssize_t f, double* trust, double* log_radius
-) noexcept nogil:
-    """The density of two daughters: Student's for their midpoint, and log-normal for their distance from it.
+cdef struct Division:
+    double trust  # in the midpoint, as in `step_density`
+    double log_radius  # of the half distance, in units of the model's
+    double offset, offset_variance  # the posterior of the mother's place between her daughters, from -1 to 1
 
-    It is 0 after a gap, and where ``trust`` in the midpoint is below the model's least. Else both outputs are set.
+
+cdef inline double division_density(LinkGraph graph, Py_ssize_t e, Py_ssize_t f, Division* found) noexcept nogil:
+    """The density of two daughters: log-normal for their half distance h, and Student's for their midpoint.
+
+    The midpoint's scale matrix is diagonal plus asymmetry * h h^T, which the Sherman-Morrison formula inverts. The
+    density is 0 after a gap, and where the trust in the midpoint is below the model's least. Else ``found`` is set.
     """
     cdef Py_ssize_t axis, d = graph.d
     cdef const double* one = &graph.moves[2 * d * e]
     cdef const double* other = &graph.moves[2 * d * f]
     cdef const double* constants = &graph.division[2 * d]
-    cdef double middle, half, shifted, power = 1, square = 0
+    cdef double factor = constants[0], centre = constants[1], curvature = constants[2], least_trust = constants[3]
+    cdef double asymmetry = graph.tail * constants[4]  # as the precisions are divided by the degrees of freedom
+    cdef double middle, half, power = 1, along = 0, length = 0, square = 0
     if graph.links[e].span > 1 or graph.links[f].span > 1:
         return 0
     for axis in range(d):
         middle, half = (one[axis] + other[axis]) / 2 - one[d + axis], (one[axis] - other[axis]) / 2
         power += middle * middle * graph.division[axis]
+        along += middle * half * graph.division[axis]
+        length += half * half * graph.division[axis]
         square += half * half * graph.division[d + axis]
-    if power * constants[3] > 1 or square == 0:
+    cdef double shrinkage = 1 / (1 + asymmetry * length), offset = asymmetry * along * shrinkage
+    power = max(power - offset * along, 1)
+    if power * least_trust > 1 or square == 0:
         return 0
     power = 1 / power
-    trust[0], log_radius[0] = power, log(square) / 2
+    found[0] = Division(power, log(square) / 2, offset, constants[4] * shrinkage)
     for _ in range(graph.squarings):
         power *= power
-    shifted = log_radius[0] - constants[1]
-    power *= constants[0] * decay(constants[2] * shifted * shifted)
+    power *= factor * sqrt(shrinkage) * decay(curvature * (found.log_radius - centre) * (found.log_radius - centre))
     return power * graph.links[e].weight * graph.links[f].weight

@@ -14,15 +14,15 @@ from libc.string cimport memcpy
 
 from ..vector cimport wide_void
 from .factors cimport (
-    add, division_density, dot, fates_after, filled, fresh_fates, modes_of, odds_of, scale, step_density, total_of,
-    unseen,
+    Division, add, division_density, dot, fates_after, filled, fresh_fates, modes_of, odds_of, scale, step_density,
+    total_of, unseen,
 )
 
 cdef enum:
-    MOST_LINKS = 256  # in or out of one point. Further ones, which only a pile of equal points has, get no messages
-    BATCH = 20000  # points between looks at Ctrl-C
+    MOST_LINKS = 256  # Budget: in or out of one point. Only a pile of equal points has more, and they get no messages
+    BATCH = 20000  # Budget: points between looks at Ctrl-C
 
-cdef double TINY = 1e-100  # keeps a quotient finite
+cdef double TINY = 1e-100  # Tolerance: keeps a quotient finite
 
 N_MODES, N_LANES = MODES, LANES
 LINK = np.dtype(
@@ -241,13 +241,14 @@ cdef inline double send_forward(LinkGraph graph, Py_ssize_t i, Factor* factor) n
 cdef inline double weigh_divisions(LinkGraph graph, Factor* factor, double prior) noexcept nogil:
     """Add each pair of daughters to the forward messages of its two links, and return the likelihood of all pairs."""
     cdef Py_ssize_t e, f
-    cdef double pair, trust, log_radius, total = 0
+    cdef double pair, total = 0
+    cdef Division found
     cdef Link* one
     cdef Link* other
     for e in range(factor.n_out):
         for f in range(e):
             one, other = &graph.links[factor.outs[e]], &graph.links[factor.outs[f]]
-            pair = division_density(graph, factor.outs[e], factor.outs[f], &trust, &log_radius)
+            pair = division_density(graph, factor.outs[e], factor.outs[f], &found)
             one.forward.of[DAUGHTER] += prior * pair * other.backward.of[DAUGHTER]
             other.forward.of[DAUGHTER] += prior * pair * one.backward.of[DAUGHTER]
             total += pair * one.backward.of[DAUGHTER] * other.backward.of[DAUGHTER]

@@ -13,12 +13,12 @@ from .factors cimport case_of, fates_after, filled, fresh_fates, modes_of, odds_
 from .link_graph cimport DIVIDES, MODES, Link, LinkGraph, Row
 
 cdef enum:
-    MOST_FOUND = 128  # candidates of one source in one frame
-    MOST_GUESSES = 256  # predictions of one source
-    OCTAVES = 16
-    BATCH = 1000  # sources between looks at Ctrl-C
+    MOST_FOUND = 128  # Budget: candidates of one source in one frame
+    MOST_GUESSES = 256  # Budget: predictions of one source
+    OCTAVES = 16  # Budget: halvings of a mass for which a radius is tabulated
+    BATCH = 1000  # Budget: sources between looks at Ctrl-C
 
-cdef double FAR_INSIDE = 12  # widths of the border, from which on the chance to be outside counts as 0
+cdef double FAR_INSIDE = 12  # Tolerance: widths of the border, from which on the chance to be outside counts as 0
 
 
 cdef struct Guess:

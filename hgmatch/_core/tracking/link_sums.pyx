@@ -5,7 +5,9 @@ import numpy as np
 from ..common cimport index_t
 from ..spatial.point_tree cimport squared_distance
 from ..vector cimport wide_void
-from .factors cimport add, division_density, fates_after, filled, fresh_fates, modes_of, odds_of, step_density, unseen
+from .factors cimport (
+    Division, add, division_density, fates_after, filled, fresh_fates, modes_of, odds_of, step_density, unseen,
+)
 from .link_graph cimport BORN, DAUGHTER, DIVIDES, ENDS, LANES, MODES, LinkGraph, Row
 
 
@@ -107,8 +109,9 @@ cdef inline Row count_steps(
     """Add the steps and gaps that follow link a, or a birth or a division (-1). Return each fate's likelihood."""
     cdef Py_ssize_t m, e = graph.points[i].first_out, ahead = graph.newest - graph.points[i].frame
     cdef Row density, trust, posterior, future = filled(unseen(graph, ahead))
-    cdef double still_to_miss = graph.staying_away / (1 - graph.staying_away)
-    count_gap(sums.gaps, modes_of(fates) * future.of[0] * share, ahead + still_to_miss)
+    count_gap(sums.gaps, modes_of(fates) * future.of[0] * share, ahead)
+    if ahead == 1:  # whether it misses a second frame is still to be seen
+        sums.gaps[2] += modes_of(fates) * future.of[0] * share * graph.staying_away
     while e >= 0:
         density = step_density(graph, a, e, &trust)
         for m in range(LANES):
@@ -157,31 +160,34 @@ cdef inline Row product(Row a, Row b, Row c) noexcept nogil:
     return a
 
 
-cdef inline void count_gap(double* gaps, double share, double missed) noexcept nogil:
+cdef inline void count_gap(double* gaps, double share, Py_ssize_t missed) noexcept nogil:
     gaps[0] += share
     gaps[1] += share * (missed > 0)
-    gaps[2] += share * missed
+    gaps[2] += share * (missed > 1)
 
 
 cdef inline double count_divisions(LinkGraph graph, Py_ssize_t i, double prior, double* sums) noexcept nogil:
     """Add each pair of daughters of point i, and return the likelihood of all pairs."""
     cdef Py_ssize_t axis, f, d = graph.d, e = graph.points[i].first_out
-    cdef double pair, trust = 0, log_radius = 0, middle, half, total = 0
+    cdef double pair, weight, error, half, total = 0
+    cdef Division found = Division(0, 0, 0, 0)
     while e >= 0:
         f = graph.links[e].next_out
         while f >= 0:
-            pair = division_density(graph, e, f, &trust, &log_radius)
+            pair = division_density(graph, e, f, &found)
             pair *= graph.links[e].backward.of[DAUGHTER] * graph.links[f].backward.of[DAUGHTER]
             total += pair
             pair *= prior
             sums[0] += pair
-            sums[1] += pair * log_radius
-            sums[2] += pair * log_radius * log_radius
+            sums[1] += pair * found.log_radius
+            sums[2] += pair * found.log_radius * found.log_radius
+            weight = found.trust * (graph.tail + d) / graph.tail
+            sums[3] += pair * (weight * found.offset * found.offset + found.offset_variance)
             for axis in range(d):
                 half = (graph.moves[2 * d * e + axis] - graph.moves[2 * d * f + axis]) / 2
-                middle = graph.moves[2 * d * f + axis] + half - graph.moves[2 * d * e + d + axis]
-                sums[3 + axis] += pair * trust * (graph.tail + d) / graph.tail * middle * middle
-                sums[3 + d + axis] += pair * half * half
+                error = graph.moves[2 * d * f + axis] + (1 - found.offset) * half - graph.moves[2 * d * e + d + axis]
+                sums[4 + axis] += pair * (weight * error * error + found.offset_variance * half * half)
+                sums[4 + d + axis] += pair * half * half
             f = graph.links[f].next_out
         e = graph.links[e].next_out
     return total

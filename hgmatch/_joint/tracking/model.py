@@ -49,6 +49,7 @@ PRIOR_COUNT = 4.0  # Prior: the weight of each first guess, in observations
 LEAST_TAIL = 10  # Prior: the least degrees of freedom of Student's t; the lively modes supply heavier tails
 DAUGHTER_DISTANCE = 0.25  # Prior: from the midpoint, in spacings; two daughters share their mother's room
 DAUGHTER_SPREAD = 1.0  # Prior: the standard deviation of its logarithm; sparse cells are far smaller than their room
+FIRST_ASYMMETRY = 0.1  # Prior: as if one daughter had about twice the mass of the other, which gives (1/3)^2
 DIVISION_REACH = 2.0  # Budget: daughters are sought within so many standard deviations
 LEAST_MIDPOINT = 1e-3  # Tolerance: of the midpoint's highest density; pairs with less are not weighed
 TINY = 1e-100  # Tolerance: keeps a quotient or a logarithm finite
@@ -59,14 +60,15 @@ class Statistics:
     """Expected counts and sums of squares. They are views of one ``vector``, so that they add and fade as one."""
 
     def __init__(self, d: int, vector: Floats | None = None) -> None:
-        sizes = [N_LANES**2, N_LANES * (1 + d), N_LANES * (1 + 3 * d), 3, 3 + 2 * d, 2, 2, 2, 1 + d]
+        sizes = [N_LANES**2, N_LANES * (1 + d), N_LANES * (1 + 3 * d), 3, 4 + 2 * d, 2, 2, 2, 1 + d]
         self.vector = np.zeros(sum(sizes)) if vector is None else vector
         parts = [self.vector[stop - size : stop] for size, stop in zip(sizes, accumulate(sizes), strict=True)]
         self.transitions = parts[0].reshape(-1, N_LANES)
         self.steps = parts[1].reshape(-1, N_LANES)  # a column per mode: the count, and per axis the sum of r^2
         self.pairs = parts[2].reshape(-1, N_LANES)  # likewise, the sums of r^2, r r' and r'^2 of successive steps
-        self.gaps = parts[3]  # objects that go on, those that are missing first, and the frames that they miss
-        self.division = parts[4]  # the count; sums of log distance, its square, midpoint^2 and half distance^2
+        self.gaps = parts[3]  # objects that go on, those that first miss a frame, and those that miss two or more
+        # The count; sums of log distance, its square and the mother's offset^2; per axis, of error^2 and half distance^2
+        self.division = parts[4]
         self.births = parts[5]  # new objects that did not enter, and all points that could have had a link in
         self.entries = parts[6]  # objects that entered the field of view, and points that seemed to
         self.exits = parts[7]  # objects that left it, and how many were expected to
@@ -94,7 +96,7 @@ class Tables(NamedTuple):
     blinking: float
     staying_away: float
     # The precisions of the midpoint and of the half distance; the factor, centre and curvature of the normal curve
-    # in the distance's logarithm; and the least trust in a midpoint.
+    # in the distance's logarithm; the least trust in a midpoint; and the asymmetry.
     division: Floats
     division_reach: float  # how far a daughter may be, in the metric
 
@@ -114,8 +116,9 @@ class Model:
     entry: float  # the same among those that seem to have been outside the field of view a step ago
     exit: float  # the probability that an object that seems to step outside is lost
     blinking: float  # the probability of missing the next frame
-    staying_away: float  # and of missing each further one
+    staying_away: float  # and then of missing a second one
     midpoint: Floats  # (d,): the variance of two daughters' midpoint
+    asymmetry: float  # its further variance along their axis, in half distances: 0 for equal sisters, 1 for a bud
     half_distance: Floats  # (d,): the semi-axes of the ellipsoid on which a daughter typically lies about it
     spread: float  # of the logarithm of her distance
 
@@ -142,6 +145,7 @@ class Model:
             blinking=FIRST_RATE,
             staying_away=FIRST_STAYING,
             midpoint=step**2,
+            asymmetry=FIRST_ASYMMETRY,
             half_distance=np.full(len(step), DAUGHTER_DISTANCE * spacing),
             spread=DAUGHTER_SPREAD,
         )
@@ -160,7 +164,7 @@ class Model:
 
         fates = seen.transitions.sum(axis=0) + PRIOR_COUNT * self.transitions[BORN]
         transitions = seen.transitions + PRIOR_COUNT * _sticky(fates / fates.sum())
-        going_on, blinks, missed = seen.gaps
+        going_on, blinks, long_blinks = seen.gaps
         model = replace(
             self,
             persistence=persistence,
@@ -173,17 +177,18 @@ class Model:
             entry=_rate(seen.entries[0], seen.entries[1], self.entry),
             exit=_rate(seen.exits[0], seen.exits[1], self.exit),
             blinking=_rate(blinks, going_on, self.blinking),
-            staying_away=_rate(missed - blinks, missed, self.staying_away),
+            staying_away=_rate(long_blinks, blinks, self.staying_away),
         )
-        n_divisions, logs, squared_logs = seen.division[:3]
+        n_divisions, logs, squared_logs, offsets = seen.division[:4]
         if n_divisions < TINY:
             return model
-        shape = np.sqrt(_blend_variances(seen.division[3 + d :], n_divisions, self.half_distance**2, floor[:, 0]))
+        shape = np.sqrt(_blend_variances(seen.division[4 + d :], n_divisions, self.half_distance**2, floor[:, 0]))
         mean = logs / n_divisions
         radius = _blend(mean, n_divisions, np.log(self.half_distance).mean())
         return replace(
             model,
-            midpoint=_blend_variances(seen.division[3 : 3 + d], n_divisions, self.midpoint, floor[:, 0]),
+            midpoint=_blend_variances(seen.division[4 : 4 + d], n_divisions, self.midpoint, floor[:, 0]),
+            asymmetry=float(_blend(min(offsets / n_divisions, 1), n_divisions, self.asymmetry)),
             half_distance=shape * np.exp(radius - np.log(shape).mean()),
             spread=float(np.sqrt(_blend(squared_logs / n_divisions - mean**2, n_divisions, self.spread**2))),
         )
@@ -219,7 +224,8 @@ class Model:
         log_factor = log_peak - np.log(np.sqrt(midpoint) * self.half_distance).sum() + d * d * variance / 2
         log_factor -= log(2 ** (d - 1) * d * unit_ball(d) * sqrt(2 * pi * variance))
         curve = [exp(min(log_factor, LARGEST_LOG)), -d * variance, 1 / (2 * variance), LEAST_MIDPOINT**0.5**squarings]
-        reach = np.hypot(self.half_distance * exp(DIVISION_REACH * self.spread), DIVISION_REACH * np.sqrt(midpoint))
+        farthest = self.half_distance * exp(DIVISION_REACH * self.spread) * sqrt(1 + self.asymmetry)
+        reach = np.hypot(farthest, DIVISION_REACH * np.sqrt(midpoint))
         return Tables(
             transitions=self.transitions,
             follows=_padded(FOLLOWS),
@@ -231,7 +237,7 @@ class Model:
             squarings=squarings,
             blinking=self.blinking,
             staying_away=self.staying_away,
-            division=np.concatenate([1 / (tail * midpoint), self.half_distance**-2, curve]),
+            division=np.concatenate([1 / (tail * midpoint), self.half_distance**-2, curve, [self.asymmetry]]),
             division_reach=float((reach * metric).max()),
         )
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from itertools import islice, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,16 @@ DECISIVE = 10.0  # Prior: the log odds against a jump, a cut or a flow, before t
 FEWEST_FRAMES = 4  # Prior: from which a model is first learned: they show two pairs of successive steps
 LEAST_GAIN = 2.0  # Tolerance: a smaller gain in log likelihood is within the error of the parameters
 MAD_TO_DEVIATION = 1.48  # Prior: as for a normal distribution
+OTHER_STEP = 2.0  # Budget: the factor by which a first guess of the step must differ from the last, to be tried
 USUAL_RATE = 0.1  # Prior: the weight of the latest frame in the usual score
+
+
+class Fit(NamedTuple):
+    """The outcome of EM in one window."""
+
+    window: Window
+    seen: Statistics  # the last E step
+    scores: Floats  # per frame, as `Window.link` defines them
 
 
 def track(X: Iterable[Any], settings: Settings, max_gap: int, divisions: bool) -> tuple[Summary, Ints]:
@@ -96,81 +105,100 @@ class Tracker:
 
     def infer(self, past: Past, frames: list[Frame]) -> Window:
         """The probabilities of all links into these frames."""
-        n_first = 0
         if self.before is None:
-            n_first = max(int(np.searchsorted(np.cumsum([len(frame) for frame in frames]), MEMORY)) + 1, FEWEST_FRAMES)
-            window, seen, scores = self._start(past, frames[:n_first])
-        if n_first < len(frames):
-            window = self._window(past, frames)
-            seen, scores = self._learn(window, CHANGED)
-        if cuts := self._cuts(frames, scores):
+            fit = self._start(past, frames)
+        else:
+            fit = self._learn(self._window(past, frames), CHANGED)
+            if self._usual_score(fit) < SETBACK * GOOD:
+                fit = self._start_again(past, fit)
+        if cuts := self._cuts(fit):
             for frame in cuts:
                 frame.is_cut, frame.flow = True, None
-            seen = self._learn(window, CHANGED)[0]
-        fading = MEMORY / (MEMORY + seen.count)
-        self._remembered.vector[:] = fading * (self._remembered.vector + seen.vector)
-        return window
+            fit = self._learn(fit.window, CHANGED)
+        fading = MEMORY / (MEMORY + fit.seen.count)
+        self._remembered.vector[:] = fading * (self._remembered.vector + fit.seen.vector)
+        return fit.window
 
-    def _cuts(self, frames: list[Frame], scores: Floats) -> list[Frame]:
+    def _counts(self, frames: Sequence[Frame]) -> Ints:
+        """Per frame, the most points that can follow one of the frame before."""
+        sizes = [1 if self.before is None else len(self.before), *map(len, frames)]
+        return np.minimum(sizes[:-1], sizes[1:])
+
+    def _usual_score(self, fit: Fit) -> float:
+        """Per point, in the median frame."""
+        return float(np.median(fit.scores / self._counts(fit.window.frames)))
+
+    def _cuts(self, fit: Fit) -> list[Frame]:
         """The frames that are predicted worse than by chance, while the others are predicted well.
 
         A frame whose links are all first steps is hard to predict anyway, and is never one of them.
         """
+        frames, usual = fit.window.frames, self._usual_score(fit)
         befores = [self.before or frames[0], *frames[:-1]]
-        counts = np.minimum([len(frame) for frame in frames], [len(before) for before in befores])
-        usual = float(np.median(scores / counts))
         return [
             frame
-            for before, frame, score, count in zip(befores, frames, scores, counts, strict=True)
+            for before, frame, score, count in zip(befores, frames, fit.scores, self._counts(frames), strict=True)
             if before.flow is not None and score < CUT * count and _is_setback(score, count, usual)
         ]
 
-    def _window(self, past: Past, frames: list[Frame]) -> Window:
+    def _window(self, past: Past, frames: Sequence[Frame]) -> Window:
         max_shift = None if self.settings.max_shift is None else self.settings.max_shift / self.unit
         window = Window(past, frames, self.view, self.max_gap, max_shift)
         n_traits = window.traits.shape[1]
         self._likeness = np.concatenate([self._likeness, np.full(n_traits, FIRST_LIKENESS)])[:n_traits]
         return window
 
-    def _start(self, past: Past, frames: list[Frame]) -> tuple[Window, Statistics, Floats]:
-        """Learn from nothing. Frames that this explains poorly are registered, and the likelier outcome is kept."""
-        for before, frame in pairwise(frames):
+    def _start(self, past: Past, frames: Sequence[Frame]) -> Fit:
+        """Learn from nothing, at first from as few of the frames as hold enough points."""
+        n_first = max(int(np.searchsorted(np.cumsum([len(frame) for frame in frames]), MEMORY)) + 1, FEWEST_FRAMES)
+        first, self._usual = frames[:n_first], 0.0
+        for before, frame in pairwise(first):
             frame.jump = initial_jump(self.settings, self.unit, frame.time - before.time)
-        window = self._window(past, frames)
-        seen, scores = self._learn_anew(window)
-        counts = np.array([1] + [min(len(before), len(frame)) for before, frame in pairwise(frames)])
-        usual = float(np.median(scores / counts))
+        fit = self._with_jumps(past, self._learn_anew(self._window(past, first)))
+        self._usual = float(fit.scores.sum() / self._counts(first).sum())
+        return self._learn(self._window(past, frames), CHANGED) if n_first < len(frames) else fit
 
+    def _with_jumps(self, past: Past, fit: Fit) -> Fit:
+        """Register the frames that a first fit explains poorly, learn anew, and keep the likelier outcome."""
+        frames = fit.window.frames
+        counts, expected = self._counts(frames), max(self._usual_score(fit), GOOD)
         registered = [replace(frame, flow=None) for frame in frames]
         for k in range(1, len(frames)):
-            if _is_setback(scores[k], counts[k], max(usual, GOOD)) and (
-                found := self._register(frames[k - 1], frames[k])
-            ):
+            if _is_setback(fit.scores[k], counts[k], expected) and (found := self._register(frames[k - 1], frames[k])):
                 registered[k].jump, registered[k].flow = found
-        if any(frame.flow is not None for frame in registered):
-            rival = copy(self)
-            other = rival._window(past, registered)
-            other_seen, other_scores = rival._learn_anew(other)
-            if other_scores.sum() > scores.sum() + DECISIVE:
-                for frame, better in zip(frames, registered, strict=True):
-                    frame.jump, frame.flow = better.jump, better.flow
-                vars(self).update(vars(rival))
-                other.frames = frames
-                window, seen, scores = other, other_seen, other_scores
+        if all(frame.flow is None for frame in registered):
+            return fit
+        other = copy(self)
+        return self._likelier(fit, other, other._learn_anew(other._window(past, registered)))
 
-        self._usual = float(scores.sum() / counts.sum())
-        return window, seen, scores
+    def _start_again(self, past: Past, fit: Fit) -> Fit:
+        """Forget what was learned, if the frames would now give another first guess and that explains them better.
 
-    def _learn_anew(self, window: Window) -> tuple[Statistics, Floats]:
+        EM does not find small steps under a model of large ones, as when the first frames held only false points.
+        """
+        frames = [replace(frame, flow=None, is_cut=False) for frame in fit.window.frames]
+        view = FieldOfView.of(frames)
+        step = _nearest_step(frames, view)
+        if np.abs(np.log(step / self._last_tried)).max() < np.log(OTHER_STEP):
+            return fit
+        self._last_tried = step
+        other = copy(self)
+        other.view, other._remembered = view, Statistics(len(step))
+        return self._likelier(fit, other, other._start(past, frames))
+
+    def _likelier(self, fit: Fit, other: "Tracker", other_fit: Fit) -> Fit:
+        """Take over the state of an ``other`` tracker, if its fit to copies of the same frames is decisively better."""
+        if other_fit.scores.sum() <= fit.scores.sum() + DECISIVE:
+            return fit
+        for frame, better in zip(fit.window.frames, other_fit.window.frames, strict=True):
+            frame.jump, frame.flow, frame.is_cut = better.jump, better.flow, better.is_cut
+        vars(self).update(vars(other))
+        other_fit.window.frames = fit.window.frames
+        return other_fit
+
+    def _learn_anew(self, window: Window) -> Fit:
         """EM from the first guess."""
-        steps = [self.view.least_noise[None]]
-        for before, frame in pairwise(window.frames):
-            xy = before.xy[:: len(before) // MEMORY + 1]
-            xy = frame.jump(xy) if frame.jump else xy
-            steps.append(frame.xy[PointTree(frame.xy).query(xy, 1)[1][:, 0]] - xy)
-        self._step = np.maximum(
-            MAD_TO_DEVIATION * np.median(np.abs(np.concatenate(steps)), axis=0), self.view.least_noise
-        )
+        self._step = self._last_tried = _nearest_step(window.frames, self.view)
         self._model = self._prior(window.frames)
         self._flows = FlowModel(self.view.spacing(window.frames), self._step, self.settings)
         self._learn_flows(window.frames, 0)
@@ -181,8 +209,8 @@ class Tracker:
         is_stiff = not self.settings.model.deforms_freely
         return Model.first_guess(self._step, self.view.spacing(frames), self.divisions, is_stiff)
 
-    def _learn(self, window: Window, tolerance: float) -> tuple[Statistics, Floats]:
-        """EM in one window, until it gains less than ``tolerance`` per point. Returns the last E step and scores."""
+    def _learn(self, window: Window, tolerance: float) -> Fit:
+        """EM in one window, until it gains less than ``tolerance`` per point."""
         frames, d, prior = window.frames, len(self.view.low), self._prior(window.frames)
         for iteration in range(MOST_ITERATIONS):
             window.restart(self._model, self._likeness)
@@ -207,14 +235,14 @@ class Tracker:
                 self._learn_flows(frames, iteration)
             if is_done:
                 break
-        return seen, scores
+        return Fit(window, seen, scores)
 
     def _learn_flows(self, frames: Sequence[Frame], iteration: int) -> None:
         """From one of the later frames, and another in each iteration."""
         flows = [frame.flow for frame in frames if frame.flow is not None]
         if flows:
             k = (len(flows) - 2 - iteration) % len(flows)
-            self._flows.learn(flows[k - 1] if k else None, flows[k], self.before is None)
+            self._flows.learn(flows[k - 1] if k else None, flows[k], is_first=not self._remembered.count)
 
     def _add_frame(self, window: Window, k: int, tables: Tables, wide: Tables) -> float:
         """Link frame k to those before it, and return its score. The ``wide`` tables allow for a forecast's error."""
@@ -264,7 +292,8 @@ class Tracker:
                 if jump is not first_jump:
                     window.link(k, self._forecast(heads.jumped(jump), before, elapsed), wide)
                     yield jump, window.flow(k, elapsed)
-            if found := self._register(before, frame):
+            # After a jump the points are at random to the predictions, and so score no better than chance.
+            if best < DECISIVE and (found := self._register(before, frame)):
                 yield found
 
         assert frame.flow is not None
@@ -291,6 +320,16 @@ class Tracker:
         found = register(before, frame, self.settings)
         self._wait, self._pause = (0, 0) if found else (self._pause, 4 * self._pause + 3)
         return found
+
+
+def _nearest_step(frames: Sequence[Frame], view: FieldOfView) -> Floats:
+    """Per axis, the robust standard deviation of the step from a point to the nearest in the next frame."""
+    steps = [view.least_noise[None]]
+    for before, frame in pairwise(frames):
+        xy = before.xy[:: len(before) // MEMORY + 1]
+        xy = frame.jump(xy) if frame.jump else xy
+        steps.append(frame.xy[PointTree(frame.xy).query(xy, 1)[1][:, 0]] - xy)
+    return np.maximum(MAD_TO_DEVIATION * np.median(np.abs(np.concatenate(steps)), axis=0), view.least_noise)
 
 
 def _is_setback(score: float, count: int, usual: float) -> bool:

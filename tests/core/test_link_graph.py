@@ -108,6 +108,19 @@ def test_expected_counts(graph, outcomes):
     assert seen.count + seen.exits[0] == pytest.approx(1)
 
 
+def test_expected_offset_of_a_mother(model, graph):
+    """Against a sum over a grid of her offset, and of the precision that makes a normal distribution Student's."""
+    seen = Statistics(2)
+    link_sums.expect(graph, np.array([2], np.int32), seen)
+    (one, flow), (other, _) = graph.steps[2:4]
+    offset, precision = np.meshgrid(np.linspace(-6, 6, 801), np.linspace(0.005, 5, 500))
+    errors = np.square((one + other) / 2 - flow - offset[..., None] * (one - other) / 2)
+    squares = TAIL + offset**2 / model.asymmetry + errors @ (1 / model.midpoint)
+    weights = precision ** ((TAIL + 3) / 2 - 1) * np.exp(-precision * squares / 2)
+    expected = [np.average(precision * each, weights=weights) for each in (offset**2, *np.moveaxis(errors, 2, 0))]
+    np.testing.assert_allclose(seen.division[3:6] / seen.division[0], expected, rtol=1e-3)
+
+
 def test_mean_steps(graph):
     beliefs, steps = graph.beliefs()[2:4], graph.steps[2:4, 0]
     sources, means, probability, _, doubts = link_sums.mean_steps(graph, 2, 4)

@@ -56,6 +56,37 @@ def test_gaps(max_gap, is_bridged):
     assert labels[-1].tolist() == [0 if is_bridged else 25, *range(1, 25)]
 
 
+def test_gaps_as_long_as_max_gap_allows_are_bridged():
+    rng = np.random.default_rng(0)
+    places = rng.uniform(0, 7, (50, 2)) + rng.normal(0, 0.01, (30, 50, 2)).cumsum(axis=0)
+    objects = [np.array([n for n in range(50) if not (n < 6 and 0 <= time - 5 - 2 * n < 8)]) for time in range(30)]
+    frames = [xy[own] for xy, own in zip(places, objects, strict=True)]
+    assert f1(follow(frames, max_gap=10).labels_, objects) == 1
+    assert len(follow(frames, max_gap=7).parents_) == 56
+
+
+def test_first_frames_of_false_points_do_not_spoil_the_later_ones():
+    rng = np.random.default_rng(0)
+    labels = follow([*rng.uniform(0, 5, (13, 3, 2)), *drifting(10, step=0)]).labels_
+    assert f1(labels[13:], [np.arange(25)] * 10) == 1
+
+
+def test_coordinates_that_would_overflow_are_refused():
+    with pytest.raises(ValueError, match="frame 14 has a coordinate of size 1e.300"):
+        follow([*drifting(14), np.vstack([SHAPE, [1e300, 0]])])
+    with pytest.raises(ValueError, match="The result of initial has a coordinate"):
+        follow(drifting(3), initial=lambda xy: 1e200 * xy)
+
+
+@pytest.mark.parametrize("d", [20, 64])
+def test_many_dimensions(d):
+    rng = np.random.default_rng(0)
+    frames = list(rng.normal(rng.random((30, d)), 0.01, (3, 30, d)))
+    assert follow([*frames, frames[0][:2]]).labels_[-1].tolist() == [0, 1]
+    with pytest.raises(ValueError, match=rf"frame 0 has 2 point\(s\) of {d} coordinates. Is it transposed"):
+        follow([xy[:2] for xy in frames])
+
+
 def test_empty_frames_are_gaps_and_tiny_ones_are_linked():
     frames = drifting(13)
     frames[0], frames[4], frames[5], frames[8:11] = [], NOTHING, frames[5][:2], [NOTHING] * 3
@@ -229,6 +260,19 @@ def test_divisions(d):
     assert np.concatenate(joint.confidence_).mean() > 0.95
     plain = follow(frames)
     assert plain.parents_.tolist() == [-1] * (np.concatenate(plain.labels_).max() + 1)
+
+
+def test_daughters_of_unequal_size():
+    """One daughter is three times as far from her mother's place as the other."""
+    rng = np.random.default_rng(0)
+    xy, frames = 10.0 * np.indices((5, 5)).reshape(2, -1).T, []
+    for _ in range(12):
+        frames.append(xy)
+        angles = rng.uniform(0, 2 * np.pi, 2)
+        axes = np.column_stack([np.cos(angles), np.sin(angles)])
+        xy = rng.normal(np.vstack([xy[2:], xy[:2] + 0.75 * axes, xy[:2] - 2.25 * axes]), 0.05)
+    parents = JointMatcher(sequence=True, divisions=True).fit(frames).parents_
+    assert sorted(parents[parents >= 0]) == sorted([*range(22)] * 2)
 
 
 @pytest.mark.measures_resources

@@ -7,7 +7,7 @@ import numpy as np
 from ..._core.solvers.assignment import heaviest_matching
 from ..._core.tracking.link_graph import N_MODES
 from ..._support.types import Floats, Ints, Mask
-from .model import DAUGHTER
+from .model import DAUGHTER, LARGEST_LOG, TINY
 from .window import Heads, Past, Window
 
 PLAUSIBLE = 0.01  # Tolerance: a less likely link is never chosen
@@ -43,7 +43,7 @@ def choose(window: Window, n_frames: int) -> Choice:
     partners = heaviest_matching(starts, links["target"][edges], beliefs[edges], n_points)
     chosen = edges[partners[rows] == targets[edges]]
 
-    log_weights = np.log(odds + 1e-300) + np.log(links["rest_out"]) + np.log(links["rest_in"])
+    log_weights = np.log(odds + TINY) + np.log(links["rest_out"]) + np.log(links["rest_in"])
     is_single = ~divides[sources[chosen]]
     probability = beliefs[chosen]
     swaps = swap_odds(sources, targets, log_weights, chosen[is_single], n_points)
@@ -71,7 +71,7 @@ def swap_odds(sources: Ints, targets: Ints, log_weights: Floats, chosen: Ints, n
     order = np.argsort(keys)
     back = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]
     logs = log_weights[across] + log_weights[across[back]] - log_weights[own] - log_weights[other]
-    return np.bincount(own, np.exp(np.minimum(logs, 50)) * (keys[back] == wanted), len(sources))[chosen]
+    return np.bincount(own, np.exp(np.minimum(logs, LARGEST_LOG)) * (keys[back] == wanted), len(sources))[chosen]
 
 
 def remaining_past(window: Window, n_frames: int, choice: Choice, is_taken: Mask) -> tuple[Past, Ints]:

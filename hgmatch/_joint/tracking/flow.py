@@ -15,7 +15,8 @@ from ..poses import fit_pose
 NEIGHBOURS = 12  # Budget: the steps that predict the flow at a place
 LEAST_STEPS = 6  # Prior: fewer steps are no crowd, and each would be a large part of its own prediction
 TEST_STEPS = 200  # Budget: the steps on which a covariance is cross-validated
-LEAST_GAIN = 0.03  # Prior: the share of the error that a prediction must remove to count as real
+LEAST_SHARE = 0.03  # Prior: the share of the error that a prediction must remove to count as real
+LEAST_MOVE = 0.003  # Tolerance: the share of the error that a move of the covariance must remove
 FIRST_LENGTH = 4.0  # Prior: in spacings, about the width of the patch that the neighbours cover
 FIRST_NOISE = 0.25  # Prior: the variance of a step about the flow, as a share of the flow's
 MOVES = [(1, 4), (1, 1 / 4)], [(1.5, 1), (1 / 1.5, 1)]  # Budget: the factors on those two that are tried in turn
@@ -116,11 +117,11 @@ class FlowModel:
                 length, noise = self.covariance
                 tried = [(length * a, noise * b) for a, b in next(self._moves)]
                 value, best = min((error(flow.kriged(places, neighbours, *each)), each) for each in tried)
-                if value < (1 - LEAST_GAIN / 10) * least and best[1] <= MOST_NOISE:
+                if value < (1 - LEAST_MOVE) * least and best[1] <= MOST_NOISE:
                     self.covariance, least = best, value
-            self.is_local = least < (1 - LEAST_GAIN) * error(flow.drift)
+            self.is_local = least < (1 - LEAST_SHARE) * error(flow.drift)
         if before is not None:
             forecast = self.predict(before, places) * (flow.elapsed / before.elapsed)
-            self.lasts = error(forecast) < (1 - LEAST_GAIN) * error(0)
+            self.lasts = error(forecast) < (1 - LEAST_SHARE) * error(0)
             if is_first:
                 self.error = np.square(forecast * self.lasts - self.predict(flow, places)).mean(axis=0)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.spatial.point_tree import PointTree
-from ..._inputs.checks import check_values
+from ..._inputs.checks import MAX_DIMENSIONS_OF_THREE_POINTS, check_values
 from ..._inputs.pair import ANY, read_side
 from ..._inputs.point_set import DENSITY_NEIGHBOURS, standardise, unit_ball
 from ..._inputs.points import described_as, take
@@ -17,6 +17,8 @@ from ..._inputs.sky import Plane
 from ..._support.types import Floats, Ints
 from ..clouds import COARSEST, FINEST, Cloud, Reader
 from .flow import Flow
+
+FARTHEST = 1e50  # Tolerance: in spacings; squares and volumes of larger coordinates overflow
 
 
 @dataclass(eq=False)
@@ -59,8 +61,12 @@ def read_frame(X: Any, time: int, reader: Reader, settings: Settings) -> Frame:
     if not cloud.size:
         return Frame(time, 0, cloud.rows, cloud.xy, cloud.kinds, cloud.traits, None)
     points = described_as(X, check_values(X, name))
-    read_side(take(points, np.resize(np.arange(cloud.size), 3)), name, settings)  # its checks need three rows
     xy = points.coordinates[:, : settings.n_coords]
+    if xy.shape[1] > MAX_DIMENSIONS_OF_THREE_POINTS and not reader.unit:  # no larger frame has shown that width
+        raise ValueError(
+            f"{name} has {len(xy)} point(s) of {xy.shape[1]} coordinates. Is it transposed? Points are rows."
+        )
+    read_side(take(points, np.resize(np.arange(cloud.size), 4)), name, settings)  # its checks are for larger sets
     if points.is_on_sky:
         reader.plane = reader.plane or Plane.amid(xy)
         xy = reader.plane.project(xy)
@@ -74,8 +80,18 @@ def read_frame(X: Any, time: int, reader: Reader, settings: Settings) -> Frame:
 def unit_of(frames: Sequence[Frame]) -> float:
     """A power of two near the spacing of the points, so that no density overflows."""
     xy = np.concatenate([frame.xy for frame in frames])
-    radius = standardise(xy)[2] if np.ptp(xy, axis=0).any() else np.abs(xy).max()
+    radius = standardise(xy)[2] / np.sqrt(xy.shape[1]) if np.ptp(xy, axis=0).any() else np.abs(xy).max()
     return float(2.0 ** np.frexp(radius * (len(frames) / len(xy)) ** (1 / xy.shape[1]))[1])
+
+
+def in_unit(xy: Floats, unit: float, name: str) -> Floats:
+    """The user's coordinates in the tracker's ``unit``."""
+    if (largest := float(np.abs(xy).max(initial=0))) > FARTHEST * unit:
+        raise ValueError(
+            f"{name} has a coordinate of size {largest:.3g}, but the points of the first frames are about {unit:.3g} "
+            "apart. Give all frames one unit, and leave out rows that stand for missing points."
+        )
+    return xy / unit
 
 
 class FieldOfView(NamedTuple):

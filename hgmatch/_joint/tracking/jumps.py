@@ -9,7 +9,7 @@ from ..._inputs.settings import Settings
 from ..._support.types import Floats
 from ..links import Task, find_link
 from .flow import Flow
-from .frames import Frame
+from .frames import Frame, in_unit
 
 Jump = Callable[[Floats], Floats]
 
@@ -23,7 +23,7 @@ def initial_jump(settings: Settings, unit: float, elapsed: int) -> Jump | None:
 
     def jump(xy: Floats) -> Floats:
         for _ in range(elapsed):
-            xy = np.asarray(settings.guess(xy * unit)) / unit
+            xy = in_unit(np.asarray(settings.guess(xy * unit)), unit, "The result of initial")
         return np.ascontiguousarray(xy)
 
     return jump

@@ -10,6 +10,7 @@ from ..._inputs.pair import ANY
 from ..._support.types import Floats, Ints, Mask
 from ..summary import Summary
 from .decisions import Choice
+from .model import TINY
 from .window import Window
 
 
@@ -87,7 +88,7 @@ def track_confidence(tracks: Ints, links: Floats, counts: Ints) -> Floats:
     track. Points are in the order of time, ``links`` lead into them, and ``counts`` are the tracks' lengths.
     """
     order, here = np.argsort(tracks, kind="stable"), np.arange(len(tracks))
-    risk = np.cumsum(-np.log(np.maximum(links[order], 1e-12)))
+    risk = np.cumsum(-np.log(np.maximum(links[order], TINY)))
     last, half = np.repeat(np.cumsum(counts) - 1, counts), np.repeat(counts // 2, counts)
     first = np.repeat(np.cumsum(counts) - counts, counts)
     ahead, behind = np.minimum(here + half, last), np.maximum(here - half, first)

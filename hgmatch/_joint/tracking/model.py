@@ -180,14 +180,15 @@ class Model:
             staying_away=_rate(long_blinks, blinks, self.staying_away),
         )
         n_divisions, logs, squared_logs, offsets = seen.division[:4]
+        midpoint = np.exp(np.log(model.speed) @ model.shares)  # before any is seen, a midpoint moves as an object does
         if n_divisions < TINY:
-            return model
+            return replace(model, midpoint=midpoint)
         shape = np.sqrt(_blend_variances(seen.division[4 + d :], n_divisions, self.half_distance**2, floor[:, 0]))
         mean = logs / n_divisions
         radius = _blend(mean, n_divisions, np.log(self.half_distance).mean())
         return replace(
             model,
-            midpoint=_blend_variances(seen.division[4 : 4 + d], n_divisions, self.midpoint, floor[:, 0]),
+            midpoint=_blend_variances(seen.division[4 : 4 + d], n_divisions, midpoint, floor[:, 0]),
             asymmetry=float(_blend(min(offsets / n_divisions, 1), n_divisions, self.asymmetry)),
             half_distance=shape * np.exp(radius - np.log(shape).mean()),
             spread=float(np.sqrt(_blend(squared_logs / n_divisions - mean**2, n_divisions, self.spread**2))),

@@ -15,7 +15,7 @@ from ..clouds import Reader
 from ..summary import Summary
 from .decisions import choose, remaining_past
 from .flow import Flow, FlowModel
-from .frames import FieldOfView, Frame, read_frame, unit_of
+from .frames import FieldOfView, Frame, in_unit, read_frame, unit_of
 from .jumps import Jump, initial_jump, register
 from .lineage import Lineage
 from .model import Model, Statistics, Tables
@@ -87,7 +87,7 @@ class Tracker:
         self.settings, self.max_gap, self.divisions = settings, max_gap, divisions
         self.unit = unit_of(frames)
         for frame in frames:
-            frame.xy = frame.xy / self.unit
+            frame.xy = in_unit(frame.xy, self.unit, f"frame {frame.time}")
         self.view = FieldOfView.of(frames)
         self.before: Frame | None = None  # the last frame that has left the window
         self._remembered = Statistics(len(self.view.low))
@@ -99,7 +99,7 @@ class Tracker:
         """Note the last frame that leaves the window, and put those that enter it into the unit and field of view."""
         self.before = last_fixed
         for frame in later:
-            frame.xy = frame.xy / self.unit
+            frame.xy = in_unit(frame.xy, self.unit, f"frame {frame.time}")
         if later:
             self.view = self.view.including(later)
 
@@ -155,6 +155,8 @@ class Tracker:
         for before, frame in pairwise(first):
             frame.jump = initial_jump(self.settings, self.unit, frame.time - before.time)
         fit = self._with_jumps(past, self._learn_anew(self._window(past, first)))
+        if self._flows.is_local and self._flows.lasts:
+            fit = self._with_last_flow(past, fit)
         self._usual = float(fit.scores.sum() / self._counts(first).sum())
         return self._learn(self._window(past, frames), CHANGED) if n_first < len(frames) else fit
 
@@ -170,6 +172,22 @@ class Tracker:
             return fit
         other = copy(self)
         return self._likelier(fit, other, other._learn_anew(other._window(past, registered)))
+
+    def _with_last_flow(self, past: Past, fit: Fit) -> Fit:
+        """Link again with the last frame's flow in all frames, and keep the likelier outcome.
+
+        The first links are made without any step before them, and a flow that is fitted to wrong ones confirms them.
+        """
+        frames, last = fit.window.frames, fit.window.frames[-1].flow
+        if last is None:
+            return fit
+        copies = [
+            replace(frame, flow=last if frame.flow and frame.flow.elapsed == last.elapsed else frame.flow)
+            for frame in frames
+        ]
+        other = copy(self)
+        other._flows = copy(self._flows)
+        return self._likelier(fit, other, other._learn(other._window(past, copies), CONVERGED))
 
     def _start_again(self, past: Past, fit: Fit) -> Fit:
         """Forget what was learned, if the frames would now give another first guess and that explains them better.
@@ -293,7 +311,7 @@ class Tracker:
                     window.link(k, self._forecast(heads.jumped(jump), before, elapsed), wide)
                     yield jump, window.flow(k, elapsed)
             # After a jump the points are at random to the predictions, and so score no better than chance.
-            if best < DECISIVE and (found := self._register(before, frame)):
+            if best < 0 and (found := self._register(before, frame)):
                 yield found
 
         assert frame.flow is not None

@@ -13,7 +13,7 @@ from ..._inputs.pair import ANY
 from ..._support.types import Floats, Ints, Mask
 from .flow import Flow
 from .frames import FieldOfView, Frame
-from .model import Model, Statistics, Tables
+from .model import TINY, Model, Statistics, Tables
 from .traits import stacked, trait_log_odds
 
 MOST_CANDIDATES = 27  # Budget: the points of one later frame that a point may be linked to, about one prediction
@@ -27,6 +27,7 @@ CERTAIN = 3e-3  # Tolerance: a point whose only links are in less doubt sends no
 SETTLED = 2e-3  # Tolerance: the change in the links' probabilities, per point, at which sweeps end
 OUTLYING = 4.0  # Prior: a step whose squared error is so many times the median counts half in the flow
 LOGISTIC = 1.7  # Tolerance: the logistic function of so many times x is within 0.01 of the normal distribution
+LEAST_WEIGHT = 1e-12  # Tolerance: of a step in the flow, whose variance is the inverse
 ROUNDING = 1e-9  # Tolerance: of max_shift
 
 
@@ -203,8 +204,8 @@ class Window:
         if not len(errors):
             return Flow(places, steps, probability, doubts, elapsed)
         # Steps that are in doubt, or far from the flow so far, count less.
-        typical = OUTLYING * np.partition(errors, len(errors) // 2)[len(errors) // 2] + 1e-300
-        return Flow(places, steps, probability * typical / (typical + errors) + 1e-12, doubts, elapsed)
+        typical = OUTLYING * np.partition(errors, len(errors) // 2)[len(errors) // 2] + TINY
+        return Flow(places, steps, probability * typical / (typical + errors) + LEAST_WEIGHT, doubts, elapsed)
 
     def _weigh(self, first: int) -> None:
         """Weigh the links from the ``first`` on by the border, and by the user's labels, features and max_shift."""

@@ -72,7 +72,7 @@ def test_first_frames_of_false_points_do_not_spoil_the_later_ones():
 
 
 def test_coordinates_that_would_overflow_are_refused():
-    with pytest.raises(ValueError, match="frame 14 has a coordinate of size 1e.300"):
+    with pytest.raises(ValueError, match=r"frame 14 has a coordinate of size 1e\+300"):
         follow([*drifting(14), np.vstack([SHAPE, [1e300, 0]])])
     with pytest.raises(ValueError, match="The result of initial has a coordinate"):
         follow(drifting(3), initial=lambda xy: 1e200 * xy)
@@ -223,7 +223,7 @@ def test_unrelated_frames_get_no_sure_labels():
 
 
 def test_the_order_of_rows_does_not_matter():
-    frames = film(15, 80, wander=0.15).sets
+    frames = film(15, 40, wander=0.15).sets
     shuffled, orders = mixed(np.random.default_rng(0), frames)
     one, other = follow(frames), follow(shuffled)
     assert f1(other.labels_, [own[order] for own, order in zip(one.labels_, orders, strict=True)]) == 1

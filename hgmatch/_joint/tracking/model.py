@@ -67,7 +67,7 @@ class Statistics:
         self.steps = parts[1].reshape(-1, N_LANES)  # a column per mode: the count, and per axis the sum of r^2
         self.pairs = parts[2].reshape(-1, N_LANES)  # likewise, the sums of r^2, r r' and r'^2 of successive steps
         self.gaps = parts[3]  # objects that go on, those that first miss a frame, and those that miss two or more
-        # The count; sums of log distance, its square and the mother's offset^2; per axis, of error^2 and half distance^2
+        # The count; sums of log distance, its square and the mother's offset^2; per axis, of error^2 and of h^2
         self.division = parts[4]
         self.births = parts[5]  # new objects that did not enter, and all points that could have had a link in
         self.entries = parts[6]  # objects that entered the field of view, and points that seemed to

@@ -58,7 +58,8 @@ def point_factor(model, graph, point, before, state, after):
         (one, flow), (other, _) = (steps[e] for e, _ in after)
         radius = np.linalg.norm((one - other) / 2 / model.half_distance)
         half = lognorm(model.spread).pdf(radius) / (2 * np.pi * radius * model.half_distance.prod())
-        return weight * rates[DIVIDES] * 2 * student((one + other) / 2 - flow, model.midpoint) * half / 2**2
+        shape = np.diag(model.midpoint) + model.asymmetry * np.outer(one - other, one - other) / 4
+        return weight * rates[DIVIDES] * 2 * multivariate_t(flow, shape, TAIL).pdf((one + other) / 2) * half / 2**2
     ((e, mode),) = after
     own = steps[:, 0] - FOLLOWS[mode] * steps[:, 1]
     if state >= N_MODES:
@@ -105,6 +106,19 @@ def test_expected_counts(graph, outcomes):
     np.testing.assert_allclose(seen.pairs[0, :N_MODES], counts[:N_MODES, :N_MODES].sum(axis=0), rtol=1e-6)
     assert seen.division[0] == pytest.approx(probability @ (after == DAUGHTER))
     assert seen.count + seen.exits[0] == pytest.approx(1)
+
+
+def test_expected_offset_of_a_mother(model, graph):
+    """Against a sum over a grid of her offset, and of the precision that makes a normal distribution Student's."""
+    seen = Statistics(2)
+    link_sums.expect(graph, np.array([2], np.int32), seen)
+    (one, flow), (other, _) = graph.steps[2:4]
+    offset, precision = np.meshgrid(np.linspace(-6, 6, 801), np.linspace(0.005, 5, 500))
+    errors = np.square((one + other) / 2 - flow - offset[..., None] * (one - other) / 2)
+    squares = TAIL + offset**2 / model.asymmetry + errors @ (1 / model.midpoint)
+    weights = precision ** ((TAIL + 3) / 2 - 1) * np.exp(-precision * squares / 2)
+    expected = [np.average(precision * each, weights=weights) for each in (offset**2, *np.moveaxis(errors, 2, 0))]
+    np.testing.assert_allclose(seen.division[3:6] / seen.division[0], expected, rtol=1e-3)
 
 
 def test_mean_steps(graph):

@@ -11,6 +11,7 @@ from libc.string cimport memcpy
 
 from ..common cimport index_t
 from ..spatial.nearest_list cimport insert
+from ..vector cimport wide_void
 
 cdef enum:
     STRIDE = 16  # Budget: most runs of this many hold nothing near, and one vectorised test passes over them
@@ -31,7 +32,7 @@ def merge_products(
             merge(&products[i, 0], &half_squares[0], n, start, &keys[i, 0], &nearest[i, 0], keys.shape[1])
 
 
-cdef void merge(
+cdef wide_void merge(
     const float *products, const float *half_squares, Py_ssize_t n, index_t start, float *keys, index_t *nearest,
     Py_ssize_t k,
 ) noexcept nogil:
@@ -67,7 +68,7 @@ def nearest_bits(
             scan_bits(&queries[i, 0], words, &distances[i, 0], &nearest[i, 0], distances.shape[1])
 
 
-cdef void scan_bits(
+cdef wide_void scan_bits(
     const uint64_t *query, const uint64_t[:, ::1] words, float *distances, index_t *nearest, Py_ssize_t k
 ) noexcept nogil:
     cdef uint64_t counts[STRIDE]
@@ -103,14 +104,9 @@ def count_nearby_ends(
     const float[:, ::1] squared_radii,  # IN: (rows, k)
 ):
     """For each candidate, (rows, k), how many ``others`` of its source point's neighbours end within its radius."""
-    cdef Py_ssize_t i, g, c, e, axis, size, k = ends.shape[2], r = others.shape[2], room = neighbours.shape[1] * r
+    cdef Py_ssize_t i, g, c, axis, size, k = ends.shape[2], r = others.shape[2], room = neighbours.shape[1] * r
     cdef int[:, ::1] counts = np.zeros((ends.shape[0], k), np.intc)
     cdef float[:, ::1] gathered = np.empty((3, room + 1), np.float32)  # side by side, so that the count is vectorised
-    cdef const float *xs = &gathered[0, 0]
-    cdef const float *ys = &gathered[1, 0]
-    cdef const float *zs = &gathered[2, 0]
-    cdef float x, y, z, limit
-    cdef int count
     with nogil:
         for i in range(ends.shape[0]):
             size = 0
@@ -120,12 +116,22 @@ def count_nearby_ends(
                         memcpy(&gathered[axis, size], &others[neighbours[i, g], axis, 0], r * sizeof(float))
                     size += r
             for c in range(k):
-                x, y, z, limit = ends[i, 0, c], ends[i, 1, c], ends[i, 2, c], squared_radii[i, c]
-                count = 0
-                for e in range(size):
-                    count += (xs[e] - x) * (xs[e] - x) + (ys[e] - y) * (ys[e] - y) + (zs[e] - z) * (zs[e] - z) < limit
-                counts[i, c] = count
+                count_within(
+                    &gathered[0, 0], &gathered[1, 0], &gathered[2, 0], size,
+                    ends[i, 0, c], ends[i, 1, c], ends[i, 2, c], squared_radii[i, c], &counts[i, c],
+                )
     return np.asarray(counts)
+
+
+cdef wide_void count_within(
+    const float *xs, const float *ys, const float *zs, Py_ssize_t n, float x, float y, float z, float limit, int *result
+) noexcept nogil:
+    """How many of n points have a squared distance below ``limit`` from (x, y, z)."""
+    cdef Py_ssize_t e
+    cdef int count = 0
+    for e in range(n):
+        count += (xs[e] - x) * (xs[e] - x) + (ys[e] - y) * (ys[e] - y) + (zs[e] - z) * (zs[e] - z) < limit
+    result[0] = count
 
 
 def point_histograms(

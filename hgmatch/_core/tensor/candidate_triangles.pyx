@@ -12,6 +12,7 @@ from libc.math cimport exp, log, sqrt
 from libc.stdint cimport uint64_t
 
 from ..common cimport index_t
+from ..vector cimport wide_void
 
 cdef enum:
     MAX_LINKS = 96  # Budget: per candidate, nearest first; it bounds the work where every target is near every other
@@ -47,18 +48,12 @@ cdef class Nearby:
 
     cdef Py_ssize_t select(self, const double *centre, double radius) noexcept nogil:
         """List those whose target is within ``radius``, and return their number."""
-        cdef const float *xs = &self.ends[0, 0]
-        cdef const float *ys = &self.ends[1, 0]
-        cdef const float *zs = &self.ends[2, 0]
         cdef uint64_t *words = &self.flags[0]
         cdef uint64_t eight
-        cdef unsigned char *flags = <unsigned char *>words
         cdef index_t *selected = &self.selected[0]
-        cdef float x = centre[0], y = centre[1], z = centre[2], reach = radius * radius
         cdef Py_ssize_t n, word, count = self.count, found = 0
         words[count // 8] = 0
-        for n in range(count):
-            flags[n] = (xs[n] - x) * (xs[n] - x) + (ys[n] - y) * (ys[n] - y) + (zs[n] - z) * (zs[n] - z) <= reach
+        flag_within(&self.ends[0, 0], &self.ends[1, 0], &self.ends[2, 0], count, centre, radius, <unsigned char *>words)
         for word in range(count // 8 + 1):
             if words[word]:
                 eight = words[word]  # all read before the first store, whose place they decide
@@ -66,6 +61,16 @@ cdef class Nearby:
                     selected[found] = 8 * word + n
                     found += (<unsigned char *>&eight)[n]
         return found
+
+
+cdef wide_void flag_within(
+    const float *xs, const float *ys, const float *zs, Py_ssize_t count, const double *centre, double radius,
+    unsigned char *flags,
+) noexcept nogil:
+    cdef float x = centre[0], y = centre[1], z = centre[2], reach = radius * radius
+    cdef Py_ssize_t n
+    for n in range(count):
+        flags[n] = (xs[n] - x) * (xs[n] - x) + (ys[n] - y) * (ys[n] - y) + (zs[n] - z) * (zs[n] - z) <= reach
 
 
 @cython.final

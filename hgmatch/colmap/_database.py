@@ -2,8 +2,9 @@
 
 import errno
 import os
+import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,8 +13,7 @@ from numpy.typing import NDArray
 
 from .._keypoints.inputs import descriptor_table
 from .._support.extras import require
-
-SQLITE_SIGNATURE = b"SQLite format 3\0"
+from .._support.naming import naming
 
 
 class View(NamedTuple):
@@ -22,7 +22,7 @@ class View(NamedTuple):
     name: str
     camera: Any  # a pycolmap.Camera
     keypoints: NDArray[Any]  # (n, 2), (n, 4) or (n, 6), as `match_keypoints` takes them
-    descriptors: NDArray[Any] | None  # None if the image has none yet
+    descriptors: NDArray[Any] | None  # None if the image has no features yet
 
 
 @contextmanager
@@ -39,6 +39,7 @@ def open_database(path: Any) -> Iterator[Any]:
         raise OSError(code, os.strerror(code), str(path))
     if not path.stat().st_size:
         raise ValueError(f"{path} is empty. Run COLMAP's feature extractor first.")
+    _check_tables(path)
     with _opened(path, pycolmap) as database:
         if not (database.num_keypoints() and database.num_descriptors()):
             raise ValueError(f"{path} has no keypoints with descriptors. Run COLMAP's feature extractor first.")
@@ -50,6 +51,22 @@ def open_database(path: Any) -> Iterator[Any]:
             raise OSError(f"{path}: {str(error).rpartition('SQLite error: ')[2].strip()}.") from None
 
 
+def _check_tables(path: Path) -> None:
+    """Refuse another program's SQLite file, to which pycolmap would add its own tables."""
+    path = path.resolve()
+    if path.with_name(f"{path.name}-wal").exists():  # it is in use, and its tables may be in that log only
+        return
+    try:
+        with closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as connection:
+            tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
+    except sqlite3.OperationalError:  # it cannot be read, for which `_opened` finds the cause
+        return
+    except sqlite3.DatabaseError as error:
+        raise ValueError(f"{path} is not a COLMAP database, or is damaged: {error}.") from None
+    if not {"cameras", "images", "keypoints"} <= tables:
+        raise ValueError(f"{path} is not a COLMAP database: it has no tables of cameras, images and keypoints.")
+
+
 def _opened(path: Path, pycolmap: Any) -> Any:
     """pycolmap gives the cause of a failure only in its log, so that is silenced and the cause is found here."""
     level = pycolmap.logging.minloglevel
@@ -57,10 +74,7 @@ def _opened(path: Path, pycolmap: Any) -> Any:
     try:
         return pycolmap.Database.open(path)
     except RuntimeError:
-        with path.open("rb") as file:
-            if file.read(len(SQLITE_SIGNATURE)) != SQLITE_SIGNATURE:
-                raise ValueError(f"{path} is not a COLMAP database.") from None
-        if not (os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)):
+        if not (os.access(path, os.R_OK | os.W_OK) and os.access(path.parent, os.W_OK)):
             raise PermissionError(errno.EACCES, "the database or its folder is read-only", str(path)) from None
         raise OSError(f"{path} is locked by another program, or damaged.") from None
     finally:
@@ -69,12 +83,15 @@ def _opened(path: Path, pycolmap: Any) -> Any:
 
 def read_view(database: Any, image_id: int, with_descriptors: bool = True) -> View:
     image = database.read_image(image_id)
-    keypoints = np.array(database.read_keypoints(image_id))
+    if not database.exists_camera(image.camera_id):
+        raise ValueError(f"the database has no camera for the image {image.name}.")
+    descriptors = None
+    with naming(f"the features of {image.name} are damaged"):
+        keypoints = np.array(database.read_keypoints(image_id))
+        if with_descriptors and database.exists_descriptors(image_id) and database.exists_keypoints(image_id):
+            descriptors = descriptor_table(database.read_descriptors(image_id), "the table of descriptors")
     if keypoints.shape[1] == 4:  # COLMAP's angles are radians
         keypoints[:, 3] = np.degrees(keypoints[:, 3])
-    descriptors = None
-    if with_descriptors and database.exists_descriptors(image_id):
-        descriptors = descriptor_table(database.read_descriptors(image_id), f"the descriptors of {image.name}")
     return View(image.name, database.read_camera(image.camera_id), keypoints, descriptors)
 
 

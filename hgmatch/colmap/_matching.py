@@ -53,10 +53,11 @@ def match_database(
 ) -> Summary:
     """Give each pair its matches and its geometry, unless it has them."""
     check_pairwise(n_jobs, verbose, params)
-    # No geometry is written before it has been checked. Until then it waits on disk, and only its rotation in memory.
+    # No rotation is written before it has been checked. Until then it waits in memory, and its geometry on disk.
     with tempfile.TemporaryFile() as waiting:
         run = _Run(database, params, waiting)
-        with Parallel(n_jobs=n_jobs) as parallel:
+        # joblib would pass large descriptors through shared memory, and keep every copy until the last pair is done.
+        with Parallel(n_jobs=n_jobs, max_nbytes=None) as parallel:
             for batch in _batches(pairs, n_pairs, n_jobs, "pairs", verbose):
                 run.match(batch, parallel)
             run.read_stored_edges()
@@ -65,7 +66,7 @@ def match_database(
                 run.match_again(batch, parallel)
         dropped = run.edges.keys() - {edge.pair for edge in run.consistent_edges()}
         run.write_geometries(dropped)
-    return Summary(n_pairs, n_pairs - run.n_waiting, run.n_verified - len(dropped), len(dropped))
+    return Summary(n_pairs, n_pairs - run.n_matched, run.n_verified - len(dropped), len(dropped))
 
 
 def _batches(
@@ -80,20 +81,22 @@ def _batches(
 
 
 class _Run:
-    """The state of one call. Only this process and this thread touch the database."""
+    """The state of one call. Only this process and this thread touch the database.
+
+    Each write is a transaction of its own, and any of them may be the last. pycolmap's ``DatabaseTransaction`` would
+    abort the interpreter on a full disk.
+    """
 
     def __init__(self, database: Any, params: dict[str, Any], waiting: IO[bytes]) -> None:
         self.database, self.params, self.waiting = database, params, waiting
         self.edges: dict[ImagePair, Edge] = {}  # of the waiting geometries
         self.stored_edges: list[Edge] = []  # of those in the database, which take part in the check but always stay
-        self.improved: dict[ImagePair, Any] = {}  # geometries from the second pass, at most two for each image
-        self.n_waiting = 0
+        self.improved: dict[ImagePair, Any] = {}  # geometries from the second pass, about two for each image
+        self.n_matched = 0
         self.n_verified = 0
 
     def match(self, batch: list[ImagePair], parallel: Parallel) -> None:
-        """Write the matches of these pairs, and add their geometries to those that wait."""
-        import pycolmap
-
+        """Write the matches of these pairs. Their geometries wait for the check, if they have a rotation."""
         database = self.database
         view = cache(partial(read_view, database))
         stored = {}  # for each pair to work on, the matches that it has, or None
@@ -106,16 +109,17 @@ class _Run:
                 stored[pair] = None
         params = FIRST_PASS | self.params
         results = parallel([delayed(match_and_verify)(*map(view, pair), stored[pair], params) for pair in stored])
-        with pycolmap.DatabaseTransaction(database):
-            for pair, (matches, geometry) in zip(stored, results, strict=True):
-                if stored[pair] is None:
-                    database.write_matches(*pair, matches)
+        for pair, (matches, geometry) in zip(stored, results, strict=True):
+            if stored[pair] is None:
+                database.write_matches(*pair, matches)
+            self.n_matched += 1
+            self.n_verified += len(geometry.inlier_matches) > 0
+            edge = as_edge(pair, view(pair[0]), view(pair[1]), geometry)
+            if edge:
+                self.edges[pair] = edge
                 pickle.dump((pair, geometry), self.waiting)
-                self.n_waiting += 1
-                self.n_verified += len(geometry.inlier_matches) > 0
-                edge = as_edge(pair, view(pair[0]), view(pair[1]), geometry)
-                if edge:
-                    self.edges[pair] = edge
+            else:  # there is no rotation to check
+                database.write_two_view_geometry(*pair, geometry)
 
     def read_stored_edges(self) -> None:
         import pycolmap
@@ -157,8 +161,7 @@ class _Run:
         import pycolmap
 
         self.waiting.seek(0)
-        with pycolmap.DatabaseTransaction(self.database):
-            for _ in range(self.n_waiting):
-                pair, geometry = pickle.load(self.waiting)
-                geometry = pycolmap.TwoViewGeometry() if pair in dropped else self.improved.get(pair, geometry)
-                self.database.write_two_view_geometry(*pair, geometry)
+        for _ in self.edges:
+            pair, geometry = pickle.load(self.waiting)
+            geometry = pycolmap.TwoViewGeometry() if pair in dropped else self.improved.get(pair, geometry)
+            self.database.write_two_view_geometry(*pair, geometry)

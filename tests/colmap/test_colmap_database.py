@@ -1,8 +1,10 @@
 """Small reconstructions through pycolmap."""
 
 import shutil
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing, contextmanager
 from itertools import combinations
 
 import numpy as np
@@ -54,6 +56,23 @@ def contents(path):
         return matches, {pair: database.read_two_view_geometry(*pair).inlier_matches.tolist() for pair in verified}
 
 
+def execute(path, statement):
+    with closing(sqlite3.connect(path)) as connection, connection:
+        return connection.execute(statement).fetchall()
+
+
+@contextmanager
+def locked(path):
+    """Another process is in the middle of writing to the database."""
+    hold = "import sqlite3, sys; c = sqlite3.connect(sys.argv[1]); c.execute('BEGIN IMMEDIATE'); input('\\n')"
+    with subprocess.Popen([sys.executable, "-c", hold, path], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        try:
+            yield
+        finally:
+            holder.communicate(b"\n")
+
+
 @pytest.fixture(scope="module")
 def solved(tmp_path_factory):
     """Five views, their database before matching and after, and the summary."""
@@ -100,9 +119,11 @@ def test_an_interrupted_run_resumes_to_the_same_database(solved, path, monkeypat
     monkeypatch.setattr(_matching, "match_and_verify", interrupted)
     with pytest.raises(KeyboardInterrupt):
         match_exhaustive(path)
-    assert list(map(len, contents(path))) == [8, 0]
+    matches, inliers = contents(path)
+    assert len(matches) == 8
+    assert not any(inliers.values())  # none has been checked against the others yet
     match_exhaustive(path)
-    assert calls[9:19] == [False] * 8 + [True] * 2
+    assert calls[9 : 19 - len(inliers)] == [False] * (8 - len(inliers)) + [True] * 2
     assert contents(path) == contents(solved[2])
 
 
@@ -124,6 +145,19 @@ def test_what_is_there_stays(solved, path):
 def test_workers_give_the_same_database(solved, path):
     match_exhaustive(path, n_jobs=2)
     assert contents(path) == contents(solved[2])
+
+
+def test_workers_leave_no_descriptors_in_shared_memory(tmp_path, monkeypatch):
+    """joblib passes arrays of over a megabyte through files, unless it is told not to."""
+    views = [view._replace(descriptors=np.tile(view.descriptors, 50)) for view in tower([0, 18])]
+    assert views[0].descriptors.nbytes > 2**20
+    write_database(path := tmp_path / "database.db", views)
+    (shared := tmp_path / "shared").mkdir()
+    monkeypatch.setenv("JOBLIB_TEMP_FOLDER", str(shared))
+    left = []
+    monkeypatch.setattr(_matching._Run, "read_stored_edges", lambda run: left.extend(shared.rglob("*.pkl")))
+    assert match_exhaustive(path, n_jobs=2).n_verified == 1
+    assert not left
 
 
 def test_dask_takes_the_pairs(solved, path):
@@ -170,12 +204,37 @@ def test_a_bad_database_gets_one_line(path, capfd):
     assert "not a COLMAP database" in refusal(text)
     pycolmap.Database.open(blank := path.with_name("featureless.db")).close()
     assert "no keypoints" in refusal(blank)
-    hold = "import sqlite3, sys; c = sqlite3.connect(sys.argv[1]); c.execute('BEGIN IMMEDIATE'); input('\\n')"
-    with subprocess.Popen([sys.executable, "-c", hold, path], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
-        holder.stdout.readline()
-        line = refusal(path)
-        holder.communicate(b"\n")
-    assert "locked" in line
+    execute(foreign := path.with_name("foreign.db"), "CREATE TABLE notes (text)")
+    assert "not a COLMAP database" in refusal(foreign)
+    assert execute(foreign, "SELECT name FROM sqlite_master") == [("notes",)]
+    with locked(path):
+        assert "locked" in refusal(path)
+    execute(path, "UPDATE keypoints SET rows = 5 WHERE image_id = 2")
+    assert "the features of 1 are damaged" in refusal(path)
+    execute(path, "DELETE FROM cameras WHERE camera_id = 1")
+    assert "no camera for the image 0" in refusal(path)
+
+
+@pytest.mark.parametrize("table", ["keypoints", "descriptors"])
+def test_an_image_without_features_waits_for_them(path, table):
+    execute(path, f"DELETE FROM {table} WHERE image_id = 1")
+    assert match_image_pairs(path, [("0", "1"), ("1", "2")]) == (2, 1, 1, 0)
+    assert set(contents(path)[0]) == {(2, 3)}
+
+
+def test_a_lock_in_the_middle_of_a_run(solved, path, monkeypatch):
+    write = _matching._Run.write_geometries
+
+    def write_while_locked(run, dropped):
+        with locked(path):
+            write(run, dropped)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(_matching._Run, "write_geometries", write_while_locked)
+        with pytest.raises(OSError, match="database is locked"):
+            match_exhaustive(path)
+    match_exhaustive(path)
+    assert contents(path) == contents(solved[2])
 
 
 def test_pycolmaps_descriptors_are_taken(solved):

@@ -8,7 +8,6 @@ are thus a sample of the null model, whatever the descriptor and whether or not 
 import numpy as np
 
 from .._core.candidates.descriptors import count_nearby_ends
-from .._core.spatial.point_tree import PointTree
 from .._inputs.layout import APART, Layout
 from .._support.batches import map_batches
 from .._support.types import Floats, Ints
@@ -32,7 +31,7 @@ def clustering(source: Layout, target: Layout, nearest: Ints, choices: Ints | in
     if not runners_up.size:
         return np.ones(nearest.shape)
 
-    gaps, neighbours = PointTree(source.xy).neighbours(min(NEIGHBOURHOOD + 1, n), source.n_threads)
+    gaps, neighbours = source.neighbours(NEIGHBOURHOOD + 1)
     neighbours = np.where(gaps > APART, neighbours, -1).astype(np.int32)  # a feature is no neighbour of itself
     squared_radii = np.square(target.radius(NEIGHBOURHOOD)).astype(np.float32)[nearest]
 

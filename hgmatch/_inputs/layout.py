@@ -15,6 +15,7 @@ from .._support.types import Floats, Ints
 from .point_set import standardise, unit_ball
 
 DENSITY_NEIGHBOURS = 10  # Budget: places around a keypoint that measure the density there
+KEPT_NEIGHBOURS = 33  # Budget: of each keypoint, itself included; enough for most stages, which then share one search
 APART = 0.25  # Tolerance: spacings within which two keypoints are one feature, detected twice
 BLOCK = 4.0  # Prior: spacings over which the supports of descriptors overlap
 FEWEST_BLOCKS = 50  # Prior: a small set has smaller blocks and cells, so that it keeps about this many
@@ -28,6 +29,7 @@ class Keypoints(NamedTuple):
     sizes: Floats | None = None
     angles: Floats | None = None  # radians, clockwise or anticlockwise
     kinds: Ints | None = None  # the labels, numbered alike in both sets
+    has_frames: bool = False  # whether the angles are those of affine frames, and so run from the x axis to the y axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,7 @@ class Layout:
     xy: Floats  # (n, d), in spacings
     log_sizes: Floats | None  # (n,), of sizes in spacings
     angles: Floats | None  # (n,), radians
+    has_frames: bool  # as in `Keypoints`
     kinds: Ints | None  # (n,), the labels, numbered
     rows: Ints  # (n,), the user's row of each
     places: Ints  # (n,), ascending; equal for keypoints at one position
@@ -61,6 +64,18 @@ class Layout:
     def blocks(self) -> Ints:
         """Each keypoint's cell, (n,), in a grid so coarse that descriptors in different cells seldom overlap."""
         return _number_cells(self.xy / min(BLOCK, (len(self) / FEWEST_BLOCKS) ** (1 / self.xy.shape[1])))
+
+    def neighbours(self, k: int) -> tuple[Floats, Ints]:
+        """The distances to each keypoint's k nearest, itself included, and their numbers: both (n, min(k, n))."""
+        distances, numbers = self._kept_neighbours if k <= KEPT_NEIGHBOURS else self._search(k)
+        return distances[:, :k], np.ascontiguousarray(numbers[:, :k])
+
+    @cached_property
+    def _kept_neighbours(self) -> tuple[Floats, Ints]:
+        return self._search(KEPT_NEIGHBOURS)
+
+    def _search(self, k: int) -> tuple[Floats, Ints]:
+        return PointTree(self.xy).neighbours(min(k, len(self)), self.n_threads)
 
     def to_user(self, xy: Floats) -> Floats:
         """Convert (k, d) positions from spacings to the user's coordinates."""
@@ -92,6 +107,7 @@ def lay_out(keypoints: Keypoints, tie_break: Floats | None, n_threads: int) -> L
         xy=np.ascontiguousarray(xy * factor),
         log_sizes=log_sizes,
         angles=_if_informative(keypoints.angles, rows),
+        has_frames=keypoints.has_frames,
         kinds=None if keypoints.kinds is None else keypoints.kinds[rows],
         rows=rows,
         places=places,

@@ -230,7 +230,7 @@ def _numbers(candidates: Ints, pairs: Ints) -> Ints:
 
 def _distinct(keypoints: Keypoints) -> tuple[Keypoints, Ints]:
     """The different keypoints, and which of them each row is."""
-    table = np.column_stack([column for column in keypoints if column is not None])
+    columns: dict[str, Any] = {name: own for name, own in keypoints._asdict().items() if isinstance(own, np.ndarray)}
+    table = np.column_stack(list(columns.values()))
     _, rows, numbers = np.unique(table, axis=0, return_index=True, return_inverse=True)
-    columns: list[Any] = [None if column is None else column[rows] for column in keypoints]
-    return Keypoints(*columns), numbers.ravel()
+    return keypoints._replace(**{name: column[rows] for name, column in columns.items()}), numbers.ravel()

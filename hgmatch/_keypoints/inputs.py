@@ -31,7 +31,9 @@ def read_keypoints(both: tuple[Any, Any], stem: str, scales: Any, orientations: 
         first, second = first._replace(sizes=sizes[0]), second._replace(sizes=sizes[1])
     if orientations is not None:
         angles = _per_keypoint(orientations, "orientations", counts)
-        first, second = first._replace(angles=angles[0]), second._replace(angles=angles[1])
+        first, second = (
+            side._replace(angles=own, has_frames=False) for side, own in zip((first, second), angles, strict=True)
+        )
     return first, second
 
 
@@ -86,7 +88,7 @@ def _keypoints(keypoints: Any, name: str) -> Keypoints:
         )
     if table.shape[1] == 6:
         a, b, c, d = (table[:, 2:] / (unit := np.abs(table[:, 2:]).max() or 1)).T
-        return Keypoints(table[:, :2], unit * np.sqrt(np.abs(a * d - b * c)), np.arctan2(c, a))
+        return Keypoints(table[:, :2], unit * np.sqrt(np.abs(a * d - b * c)), np.arctan2(c, a), has_frames=True)
     return Keypoints(table[:, :2], table[:, 2], np.radians(table[:, 3])) if table.shape[1] == 4 else Keypoints(table)
 
 

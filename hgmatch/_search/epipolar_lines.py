@@ -10,7 +10,7 @@ from .._refine.piecewise.isolated import ISOLATED, rate_along_lines, with_isolat
 from .._refine.piecewise.patches import credibility
 from .._refine.piecewise.rating import CREDIBLE, Rating
 from .._support.types import Floats, Ints
-from .local_motions import rate_locally
+from .local_motions import rate_mild_tilts
 
 ALONE = 0.5  # Prior: the share of its prior that a candidate keeps if no local motion explains it
 AMID = 0.1  # Prior: the same, if it is not isolated, so that a local motion could have explained it
@@ -59,8 +59,11 @@ def _weights(candidates: Candidates, local: Rating) -> Floats:
 
 
 def _rate_band(candidates: Candidates, band: Ints, solver: Solver) -> Rating:
-    """Local motions among the candidates near their lines. The repetitions among the others still cast doubt."""
-    rating = rate_locally(candidates.take(band), solver)
+    """Local motions among the candidates near their lines. The repetitions among the others still cast doubt.
+
+    The search for a strong tilt is left out: its null model (D16) spreads wrong candidates over the whole image.
+    """
+    rating = rate_mild_tilts(candidates.take(band), solver)
     anchors = rating.anchors.candidates
     if not len(anchors):
         return rating

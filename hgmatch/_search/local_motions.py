@@ -21,12 +21,9 @@ CLEARLY_MORE, CLEARLY_MORE_IF_ROUGH = 1.25, 3.0
 def rate_locally(candidates: Candidates, solver: Solver) -> Rating:
     """Rate every candidate under motions that may change from place to place."""
     settings = solver.settings
-    rating = _rate(candidates, solver)
+    rating = rate_mild_tilts(candidates, solver)
     if not settings.refine:
         return rating
-    if not rating.is_mirrored and len(rating.belief) < min(FEW_ANCHORS, len(candidates.source) / 10):
-        for variant in _thorough_variants(candidates, settings.allow_reflection):
-            rating = max(rating, _rate(variant, solver, is_thorough=True), key=lambda rated: rated.confidence.sum())
     rectified = without_tilt(candidates, candidates.free_of(rating.anchors.candidates), settings.allow_reflection)
     if rectified:
         other = _rate(rectified.candidates, solver)
@@ -35,16 +32,29 @@ def rate_locally(candidates: Candidates, solver: Solver) -> Rating:
     return rating
 
 
+def rate_mild_tilts(candidates: Candidates, solver: Solver) -> Rating:
+    """`rate_locally` for the motions under which triangles keep their shape."""
+    settings = solver.settings
+    rating = _rate(candidates, solver)
+    found_few = len(rating.belief) < min(FEW_ANCHORS, len(candidates.source) / 10)
+    if settings.refine and found_few and not rating.is_mirrored:
+        for variant in _thorough_variants(candidates, settings.allow_reflection):
+            rating = max(rating, _rate(variant, solver, is_thorough=True), key=lambda rated: rated.confidence.sum())
+    return rating
+
+
 def _thorough_variants(candidates: Candidates, may_mirror: bool) -> list[Candidates]:
     """What to search when the first search has found little.
 
     Where few descriptors are right, the likeliest cannot confirm the keypoints' angles, which help most just there. So
-    unconfirmed angles are tried with either sign. Otherwise a second search helps only if the first left some out.
+    unconfirmed angles are tried, with either sign unless they come from affine frames. Otherwise a second search helps
+    only if the first left some candidates out.
     """
     source, target = candidates.source, candidates.target
     has_angles = source.angles is not None and target.angles is not None and source.xy.shape[1] == 2
     if has_angles and not candidates.angle_sign and not may_mirror:
-        return [replace(candidates, angle_sign=sign, has_sizes=True) for sign in (1, -1)]
+        signs = [1] if source.has_frames and target.has_frames else [1, -1]
+        return [replace(candidates, angle_sign=sign, has_sizes=True) for sign in signs]
     if candidates.prior.min() < SEED_PRIOR_RATIO * candidates.prior.max():
         return [candidates]
     return []

@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._candidates.putative import Candidates
-from .._core.spatial.point_tree import PointTree
 from .._core.tensor.candidate_triangles import TriangleSearch
 from .._inputs.layout import APART
 from .._inputs.settings import Settings
@@ -39,12 +38,11 @@ def _search(candidates: Candidates, settings: Settings) -> tuple[Ints, Floats]:
     """`find_triangles` among all of these candidates."""
     source, target = candidates.source, candidates.target
     count = _neighbour_count(candidates)
-    neighbours = PointTree(source.xy).neighbours(min(count + 1, len(source)), settings.n_threads)[1]
     rotations, log_scales = candidates.rotations, candidates.log_scales
     search = TriangleSearch(
         source.xy,
         target.xy,
-        neighbours,
+        source.neighbours(count + 1)[1],
         target.radius(count),
         candidates.block_start,
         candidates.targets,

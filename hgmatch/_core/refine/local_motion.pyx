@@ -13,6 +13,7 @@ from cython.parallel cimport prange
 from libc.math cimport M_PI, exp, log, sqrt
 
 from ..common cimport index_t
+from ..vector cimport wide_void
 
 cdef enum:
     MAX_TERMS = 10  # of a quadratic in three variables
@@ -188,9 +189,9 @@ cdef class Field:
         for step in range(n):
             m = (first + step) % n
             if d == 2:
-                density = take_in(self, motion, <InPlane *>point, others[m])
+                take_in(self, motion, <InPlane *>point, others[m], &density)
             else:
-                density = take_in(self, motion, <InSpace *>point, others[m])
+                take_in(self, motion, <InSpace *>point, others[m], &density)
             if density == 0:
                 continue
             if count <= d:  # the first d + 1 fit some affine map whatever they are
@@ -230,8 +231,8 @@ cdef class Field:
         motion.evidence = motion.share = 0
 
 
-cdef double take_in(Field field, Motion *motion, Point *point, index_t match) noexcept nogil:
-    """Update the motion with a match and return the density that it had predicted, or 0 if they disagree."""
+cdef wide_void take_in(Field field, Motion *motion, Point *point, index_t match, double *density) noexcept nogil:
+    """Update the motion with a match and give the ``density`` that it had predicted, or 0 if they disagree."""
     cdef double terms[MAX_TERMS]
     cdef double gain[MAX_TERMS]
     cdef double residual[3]
@@ -259,7 +260,8 @@ cdef double take_in(Field field, Motion *motion, Point *point, index_t match) no
         spread += gain[a] * terms[a]
     spread = max(spread, 0)
     if not square <= GATE * (own + spread):
-        return 0
+        density[0] = 0
+        return
     # As under Student's t, a match counts for less the further out it lies.
     value = 1 / (spread + own * max(1, (FREEDOM + square / (own + spread)) / (FREEDOM + d)))
     for a in range(n):
@@ -268,7 +270,7 @@ cdef double take_in(Field field, Motion *motion, Point *point, index_t match) no
             motion.coefficients[a][b] += step * residual[b]
         for b in range(n):
             motion.covariance[a][b] -= step * gain[b]
-    return student(square, own + spread, d)
+    density[0] = student(square, own + spread, d)
 
 
 cdef inline double student(double square, double variance, Py_ssize_t d) noexcept nogil:

@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport log
 
 from ..common cimport index_t
-
+from ..vector cimport wide_void
 
 cdef enum:
     LANES = 8  # Budget: sums kept side by side, so that the compiler may vectorise them
@@ -35,7 +35,7 @@ def best_maps(
             for q in range(2, neighbours.shape[1]):
                 for p in range(1, q):
                     if solve(moved, neighbours[row, p], neighbours[row, q], tolerance, linear):
-                        found = weigh(&moved[0, 0], moved.shape[1], linear, tolerance)
+                        weigh(&moved[0, 0], moved.shape[1], linear, tolerance, &found)
                         if found > score[row]:
                             score[row] = found
                             for axis in range(4):
@@ -56,7 +56,9 @@ cdef bint solve(const float[:, ::1] moved, index_t p, index_t q, double toleranc
     return True
 
 
-cdef double weigh(const float *moved, Py_ssize_t n, const double *linear, double tolerance) noexcept nogil:
+cdef wide_void weigh(
+    const float *moved, Py_ssize_t n, const double *linear, double tolerance, double *score
+) noexcept nogil:
     cdef float a = linear[0], b = linear[1], c = linear[2], d = linear[3], u, v, gain
     cdef double xx = 1 + a * a + b * b, xy = a * c + b * d, yy = 1 + c * c + d * d, size = xx * yy - xy * xy
     cdef float uu = yy, uv = -2 * xy, vv = xx, limit = tolerance * tolerance * size, cost = log(size) / 2
@@ -74,4 +76,4 @@ cdef double weigh(const float *moved, Py_ssize_t n, const double *linear, double
             sums[lane] += gain if (uu * u + uv * v) * u + vv * v * v < limit else <float>0
     for lane in range(LANES):
         total += sums[lane]
-    return total
+    score[0] = total

@@ -14,9 +14,8 @@ from .patches import credibility, group
 
 MAX_ROUNDS = 8  # Budget: twice what propagation usually takes
 SETTLED = 0.04  # Tolerance: the rounds end when the number of anchors changes by less than this share
-DOUBT = (
-    4.0  # Prior: kappa of (D8). The best of n candidates scores log n by chance; this covers the choice of the others
-)
+# Prior: kappa of (D8). The best of n candidates scores log n by chance; this covers the choice of the others.
+DOUBT = 4.0
 FIRST_DOUBT = 1.0  # Prior: seeds are sparse, so they get one lenient round in which to gather support
 CREDIBLE = 0.9  # Prior: the probability from which a patch may correct others
 UNLIKELY = 0.01  # Tolerance: a confidence that need not be lowered any further

@@ -126,12 +126,13 @@ class LocalOdds:
     def final_confidence(self) -> Floats:
         """The confidence, (D12), lowered where neither the position nor the descriptor singles out the very feature.
 
-        A near miss still shows the motion, so this waits until propagation has ended.
+        The doubt sets in as steeply as in (D20), so that matches well within the tolerance stay sure. A near miss still
+        shows the motion, so this waits until propagation has ended.
         """
         if not self.candidates.has_descriptors:
             return self.confidence
         tolerance = max(self.least_tolerance, FINAL_TOLERANCE_IN_NOISE * self.scatter.noise)
-        near_miss = (self.squared_errors / tolerance**2) ** 2 * (self.candidates.prior**-0.5 - 1)
+        near_miss = (self.squared_errors / tolerance**2) ** 4 * (self.candidates.prior**-0.5 - 1)
         return self.confidence / (1 + self.confidence * near_miss)
 
     def odds_per_point(self) -> Floats:

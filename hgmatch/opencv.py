@@ -17,7 +17,7 @@ from ._support.types import Floats, Ints
 __all__ = ["match", "match_images"]
 
 INLIER_PIXELS = 3.0  # Tolerance: from the homography, as in OpenCV's own matcher
-FEWEST_MATCHES = 6  # Prior: that it fits a homography to
+FEWEST_MATCHES = 6  # Prior: from which OpenCV's own matcher fits a homography
 
 
 def match(
@@ -120,6 +120,8 @@ def match_images(
     images = [_read_image(entry, number) for number, entry in enumerate(features)]
     n = len(images)
     wanted = np.ones((n, n)) if mask is None else descriptor_table(mask, "mask")
+    if not wanted.size:  # OpenCV's way to give no mask
+        wanted = np.ones((n, n))
     if wanted.shape != (n, n):
         raise ValueError(f"mask must have shape ({n}, {n}), with a row for each image, not {wanted.shape}.")
     if not n:

@@ -11,7 +11,7 @@ from .._inputs.settings import Settings, settings_from
 from .._matching import Matching
 from .._support.types import Floats
 from .._warp import Warp
-from .surfaces import describe, refine_pose
+from .surfaces import describe, is_line, refine_pose
 from .voxels import Thinned, count_voxels, sample, spacing, thin, voxel_for, without_strays
 
 VOXEL_COUNTS = 5_000, 20_000  # Budget: occupied voxels of a scan, in the first attempt and in the second
@@ -19,12 +19,15 @@ MOST_VOXELS = 100_000  # Budget: of either scan, since the search among descript
 FINER = 0.8  # Tolerance: a second attempt is worth its time only with voxels below this share of the first's size
 FEWEST_VOXELS = 100  # Prior: a descriptor covers about as many, so fewer have no parts to tell apart
 ICP_VOXEL = 1 / 3  # Budget: the size of the voxels on which the pose is refined, as a share of those that were matched
+LEAST_SIZE, MOST_SIZE = 1e-100, 1e100  # Tolerance: of a scan, so that squared distances neither vanish nor overflow
 
 PARAMETERS = frozenset(
     {"initial", "max_shift", "max_rotation", "min_confidence", "n_candidates", "n_jobs", "random_state", "verbose"}
 )
 
 TOO_SMALL = f"A scan fills fewer than {FEWEST_VOXELS} voxels; make them smaller, or match the points as they are."
+TOO_FINE = "The voxels are smaller than the spacing of a scan's points, about {:.2g}; make them larger."
+ON_A_LINE = "A scan lies on a line, which does not fix the rotation."
 NO_POSE = (
     "No pose stands clear of chance and of its alternatives; the scans may overlap too little, or in plain surfaces "
     "only. Another voxel size, or initial with max_shift, may help."
@@ -70,16 +73,18 @@ def match_scans(source: Any, target: Any, voxel: float | None = None, **params: 
     scans = _Scan(source, "source"), _Scan(target, "target")
     reason = TOO_SMALL
     for size in _voxel_sizes(scans, settings) if voxel is None else [float(voxel)]:
-        thinned = thin(scans[0].centred, size), thin(scans[1].centred, size)
+        thinned = [thin(scan.centred, size) for scan in scans]
         counts = [len(side.rows) for side in thinned]
         if voxel is not None and max(counts) > MOST_VOXELS:
             raise ValueError(
                 f"voxel={voxel:g} leaves {max(counts):,} points of a scan, but at most {MOST_VOXELS:,} can be matched. "
                 "Raise it, or leave it out."
             )
-        first, second = (without_strays(side, size, settings.n_threads) for side in thinned)
-        thinned = first, second
-        if min(len(first.rows), len(second.rows)) < FEWEST_VOXELS:
+        thinned = [without_strays(side, size, settings.n_threads) for side in thinned]
+        if min(len(side.rows) for side in thinned) < FEWEST_VOXELS:
+            continue
+        if any(is_line(side.centroids / size) for side in thinned):
+            reason = ON_A_LINE
             continue
         described = (scan.described(side, size, settings) for scan, side in zip(scans, thinned, strict=True))
         found = match(*described, n_coords=3, deformation="rigid", max_parts=1, **params)
@@ -87,6 +92,8 @@ def match_scans(source: Any, target: Any, voxel: float | None = None, **params: 
             warp = _refined(found.warp, scans, thinned[0], size, settings)
             return _in_users_rows(replace(found, warp=warp, warps=(warp,)), scans, thinned)
         reason = NO_POSE
+    if voxel is not None and voxel < (finest := _spacing(scans, settings)):
+        reason = TOO_FINE.format(finest)
     n = len(scans[0].points)
     return Matching(np.full(n, -1, np.intp), np.zeros(n), score=0.0, objective=0.0, n_iter=0, warp=None, reason=reason)
 
@@ -106,6 +113,9 @@ class _Scan:
         self.centre = np.median(some, axis=0)
         self.sample = some - self.centre
         self.centred = self.points - self.centre
+        size = np.median(np.abs(self.sample).max(axis=1))
+        if size and not LEAST_SIZE < size < MOST_SIZE:
+            raise ValueError(f"{name} is about {size:.0e} across, which is too extreme to compute with. Rescale it.")
 
     def described(self, thinned: Thinned, voxel: float, settings: Settings) -> Floats:
         """The voxels' centroids in the user's coordinates, each followed by its descriptor."""
@@ -117,11 +127,16 @@ def _voxel_sizes(scans: tuple[_Scan, _Scan], settings: Settings) -> list[float]:
     samples = [scan.sample for scan in scans]
     if min(map(len, samples)) < FEWEST_VOXELS:
         return []
-    finest = max(spacing(points, settings.n_threads) for points in samples)
+    finest = _spacing(scans, settings)
     larger = max(samples, key=lambda points: count_voxels(points, finest))
     finest = voxel_for([larger], MOST_VOXELS // 2, finest)
     first, second = (voxel_for(samples, count, finest) for count in VOXEL_COUNTS)
     return [first, second] if second < FINER * first else [first]
+
+
+def _spacing(scans: tuple[_Scan, _Scan], settings: Settings) -> float:
+    """The distance between neighbouring points of the sparser scan."""
+    return max(spacing(scan.sample, settings.n_threads) for scan in scans)
 
 
 def _refined(warp: Warp, scans: tuple[_Scan, _Scan], source: Thinned, voxel: float, settings: Settings) -> Warp:
@@ -136,7 +151,7 @@ def _refined(warp: Warp, scans: tuple[_Scan, _Scan], source: Thinned, voxel: flo
     return Warp(points + scans[0].centre, moved + scans[1].centre, "rigid", may_mirror=False)
 
 
-def _in_users_rows(found: Matching, scans: tuple[_Scan, _Scan], thinned: tuple[Thinned, Thinned]) -> Matching:
+def _in_users_rows(found: Matching, scans: tuple[_Scan, _Scan], thinned: list[Thinned]) -> Matching:
     """From a matching of voxels to one of the points that stand for them."""
     n = len(scans[0].points)
     rows = thinned[0].rows

@@ -19,6 +19,7 @@ ICP_POINTS = 20_000  # Budget: of the source
 ICP_STEPS = 15  # Budget: Gauss-Newton steps
 FIRST_ERROR, LEAST_ERROR = 0.3, 0.01  # Prior: the range of the distance between the two surfaces, which is learned
 OVERLAP = 1.0  # Tolerance: a source point further from every target point is outside the overlap
+ERROR_PER_MEDIAN = 1.5  # Prior: a Gaussian's standard deviation over the median of its absolute values
 CONVERGED = 1e-3  # Tolerance: a step that moves the points by less is the last
 DAMPING = 0.003  # Prior: of the mean curvature of the cost. Where the surfaces could slide, the pose stays as it is
 
@@ -52,6 +53,13 @@ def is_surface(points: Floats) -> bool:
     return bool(widths[2] < THIN * widths[1])
 
 
+def is_line(points: Floats) -> bool:
+    """Whether (n, 3) points all lie within a voxel of their principal axis."""
+    offsets = points - points.mean(axis=0)
+    across = np.linalg.eigh(offsets.T @ offsets)[1][:, :2]
+    return bool(np.linalg.norm(offsets @ across, axis=1).max() < 1)
+
+
 def refine_pose(source: Floats, target: Floats, pose: Floats, n_threads: int) -> Floats:
     """The (4, 4) ``pose`` that takes (n, 3) source points to the target, improved by robust point-to-plane ICP."""
     tree = PointTree(target)
@@ -79,7 +87,8 @@ def refine_pose(source: Floats, target: Floats, pose: Floats, n_threads: int) ->
         pose = update @ pose
         if np.linalg.norm(step) < CONVERGED:
             break
-        error = float(np.clip(1.5 * np.median(np.abs(heights)), max(LEAST_ERROR, error / 2), FIRST_ERROR))
+        measured = ERROR_PER_MEDIAN * np.median(np.abs(heights))
+        error = float(np.clip(measured, max(LEAST_ERROR, error / 2), FIRST_ERROR))
     return pose
 
 

@@ -7,12 +7,14 @@ import numpy as np
 from .._core.spatial.point_tree import PointTree
 from .._support.types import Floats, Ints
 
-AXIS_BITS = 21  # of a voxel's 64-bit key. Points over 2^20 voxels from the origin are taken to lie at that distance
+AXIS_BITS = 21  # Budget: of a 64-bit key. Points over 2^20 voxels from the origin are taken to lie at that distance
 SAMPLE = 200_000  # Budget: points on which voxels are counted
 SIZE_STEPS = 8  # Budget: of the search for a voxel size, which usually takes three
 SIZE_TOLERANCE = 0.1  # Tolerance: of the logarithm of the number of voxels
+SPACING_POINTS = 2000  # Budget: points at which the spacing is measured
 SPACING_NEIGHBOURS = 8  # Prior: the ring around a point of a square grid, whose radius is the root of 2 spacings
 STRAY_NEIGHBOURS, STRAY_RADIUS = 4, 5.0  # Prior: a surface has at least so many voxels within so many of any one
+EQUALLY_NEAR = 1e-6  # Tolerance: the share by which rounding may change a squared distance
 _HASH = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)  # odd, with mixed bits
 
 
@@ -32,8 +34,8 @@ def thin(cloud: Floats, voxel: float) -> Thinned:
     squares = np.einsum("ij,ij->i", offsets, offsets)
     least = np.full(len(counts), np.inf)
     np.minimum.at(least, voxel_of, squares)
-    # Two points are equally near their centroid. The lower position wins, whatever the order of the rows.
-    nearest = np.flatnonzero(squares <= least[voxel_of] * (1 + 1e-6))
+    # The points of a voxel with only two are equally near its centroid. The lower position wins, in any order of rows.
+    nearest = np.flatnonzero(squares <= least[voxel_of] * (1 + EQUALLY_NEAR))
     nearest = nearest[np.lexsort((*cloud[nearest].T, voxel_of[nearest]))]
     return Thinned(centroids, nearest[np.diff(voxel_of[nearest], prepend=-1) > 0])
 
@@ -58,7 +60,7 @@ def sample(cloud: Floats, size: int = SAMPLE) -> Floats:
 def spacing(points: Floats, n_threads: int) -> float:
     """The median distance between neighbours on a surface, from (n, 3) distinct points."""
     k = min(SPACING_NEIGHBOURS + 1, len(points))
-    distances = PointTree(points).query(points[:: len(points) // 2000 + 1], k, n_threads)[0]
+    distances = PointTree(points).query(points[:: len(points) // SPACING_POINTS + 1], k, n_threads)[0]
     return float(np.median(distances[:, -1]) / np.sqrt(2))
 
 

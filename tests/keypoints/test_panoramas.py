@@ -71,6 +71,7 @@ def test_a_mask_and_a_blank_image():
     confidence = np.reshape([info.confidence for info in hgmatch.opencv.match_images(features, cv2.UMat(mask))], (4, 4))
     assert confidence[1, 2] == confidence[2, 1] > 1
     assert confidence[0, 1] == confidence[3].max() == 0
+    assert hgmatch.opencv.match_images(features[:2], cv2.UMat())[1].confidence > 1
     assert hgmatch.opencv.match_images([]) == ()
     assert len(hgmatch.opencv.match_images(features[:1])) == 1
     with pytest.raises(ValueError, match=r"mask must have shape \(4, 4\)"):

@@ -100,6 +100,7 @@ def test_the_order_of_rows_does_not_matter(rng):
     [
         (terrain(2000), terrain(2000, shape=6), "No pose"),
         (terrain(1000) * [1, 1, 0], terrain(1000, seed=1) * [1, 1, 0], "No pose"),
+        (terrain(500)[:, :1] * [1, 2, 3], terrain(500)[:, :1] * [1, 2, 3], "on a line"),
         (terrain(30), terrain(2000), "fewer than 100"),
         (np.ones((500, 3)), terrain(2000), "fewer than 100"),
     ],
@@ -111,12 +112,18 @@ def test_a_reason_instead_of_a_pose(source, target, reason):
     assert reason in found.reason
 
 
+@pytest.mark.parametrize(("voxel", "advice"), [(1e-300, "larger"), (0.001, "larger"), (20, "smaller")])
+def test_a_voxel_in_the_wrong_unit_gets_the_right_advice(voxel, advice):
+    assert f"make them {advice}" in match_scans(terrain(2000), terrain(2000, seed=1), voxel).reason
+
+
 @pytest.mark.parametrize(
     ("source", "params", "message"),
     [
         (np.ones((9, 2)), {}, r"source must have shape \(n, 3\)"),
         (np.full((9, 3), np.nan), {}, "source contains NaN"),
         (Points(np.eye(3), labels=[1, 2, 3]), {}, "source has labels"),
+        (1e200 * terrain(9), {}, "source is about 1e.201 across"),
         (np.eye(3), {"voxel": 0}, "voxel must be"),
         (terrain(120_000), {"voxel": 1e-3}, "at most 100,000"),
     ],

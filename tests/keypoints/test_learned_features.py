@@ -20,8 +20,8 @@ def smooth_field(xy, seed, width=32):
     return unit(np.sin(xy @ rng.normal(0, 14, (2, 200)) + rng.uniform(0, 7, 200)) @ rng.normal(size=(200, width)))
 
 
-@pytest.mark.parametrize("d", [2, 3])
-def test_clustering_against_a_count(rng, d):
+@pytest.mark.parametrize(("d", "clear_share", "right_share"), [(2, 0, 0), (3, 0, 0), (2, 0.01, 1 / 27), (2, 1, 1 / 9)])
+def test_clustering_against_a_count(rng, d, clear_share, right_share):
     source, target = (lay_out(Keypoints(rng.random((n, d))), None, 1) for n in (60, 300))
     nearest = rng.integers(0, 40, (60, 4))
     nearest[::7, 2:] = -1
@@ -32,9 +32,9 @@ def test_clustering_against_a_count(rng, d):
         others = nearest[around[gaps[around] > APART], 1:]
         distances = np.linalg.norm(target.xy[others[others >= 0]] - target.xy[nearest[i, rank]], axis=1)
         share = np.mean(distances < target.radius(NEIGHBOURHOOD)[nearest[i, rank]] * (1 - 1e-6))
-        expected[i, rank] = max(share * 300 / NEIGHBOURHOOD, 1)
+        expected[i, rank] = max((share - right_share) * 300 / NEIGHBOURHOOD, 1)
     assert expected.mean() > 2
-    assert_allclose(clustering(source, target, nearest, 300), expected)
+    assert_allclose(clustering(source, target, nearest, 300, clear_share), expected)
 
 
 @pytest.mark.parametrize("deformation", ["smooth", "projective", "epipolar"])

@@ -1,10 +1,11 @@
 """COLMAP's incremental mapper after hgmatch's matcher and after COLMAP's own, and the time of each on one thread.
 
-    python benchmarks/reconstructions.py
+    python benchmarks/reconstructions.py [SCENE ...]
 
 The views are read from $HGMATCH_DATA/views/poses. Each scene is thinned to every second or fourth view, in two ways.
 """
 
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -16,7 +17,7 @@ import pycolmap
 from threadpoolctl import threadpool_limits
 
 import hgmatch.colmap
-from common import data_folder, print_table
+from common import data_folder, print_row, print_table
 from keypoints_poses import LARGEST_ERROR, View, load_views, true_pose
 
 STRIDES = {"temple": 4}
@@ -82,18 +83,22 @@ def measure(views: list[View], matcher: Callable[[Path], object]) -> list[float]
     return [np.maximum(1 - errors / LARGEST_ERROR, 0).mean(), right, n_points, seconds]
 
 
-if __name__ == "__main__":
+def main(scenes: list[str]) -> None:
     pycolmap.logging.minloglevel = 3
-    rows, totals = [], np.zeros(2)
+    folder = data_folder() / "views" / "poses"
+    matchers = {"COLMAP": by_colmap, "hgmatch": hgmatch.colmap.match_exhaustive}
+    totals = dict.fromkeys(matchers, 0.0)
+    print_table(["Scene", "Matcher", "Pose AUC at 5°", "Worst share right", "Points", "Matching (s)"], [])
+    for scene in scenes or sorted(file.stem for file in folder.glob("*.npz")):
+        subsets = [load_views(folder / f"{scene}.npz")[start :: STRIDES.get(scene, 2)] for start in (0, 1)]
+        for name, matcher in matchers.items():
+            areas, right, points, seconds = np.transpose([measure(views, matcher) for views in subsets])
+            totals[name] += seconds.sum()
+            figures = f"{areas.mean():.3f}", f"{right.min():.2f}", round(points.mean()), f"{seconds.sum():.1f}"
+            print_row([scene, name, *figures])
+    print(f"\nTime of hgmatch over COLMAP's: {totals['hgmatch'] / totals['COLMAP']:.2f} (target 2)")
+
+
+if __name__ == "__main__":
     with threadpool_limits(1):
-        for file in sorted((data_folder() / "views" / "poses").glob("*.npz")):
-            subsets = [load_views(file)[start :: STRIDES.get(file.stem, 2)] for start in (0, 1)]
-            for side, (name, matcher) in enumerate(
-                {"COLMAP": by_colmap, "hgmatch": hgmatch.colmap.match_exhaustive}.items()
-            ):
-                areas, right, points, seconds = np.transpose([measure(views, matcher) for views in subsets])
-                totals[side] += seconds.sum()
-                figures = f"{areas.mean():.3f}", f"{right.min():.2f}", round(points.mean()), f"{seconds.sum():.1f}"
-                rows.append([file.stem, name, *figures])
-    print_table(["Scene", "Matcher", "Pose AUC at 5°", "Worst share right", "Points", "Matching (s)"], rows)
-    print(f"\nTime of hgmatch over COLMAP's: {totals[1] / totals[0]:.2f} (target 2)")
+        main(sys.argv[1:])

@@ -37,6 +37,15 @@ def test_clustering_against_a_count(rng, d, clear_share, right_share):
     assert_allclose(clustering(source, target, nearest, 300, clear_share), expected)
 
 
+@pytest.mark.parametrize("k", [5, 33, 50, 200])
+def test_shared_neighbours_against_all_distances(rng, k):
+    layout = lay_out(Keypoints(rng.random((100, 2))), None, 1)
+    gaps = np.linalg.norm(layout.xy[:, None] - layout.xy, axis=2)
+    distances, numbers = layout.neighbours(k)
+    assert_allclose(distances, np.sort(gaps)[:, :k])
+    assert_allclose(np.take_along_axis(gaps, numbers, 1), distances)
+
+
 @pytest.mark.parametrize("deformation", ["smooth", "projective", "epipolar"])
 @pytest.mark.parametrize("seed", range(2))
 def test_unrelated_smooth_descriptors_get_no_matches(seed, deformation):

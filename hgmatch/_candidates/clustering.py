@@ -25,8 +25,8 @@ def clustering(source: Layout, target: Layout, nearest: Ints, choices: Ints | in
     """The factor (D3) by which wrong candidates are denser around each candidate than if they were independent.
 
     ``nearest``, (n, k), has the targets of each source keypoint, best first, and -1 where it has fewer than k. They
-    were chosen among ``choices`` places, one number or (n,). ``clear_share`` is the share of the keypoints that pass the
-    ratio test. The result is (n, k), and at least 1.
+    were chosen among ``choices`` places, one number or (n,). ``clear_share`` is the share of the keypoints that pass
+    the ratio test. The result is (n, k), and at least 1.
     """
     n, d = source.xy.shape
     ends = np.zeros((n, 3, nearest.shape[1]), np.float32)

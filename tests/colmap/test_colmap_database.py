@@ -92,7 +92,7 @@ def test_the_mapper_recovers_all_cameras(solved):
     views, _, matched, summary = solved
     errors, n_points = reconstruct(matched, views)
     assert errors.max() < 1
-    assert n_points > 300
+    assert n_points == 197  # all that three views or more show; the mapper leaves out shorter tracks
     assert summary == (10, 0, sum(map(bool, contents(matched)[1].values())), 0)
 
 
@@ -232,9 +232,9 @@ def test_a_lock_in_the_middle_of_a_run(solved, path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(_matching._Run, "write_geometries", write_while_locked)
         with pytest.raises(OSError, match="database is locked"):
-            match_exhaustive(path)
-    match_exhaustive(path)
-    assert contents(path) == contents(solved[2])
+            match_image_pairs(path, [("0", "1")])
+    assert contents(path) == ({(1, 2): contents(solved[2])[0][1, 2]}, {})
+    assert match_image_pairs(path, [("0", "1")]).n_verified == 1
 
 
 def test_pycolmaps_descriptors_are_taken(solved):

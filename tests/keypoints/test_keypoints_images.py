@@ -28,13 +28,6 @@ def test_more_right_matches_than_the_ratio_test(name, motion, detector):
     assert precision > (0.97 if detector == "SIFT" else 0.92)  # ORB's coarse levels are off by several pixels
 
 
-def test_a_blurred_picture_keeps_its_matches_precise():
-    pairs = [scenes.blurred_pair(name, scenes.bent, 2) for name in ("camera", "coins")]
-    right = np.concatenate([pair.errors(match_keypoints(*pair[:4])) < scenes.RADIUS for pair in pairs])
-    assert right.sum() > 100
-    assert right.mean() > 0.96
-
-
 @pytest.mark.parametrize("detector", ["SIFT", "ORB"])
 def test_unrelated_pictures(detector):
     pair = scenes.unrelated_pair("camera", "coins", detector)

@@ -12,8 +12,10 @@ from ..clouds import Cloud
 from ..links import DECISIVE
 from .consensus import NEARLY_COMPLETE, Consensus, Parameters
 from .placing import Placing, Start, place, undo_pose
+from .slides import slide_starts
 
 MAX_STARTS = 12  # Budget: that are followed for one set
+MAX_SLIDES = 3  # Budget: steps by which the labels of one set are slid, as long as each raises the evidence
 SAME = 0.5  # Tolerance: two placings that share so many of their labels have one pose
 SHORTEST_SLIP = 3  # Tolerance: labels; association itself weighs a swap of two
 TEMPERATURE = 2.0  # Prior: real sets fit the model only roughly, so differences in evidence count for half
@@ -66,34 +68,48 @@ def choose(
     reach: float | None,
     *,
     is_hasty: bool = False,
+    with_slides: bool = True,
 ) -> Choice | None:
-    """The best placing that any start leads to, or if ``is_hasty`` the first that is typical.
+    """The best placing that any start leads to, or if ``is_hasty`` the first that is typical; or a slide of that.
 
     ``consensus_near`` gives the consensus around some positions of the set's points.
     """
     placings: list[Placing] = []
+
+    def follow(start: Start) -> Placing | None:
+        moved = undo_pose(cloud, start, parameters, settings)
+        if moved is None or not (start.is_believed or _is_rotation_allowed(cloud.xy, moved, settings)):
+            return None
+        least = max((placing.evidence for placing in placings), default=-np.inf) - NEGLIGIBLE * TEMPERATURE
+        consensus = consensus_near(moved)
+        return consensus and place(consensus, cloud, start, moved, settings, reach, least)
+
     believed: list[Start] = []
     n_tried = 0
     for start in starts:
         if start.is_believed:
             believed.append(start)
-        if any(_leads_back(start, placing) for placing in placings):
+        if _leads_back(start, placings):
             continue
         if n_tried == MAX_STARTS:
             break
         n_tried += 1
-        moved = undo_pose(cloud, start, parameters, settings)
-        if moved is None or not (start.is_believed or _is_rotation_allowed(cloud.xy, moved, settings)):
-            continue
-        least = max((placing.evidence for placing in placings), default=-np.inf) - NEGLIGIBLE * TEMPERATURE
-        consensus = consensus_near(moved)
-        placing = consensus and place(consensus, cloud, start, moved, settings, reach, least)
-        if placing:
+        if placing := follow(start):
             placings.append(placing)
             if is_hasty and Choice(placing, 1.0, False).is_typical(parameters):
                 break
     if not placings:
         return None
+    slid = None
+    for _ in range(MAX_SLIDES if with_slides and parameters.is_one_view else 0):
+        best = max(placings, key=lambda placing: placing.evidence)
+        if slid is not None and np.array_equal(best.labels, slid.labels):
+            break
+        slid, consensus = best, consensus_near(best.placed)
+        # A growing group has not yet learned how rare a missing object is, and would take a slip for the better fit.
+        for start in slide_starts(consensus, best, along_rows=not is_hasty) if consensus else ():
+            if not _leads_back(start, placings) and (placing := follow(start)):
+                placings.append(placing)
     best, share = weigh(placings)
     return Choice(best, share, any(np.mean(best.labels[start.points] == start.labels) > SAME for start in believed))
 
@@ -115,10 +131,15 @@ def weigh(placings: list[Placing]) -> tuple[Placing, float]:
     return best._replace(probability=probability), float(weights @ (agrees[:, labelled].mean(axis=1) > SAME))
 
 
-def _leads_back(start: Start, placing: Placing) -> bool:
-    """Whether following the start would only find this placing again."""
-    differs = placing.labels[start.points] != start.labels
-    return bool(differs.sum() < min(SHORTEST_SLIP, len(differs)) or (differs.mean() < SAME and not start.is_assignment))
+def _leads_back(start: Start, placings: list[Placing]) -> bool:
+    """Whether following the start would only find one of these placings again."""
+    if not len(start.points):
+        return True
+    for placing in placings:
+        differs = placing.labels[start.points] != start.labels
+        if differs.sum() < min(SHORTEST_SLIP, len(differs)) or (differs.mean() < SAME and not start.is_assignment):
+            return True
+    return False
 
 
 def _is_rotation_allowed(xy: Floats, moved: Floats, settings: Settings) -> bool:

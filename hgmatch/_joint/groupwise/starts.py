@@ -12,10 +12,9 @@ from .consensus import NEARLY_COMPLETE, Consensus, as_points
 from .group import MAX_OTHERS, Group
 from .hypotheses import Choice, choose
 from .network import SHIFT_ODDS, Network
-from .placing import Placing, Start
+from .placing import Start
 from .procrustes_starts import procrustes_starts
 from .shifts import shift_clusters
-from .slides import slide_starts
 
 MAX_LINKS = 3  # Budget: of one set, that are followed
 
@@ -37,10 +36,15 @@ class Placer:
         def consensus_near(moved: Floats) -> Consensus | None:
             return whole or group.consensus_for(number, moved)
 
-        if starts is None:
-            starts = self.starts(group, number, whole)
         return choose(
-            cloud, starts, consensus_near, group.parameters, group.settings, self.network.reach, is_hasty=is_hasty
+            cloud,
+            self.starts(group, number, whole) if starts is None else starts,
+            consensus_near,
+            group.parameters,
+            group.settings,
+            self.network.reach,
+            is_hasty=is_hasty,
+            with_slides=starts is None,
         )
 
     def starts(self, group: Group, number: int, whole: Consensus | None) -> Iterator[Start]:
@@ -59,8 +63,6 @@ class Placer:
                 yield from shift_starts(near, cloud, network.reach)
         if whole and (number not in group or group.parameters.rate > NEARLY_COMPLETE):
             yield from procrustes_starts(whole, cloud, group.settings)
-        if whole and number in group and _may_have_slipped(group[number], whole):
-            yield from slide_starts(whole, group.own_start(number))
         for other, overlap in network.overlaps_of[number].items():
             if other in group and other not in network.links[number] and overlap.is_unique:
                 matches = overlap.matches if number < other else overlap.matches[:, ::-1]
@@ -92,12 +94,6 @@ class Placer:
 def log_prior_odds(group: Group) -> float:
     """That a set belongs to the group, by Laplace's rule: the more of the others do, the likelier it is."""
     return float(np.log((len(group) + 1) / (len(group.clouds) - len(group) + 1)))
-
-
-def _may_have_slipped(placing: Placing, consensus: Consensus) -> bool:
-    """A slip takes a smooth field, and a point or a usual object to spare."""
-    has_spare = placing.n_matches < max(len(placing.labels), np.count_nonzero(consensus.rates > 0.5))
-    return has_spare and not consensus.parameters.kernel.is_zero
 
 
 def link_start(consensus: Consensus, target: Cloud, link: Link) -> Start:

@@ -10,7 +10,9 @@ from ..._support.procrustes import fit_similarity
 from ..._support.types import Floats
 from ..clouds import Cloud
 from ..links import DECISIVE
+from .arrays import radius_of
 from .consensus import NEARLY_COMPLETE, Consensus, Parameters
+from .deformation import Kernel
 from .placing import Placing, Start, place, undo_pose
 from .slides import slide_starts
 
@@ -23,6 +25,8 @@ NEGLIGIBLE = 4.0  # Tolerance: log odds behind the best placing, from which anot
 BELIEF = 6.0  # Prior: the evidence that it is worth when the pairwise matcher, by its own model, believes in a pose
 TYPICAL = 0.6  # Prior: of the members' evidence per match; with so much, a set needs no search of other poses
 ACCEPTABLE = 1 / 3  # Prior: and with less than this, it is not one of them
+SURE = 0.9  # Budget: the mean probability of a set's labels from which no stronger deformation is tried
+OWN_SLOPE, OWN_BEND = 0.15, 0.1  # Prior: in radii; how much two views of one kind of object differ, if nothing is known
 
 
 class Choice(NamedTuple):
@@ -74,44 +78,96 @@ def choose(
 
     ``consensus_near`` gives the consensus around some positions of the set's points.
     """
-    placings: list[Placing] = []
-
-    def follow(start: Start) -> Placing | None:
-        moved = undo_pose(cloud, start, parameters, settings)
-        if moved is None or not (start.is_believed or _is_rotation_allowed(cloud.xy, moved, settings)):
-            return None
-        least = max((placing.evidence for placing in placings), default=-np.inf) - NEGLIGIBLE * TEMPERATURE
-        consensus = consensus_near(moved)
-        return consensus and place(consensus, cloud, start, moved, settings, reach, least)
-
+    search = _Search(cloud, consensus_near, settings, reach)
     believed: list[Start] = []
-    n_tried = 0
     for start in starts:
         if start.is_believed:
             believed.append(start)
-        if _leads_back(start, placings):
-            continue
-        if n_tried == MAX_STARTS:
+        if len(search.followed) == MAX_STARTS:
             break
-        n_tried += 1
-        if placing := follow(start):
-            placings.append(placing)
-            if is_hasty and Choice(placing, 1.0, False).is_typical(parameters):
-                break
-    if not placings:
+        placing = search.follow(start, parameters)
+        if is_hasty and placing and Choice(placing, 1.0, False).is_typical(parameters):
+            break
+    # Where points may well be missing or false, a loose fit is no evidence.
+    is_whole_shape = parameters.is_one_view and parameters.rate > NEARLY_COMPLETE
+    if is_whole_shape and settings.model.deforms_freely and not search.fits_well(parameters):
+        search.try_own_deformation(parameters)
+    if not search.placings:
         return None
-    slid = None
-    for _ in range(MAX_SLIDES if with_slides and parameters.is_one_view else 0):
-        best = max(placings, key=lambda placing: placing.evidence)
-        if slid is not None and np.array_equal(best.labels, slid.labels):
-            break
-        slid, consensus = best, consensus_near(best.placed)
+    if with_slides and parameters.is_one_view:
         # A growing group has not yet learned how rare a missing object is, and would take a slip for the better fit.
-        for start in slide_starts(consensus, best, along_rows=not is_hasty) if consensus else ():
-            if not _leads_back(start, placings) and (placing := follow(start)):
-                placings.append(placing)
-    best, share = weigh(placings)
+        search.slide(parameters, along_rows=not is_hasty)
+    best, share = weigh(search.placings)
     return Choice(best, share, any(np.mean(best.labels[start.points] == start.labels) > SAME for start in believed))
+
+
+class _Search:
+    """The placings of one set that have been found so far. The arguments are those of `choose`."""
+
+    def __init__(
+        self,
+        cloud: Cloud,
+        consensus_near: Callable[[Floats], Consensus | None],
+        settings: Settings,
+        reach: float | None,
+    ) -> None:
+        self.cloud, self.consensus_near, self.settings, self.reach = cloud, consensus_near, settings, reach
+        self.placings: list[Placing] = []
+        self.followed: list[tuple[Start, Floats]] = []  # each with the set's points as it puts them
+
+    @property
+    def best(self) -> Placing:
+        return max(self.placings, key=lambda placing: placing.evidence)
+
+    def follow(self, start: Start, parameters: Parameters) -> Placing | None:
+        """The placing that the start leads to, if that is new, allowed, and not far behind the best."""
+        if not len(start.points) or any(_leads_back(start, placing) for placing in self.placings):
+            return None
+        moved = undo_pose(self.cloud, start, parameters, self.settings)
+        if moved is None or not (start.is_believed or _is_rotation_allowed(self.cloud.xy, moved, self.settings)):
+            return None
+        self.followed.append((start, moved))
+        consensus = self.consensus_near(moved)
+        return consensus and self._place(consensus, start, moved)
+
+    def fits_well(self, parameters: Parameters) -> bool:
+        """Whether the best placing is decisive, or else fits as the members do and is sure of its labels."""
+        if not self.placings:
+            return False
+        best = self.best
+        is_usual = best.evidence > TYPICAL * parameters.usual_evidence * best.n_matches
+        return best.evidence > DECISIVE or bool(is_usual and best.probability.mean() > SURE)
+
+    def try_own_deformation(self, parameters: Parameters) -> None:
+        """Follow the starts again under a wide prior on the field, unless the group's is as wide.
+
+        A group starts from its two likest sets, so the next one may well be deformed more than any member. By
+        Laplace's rule, the odds of that are 1 to the number of members.
+        """
+        for start, moved in self.followed:
+            radius, consensus = radius_of(moved), self.consensus_near(moved)
+            if consensus is None or parameters.kernel.slope > OWN_SLOPE or parameters.kernel.bend > OWN_BEND * radius:
+                return
+            loose = parameters._replace(kernel=Kernel(OWN_SLOPE, OWN_BEND * radius, radius), mode_weight=0.0, level=1.0)
+            self._place(consensus._replace(parameters=loose), start, moved, -np.log(len(consensus.footprints)))
+
+    def slide(self, parameters: Parameters, *, along_rows: bool) -> None:
+        """Follow the slides of the best placing, and again if one of them is better."""
+        for _ in range(MAX_SLIDES):
+            before = self.best
+            consensus = self.consensus_near(before.placed)
+            for start in slide_starts(consensus, before, along_rows=along_rows) if consensus else ():
+                self.follow(start, parameters)
+            if np.array_equal(self.best.labels, before.labels):
+                return
+
+    def _place(self, consensus: Consensus, start: Start, moved: Floats, log_prior: float = 0.0) -> Placing | None:
+        least = self.best.evidence - NEGLIGIBLE * TEMPERATURE - log_prior if self.placings else -np.inf
+        placing = place(consensus, self.cloud, start, moved, self.settings, self.reach, least)
+        if placing:
+            placing = placing._replace(evidence=placing.evidence + log_prior)
+            self.placings.append(placing)
+        return placing
 
 
 def weigh(placings: list[Placing]) -> tuple[Placing, float]:
@@ -131,15 +187,10 @@ def weigh(placings: list[Placing]) -> tuple[Placing, float]:
     return best._replace(probability=probability), float(weights @ (agrees[:, labelled].mean(axis=1) > SAME))
 
 
-def _leads_back(start: Start, placings: list[Placing]) -> bool:
-    """Whether following the start would only find one of these placings again."""
-    if not len(start.points):
-        return True
-    for placing in placings:
-        differs = placing.labels[start.points] != start.labels
-        if differs.sum() < min(SHORTEST_SLIP, len(differs)) or (differs.mean() < SAME and not start.is_assignment):
-            return True
-    return False
+def _leads_back(start: Start, placing: Placing) -> bool:
+    """Whether following the start would only find this placing again."""
+    differs = placing.labels[start.points] != start.labels
+    return bool(differs.sum() < min(SHORTEST_SLIP, len(differs)) or (differs.mean() < SAME and not start.is_assignment))
 
 
 def _is_rotation_allowed(xy: Floats, moved: Floats, settings: Settings) -> bool:

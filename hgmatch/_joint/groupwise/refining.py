@@ -31,10 +31,14 @@ def refine(group: Group, placer: Placer) -> Group:
     if not is_final:
         _settle(group, placer)
     best = group
-    for restart in _restarts(group, placer):
-        _settle(restart, placer, HOPELESS * best.evidence)
+    for restart, is_quiet in _restarts(group, placer):
+        own_choices = choices
+        if is_quiet:
+            own_choices, is_quiet = _sweep(restart, placer, with_rivals=True)
+        if not is_quiet:
+            _settle(restart, placer, HOPELESS * best.evidence)
         if _score(restart) > _score(best):
-            best, is_final = restart, False
+            best, choices, is_final = restart, own_choices, is_quiet
     for _ in range(MAX_RIVAL_SWEEPS):
         if is_final:
             break
@@ -100,15 +104,17 @@ def _score(group: Group) -> float:
     return group.evidence - OBJECT_COST * len(group.census()[1])
 
 
-def _restarts(group: Group, placer: Placer) -> Iterator[Group]:
-    """Copies with other objects, on which the members are placed. Sweeps move one set at a time, and miss these."""
+def _restarts(group: Group, placer: Placer) -> Iterator[tuple[Group, bool]]:
+    """Copies with other objects, on which the members are placed, and whether that has left their labels as they were.
+
+    Sweeps move one set at a time, and miss these.
+    """
     if len(group) < 3 or not group.parameters.is_one_view:
         return
     if group.parameters.rate > NEARLY_COMPLETE:
         for restart in _complete_restarts(group):
             has_spare = len({len(placing.labels) for placing in restart.members.values()}) > 1
-            _sweep(restart, placer, with_rivals=has_spare, is_fresh=True)
-            yield restart
+            yield restart, _sweep(restart, placer, with_rivals=has_spare, is_fresh=True)[1]
     else:
         # Where objects are often missing, two close ones pass for one that is common and varies much. It keeps their
         # points from the rare object that the sets with both have founded.
@@ -118,7 +124,7 @@ def _restarts(group: Group, placer: Placer) -> Iterator[Group]:
             _sweep(restart, placer, with_rivals=False)
         restart.are_objects_alike = False
         _sweep(restart, placer, with_rivals=False)
-        yield restart
+        yield restart, False
 
 
 def _complete_restarts(group: Group) -> Iterator[Group]:

@@ -145,6 +145,7 @@ class Reader:
 
 
 def each_set(sets: Any) -> Iterator[Any]:
+    """An iterator over the user's ``X``, which must not be one set."""
     is_one = isinstance(sets, Points) or (getattr(sets, "ndim", 3) != 3 and getattr(sets, "dtype", "") != np.dtype("O"))
     if is_one or not isinstance(sets, Iterable) or isinstance(sets, str | bytes | Mapping | Set):
         raise ValueError(f"X must be a list of point sets, each of shape (n, d), not one {type(sets).__name__}.")

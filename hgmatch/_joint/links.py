@@ -21,7 +21,7 @@ from .._support.progress import progress
 from .._support.types import Ints
 from .clouds import Cloud
 
-DECISIVE = 20.0  # Tolerance: log odds against chance that no other answer will overturn
+CONVINCING = 20.0  # Tolerance: log odds against chance from which a link or a placing needs no support from others
 LEAST_MATCHES = 3  # Prior: any two matches fit a similarity
 SUREST = 0.999  # Tolerance: a confidence of 1 would give infinite odds
 
@@ -34,8 +34,8 @@ class Link(NamedTuple):
     is_believed: bool
 
     @property
-    def is_decisive(self) -> bool:
-        return self.is_believed and self.log_odds > DECISIVE
+    def is_convincing(self) -> bool:
+        return self.is_believed and self.log_odds > CONVINCING
 
     def reversed(self) -> "Link":
         return self._replace(matches=self.matches[:, ::-1])

@@ -32,6 +32,7 @@ class Summary(NamedTuple):
 
 
 def summarise(clouds: Sequence[Cloud], joined: Joined, reader: Reader, settings: Settings) -> Summary:
+    """Groups are numbered from the largest. A label is kept where two or more points reach ``min_confidence``."""
     labels: list[Ints] = [np.full(cloud.size, -1) for cloud in clouds]
     confidence: list[Floats] = [np.zeros(cloud.size) for cloud in clouds]
     warps: list[Warp | None] = [None] * len(clouds)

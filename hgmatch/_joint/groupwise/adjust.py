@@ -9,13 +9,14 @@ from ..._support.types import Floats, Ints
 from ..poses import generators, pose_jacobian, pose_model
 from .arrays import means, squared
 
-STEPS = 8  # of Gauss-Newton, at most; a loop that was open by a right angle needs about five
-SETTLED = 0.02  # of the scatter within labels: a smaller move ends the steps
-RIDGE = 1e-10  # holds the group as a whole in place, and whatever else the labels leave free
+STEPS = 8  # Budget: of Gauss-Newton, at most; a loop that was open by a right angle needs about five
+SETTLED = 0.02  # Tolerance: of the scatter within labels: a smaller move ends the steps
+RIDGE = 1e-10  # Tolerance: it holds the group as a whole in place, and whatever else the labels leave free
+SET_RIDGE = 1e-6  # Tolerance: it holds the motions of one set that its few shared points leave free
 
 
 def adjust(placed: list[Floats], labels: list[Ints], settings: Settings) -> tuple[list[Floats], float]:
-    """Each set moved by a map of the stiff model, and the sum of squared distances from the labels' means."""
+    """Each set (n, d) moved by a pose, and the sum of squared distances from the labels' means."""
     sizes = [len(own) for own in labels]
     xy, owners = np.concatenate(placed), np.repeat(np.arange(len(sizes)), sizes)
     _, objects, counts = np.unique(np.concatenate(labels), return_inverse=True, return_counts=True)
@@ -41,7 +42,7 @@ def adjust(placed: list[Floats], labels: list[Ints], settings: Settings) -> tupl
 
 
 def _exponential(matrices: Floats) -> Floats:
-    """Cayley's form, which keeps a turn a turn."""
+    """Cayley's approximation, which gives an exact rotation for a skew-symmetric matrix."""
     identity = np.eye(matrices.shape[1])
     return np.linalg.solve(identity - matrices / 2, identity + matrices / 2)
 
@@ -49,24 +50,24 @@ def _exponential(matrices: Floats) -> Floats:
 def _solve(slopes: Floats, errors: Floats, owners: Ints, objects: Ints, n_sets: int) -> Floats:
     """The motions of the sets that minimise the errors, if each label's mean moves freely too.
 
-    Both kinds of unknown are whitened. Then the more numerous kind drops out: sets in an atlas, labels in a mosaic.
+    Both kinds of unknown are whitened. Then the more numerous kind drops out: sets in a collection, labels in a mosaic.
     """
     n, d, p = slopes.shape
     normal = np.zeros((n_sets, p, p))
     np.add.at(normal, owners, np.einsum("nip,niq->npq", slopes, slopes))
-    whiten = np.linalg.inv(np.linalg.cholesky(normal + 1e-6 * np.eye(p))).swapaxes(1, 2)
+    whiten = np.linalg.inv(np.linalg.cholesky(normal + SET_RIDGE * np.eye(p))).swapaxes(1, 2)
     starts = np.arange(n + 1)
     by_set = sparse.bsr_array((slopes @ whiten[owners], owners, starts), shape=(n * d, n_sets * p)).tocsr()
     shares = np.eye(d) / np.sqrt(np.bincount(objects))[objects, None, None]
     by_label = sparse.bsr_array((shares, objects, starts), shape=(n * d, (objects.max() + 1) * d)).tocsr()
     by_label.eliminate_zeros()
-    coupling, pull = (by_set.T @ by_label).tocsr(), by_set.T @ errors.ravel()
+    coupling, gradient = (by_set.T @ by_label).tocsr(), by_set.T @ errors.ravel()
 
-    def unwind(product: sparse.sparray, right: Floats) -> Floats:
+    def solve_reduced(product: sparse.sparray, right: Floats) -> Floats:
         return splu(sparse.csc_array((1 + RIDGE) * sparse.eye_array(len(right)) - product)).solve(right)
 
     if coupling.shape[0] <= coupling.shape[1]:
-        motions = unwind(coupling @ coupling.T, pull)
+        motions = solve_reduced(coupling @ coupling.T, gradient)
     else:
-        motions = (pull + coupling @ unwind(coupling.T @ coupling, coupling.T @ pull)) / (1 + RIDGE)
+        motions = (gradient + coupling @ solve_reduced(coupling.T @ coupling, coupling.T @ gradient)) / (1 + RIDGE)
     return np.einsum("spq,sq->sp", whiten, motions.reshape(n_sets, p))

@@ -10,6 +10,7 @@ from ..._core.solvers.assignment import heaviest_matching
 from ..._inputs.pair import ANY
 from ..._support.types import Floats, Ints
 from ..clouds import Cloud, widened
+from ..likeness import trait_log_odds
 from .arrays import squared
 from .consensus import Consensus
 
@@ -18,8 +19,7 @@ ROUNDS = 50  # Budget: of belief propagation
 PLAUSIBLE = 0.01  # Tolerance: a less probable pair is not made
 LEAST_ALONE = 1e-3  # Tolerance: belief propagation gives the probability of no partner no more exactly
 ROUNDING = 1e-12  # Tolerance: of a mean position, in the collection's unit
-SUREST = 25.0  # Tolerance: log odds beyond which sums of odds would lose the 1 that stands for no partner
-TRAIT_LIMIT = 5.0  # Prior: log odds; traits are weak evidence, and rule nothing out
+MAX_LOG_ODDS = 25.0  # Tolerance: beyond it, sums of odds would lose the 1 that stands for no partner
 
 
 class Moments(NamedTuple):
@@ -71,7 +71,7 @@ def associate(xy: Floats, candidates: Ints, means: Floats, scales: Floats, log_p
     """
     logs, squares, precisions = student_log_densities(xy, candidates, means, scales, TAIL)
     logs += log_priors
-    odds = np.exp(logs - np.maximum(logs.max(axis=1, keepdims=True) - SUREST, 0))
+    odds = np.exp(logs - np.maximum(logs.max(axis=1, keepdims=True) - MAX_LOG_ODDS, 0))
     probabilities = marginals(candidates, odds, len(xy), ROUNDS)
     moments = Moments(*match_moments(xy, candidates, means, precisions, squares, probabilities, TAIL))
     return Association(candidates, odds, probabilities, moments, len(xy))
@@ -81,11 +81,8 @@ def log_compatibility(consensus: Consensus, cloud: Cloud, candidates: Ints, reac
     """The log odds (m, k) that traits give each pair, or -inf if the user's labels or ``max_shift`` forbid it."""
     logs = np.zeros(candidates.shape)
     if consensus.traits.shape[1] and cloud.traits.shape[1]:
-        # A partner's traits are normal about the object's, and any other point's are standard normal.
-        seen, likeness = widened(cloud.traits, consensus.traits.shape[1])[candidates], consensus.parameters.likeness
-        rest = 1 - likeness**2
-        terms = seen**2 - (seen - likeness * consensus.traits[:, None]) ** 2 / rest - np.log(rest)
-        logs += np.clip(np.nansum(terms, axis=2) / 2, -TRAIT_LIMIT, TRAIT_LIMIT)
+        seen = widened(cloud.traits, consensus.traits.shape[1])[candidates]
+        logs += trait_log_odds(consensus.traits[:, None], seen, consensus.parameters.likeness)
     if cloud.kinds.max() != ANY:
         own, other = consensus.kinds[:, None], cloud.kinds[candidates]
         logs[(own != other) & (own != ANY) & (other != ANY)] = -np.inf

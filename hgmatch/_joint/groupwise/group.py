@@ -10,6 +10,7 @@ from ..._inputs.pair import ANY
 from ..._inputs.settings import Settings
 from ..._support.types import Floats, Ints
 from ..clouds import Cloud, widened
+from ..likeness import FIRST_LIKENESS
 from ..poses import Footprint, pose_jacobian, pose_model
 from .adjust import adjust
 from .arrays import means, radius_of, squared
@@ -18,7 +19,7 @@ from .deformation import Kernel, Observations, interpolate
 from .learning import Covariance, Sample, learn_covariance
 from .modes import shape_modes
 from .placing import Placing, Start, undo_pose
-from .rates import FIRST_LIKENESS, FIRST_RATE, exposures, learn_likeness, learn_rates, object_rates
+from .rates import FIRST_RATE, exposures, learn_likeness, learn_rates, object_rates
 
 MAX_OTHERS = 32  # Budget: sets that one set is compared with; more would hardly sharpen their mean
 SPREAD_WEIGHT = 10.0  # Prior: an object varies like the others, with the weight of so many sightings
@@ -33,9 +34,8 @@ class Group:
         self.clouds, self.settings, self.unit = clouds, settings, unit
         self.members: dict[int, Placing] = {}
         self.footprints: dict[int, Footprint] = {}
-        self._balls = np.full(
-            (len(clouds), clouds[first].xy.shape[1] + 1), np.nan
-        )  # each footprint's centre and radius
+        d = clouds[first].xy.shape[1]
+        self._balls = np.full((len(clouds), d + 1), np.nan)  # each footprint's centre and radius
         self._n_traits = max(cloud.traits.shape[1] for cloud in clouds)
         self._n_labels = 0
         self.are_objects_alike = False  # whether to ignore how often each object is seen, and how much it varies
@@ -259,7 +259,8 @@ class Group:
         )
 
     def _learn_covariance(self, samples: Sequence[Sample]) -> None:
-        before = Covariance(*self.parameters[:4]) if len(self) > 1 else None
+        known = self.parameters
+        before = Covariance(known.noise, known.kernel, known.mode_weight, known.level) if len(self) > 1 else None
         learned = learn_covariance(samples, self.settings.model.deforms_freely, self._least_noise, before)
         self.parameters = self.parameters._replace(**learned._asdict())
 

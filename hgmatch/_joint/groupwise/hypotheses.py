@@ -9,7 +9,7 @@ from ..._inputs.settings import Settings
 from ..._support.procrustes import fit_similarity
 from ..._support.types import Floats
 from ..clouds import Cloud
-from ..links import DECISIVE
+from ..links import CONVINCING
 from .arrays import radius_of
 from .consensus import NEARLY_COMPLETE, Consensus, Parameters
 from .deformation import Kernel
@@ -40,7 +40,7 @@ class Choice(NamedTuple):
         """Whether it fits as the members do, and leaves little room for a better pose."""
         placing = self.placing
         enough = TYPICAL * parameters.usual_evidence * placing.n_matches
-        return placing.evidence > enough and (placing.evidence > DECISIVE or self._is_complete(parameters))
+        return placing.evidence > enough and (placing.evidence > CONVINCING or self._is_complete(parameters))
 
     def is_acceptable(self, parameters: Parameters, log_prior_odds: float) -> bool:
         """After a search of all poses, whether the set belongs to the group.
@@ -49,16 +49,16 @@ class Choice(NamedTuple):
         search and the evidence agree, the members show how much evidence a true fit earns here.
         """
         placing = self.placing
-        is_decisive = placing.evidence > DECISIVE
-        if self.is_believed and is_decisive:
+        is_convincing = placing.evidence > CONVINCING
+        if self.is_believed and is_convincing:
             return True
-        if not (self.is_believed or is_decisive or self._is_complete(parameters)):
+        if not (self.is_believed or is_convincing or self._is_complete(parameters)):
             return False
         enough = ACCEPTABLE * parameters.usual_evidence * placing.n_matches
         return placing.evidence + log_prior_odds + self.is_believed * BELIEF > enough
 
     def _is_complete(self, parameters: Parameters) -> bool:
-        """A few landmarks never give decisive evidence. But if each set shows nearly all, few poses are possible."""
+        """A few landmarks never give convincing evidence. But if each set shows nearly all, few poses are possible."""
         placing = self.placing
         return parameters.rate > NEARLY_COMPLETE and placing.n_matches >= parameters.rate * len(placing.labels)
 
@@ -131,12 +131,12 @@ class _Search:
         return consensus and self._place(consensus, start, moved)
 
     def fits_well(self, parameters: Parameters) -> bool:
-        """Whether the best placing is decisive, or else fits as the members do and is sure of its labels."""
+        """Whether the best placing is convincing, or else fits as the members do and is sure of its labels."""
         if not self.placings:
             return False
         best = self.best
         is_usual = best.evidence > TYPICAL * parameters.usual_evidence * best.n_matches
-        return best.evidence > DECISIVE or bool(is_usual and best.probability.mean() > SURE)
+        return best.evidence > CONVINCING or bool(is_usual and best.probability.mean() > SURE)
 
     def try_own_deformation(self, parameters: Parameters) -> None:
         """Follow the starts again under a wide prior on the field, unless the group's is as wide.

@@ -12,7 +12,7 @@ from ..._inputs.settings import Settings
 from ..._support.progress import progress
 from ..._support.types import Ints
 from ..clouds import Cloud
-from ..links import DECISIVE, Link
+from ..links import CONVINCING, Link
 from .group import Group
 from .hypotheses import BELIEF, TEMPERATURE, Choice
 from .loops import close_loops
@@ -159,7 +159,7 @@ class Growth:
                         self._tried[number] = self.placer.n_leads(group, number), len(group)
                         waiting.pop(number, None)
                         if choice := self._try(number):
-                            if choice.placing.evidence > DECISIVE or choice.is_typical(group.parameters):
+                            if choice.placing.evidence > CONVINCING or choice.is_typical(group.parameters):
                                 group.put(number, choice.placing)
                             else:
                                 waiting[number] = choice.placing.evidence

@@ -23,7 +23,7 @@ NEGLIGIBLE = 0.02  # Tolerance: log odds per coordinate; a field that gains less
 MAX_SETS, MAX_MATCHES, MAX_PER_SET = 16, 400, 100  # Budget: to learn from; they fix each size within a tenth
 MAX_EVALUATIONS = 15  # Budget: of the likelihood
 MODE_WEIGHTS = np.r_[0, 2.0 ** np.arange(-3, 11)]  # Budget: the values that are tried
-LEVELS = np.geomspace(1e-3, 2, 60)
+LEVELS = np.geomspace(1e-3, 2, 60)  # Budget: those of the usual level
 
 
 class Sample(NamedTuple):

@@ -27,7 +27,7 @@ def close_loops(group: Group, network: Network) -> None:
     network.search(list(filter(is_untried, sorted(seams))), is_quick=False)
     squares = None
     for first, second, link in network.believed():
-        if (link.is_decisive or (first, second) in seams) and _are_strangers(group, first, second):
+        if (link.is_convincing or (first, second) in seams) and _are_strangers(group, first, second):
             if squares is None:
                 squares = group.adjust_poses()
             if (after := _close(group, first, second, link, squares)) is None:

@@ -20,7 +20,7 @@ LEAST_VOTES = 2  # Budget: that agree, for a pair of sets to be worth a quick se
 QUICK_SEARCHES = 4  # Budget: that a set may take part in; a tile has so many close neighbours
 FULL_SEARCHES = 8  # Budget: that a set may take part in
 BATCH = 4  # Budget: searches for a first pair that run side by side
-ENOUGH_SEEDS = 3  # Budget: of believed pairs to choose the first from, if none is decisive
+ENOUGH_SEEDS = 3  # Budget: of believed pairs to choose the first from, if none is convincing
 SHIFT_ODDS = 3.0  # Prior: log odds that a cluster of votes needs, beyond those that make up for trying many pairs
 
 Pair = tuple[int, int]  # of sets, ascending
@@ -77,7 +77,7 @@ class Network:
                 (a, b, link) for a, b, link in self.believed() if a in free and b in free and (a, b) not in self._seeds
             ]
             best = max(seeds, key=lambda seed: seed[2].log_odds, default=None)
-            is_good = best is not None and (best[2].is_decisive or len(seeds) >= ENOUGH_SEEDS)
+            is_good = best is not None and (best[2].is_convincing or len(seeds) >= ENOUGH_SEEDS)
             if is_good or not self._search_among(free):
                 if best is not None:
                     self._seeds.add(best[:2])
@@ -93,7 +93,7 @@ class Network:
         return bool(pairs)
 
     def search(self, pairs: Sequence[Pair], *, is_quick: bool) -> None:
-        """A quick search starts from the votes' matches, and counts only if it is decisive."""
+        """A quick search starts from the votes' matches, and counts only if it is convincing."""
         tasks = []
         for a, b in pairs:
             hint = self.overlaps_of[a][b].matches if is_quick else None
@@ -105,7 +105,7 @@ class Network:
             else:
                 self._n_full.update((a, b))
                 self.n_tried += 1
-            if not is_quick or (link and link.is_decisive):
+            if not is_quick or (link and link.is_convincing):
                 self.set_link(a, b, link)
 
     def set_link(self, first: int, second: int, link: Link | None) -> None:

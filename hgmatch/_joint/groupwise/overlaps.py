@@ -19,14 +19,15 @@ from ..clouds import Cloud
 from .arrays import squared
 from .shifts import one_to_one
 
-STARS = 5  # in a constellation: its shape then has enough degrees of freedom to stand out among a million
-HITS = 3  # per constellation, in other sets
-SLACK = 1.0  # a hit may be so much further than the nearest, which makes the search many times quicker
-CHECKED = 24  # the closest hits of each pair of sets
-TOLERANCE = 0.15  # the error of a pose, as a share of the distance from the constellation that gave it
-MOST_PAIRS = 12  # per set: those with the most hits are checked
+STARS = 5  # Budget: points in a constellation; its shape then has enough freedom to stand out among a million
+HITS = 3  # Budget: per constellation, in other sets
+SLACK = 1.0  # Tolerance: a hit may be so much further than the nearest, which makes the search many times quicker
+CHECKED = 24  # Budget: the closest hits of each pair of sets
+POSE_ERROR = 0.15  # Tolerance: of the distance from the constellation that gave the pose
+NEARBY_VOTE = 0.1  # Prior: the weight of a hit near the pose's own, as constellations that share points agree anyway
+MOST_PAIRS = 12  # Budget: per set; those with the most hits are checked
 UNIQUE = 3  # Prior: a pose needs so many times the votes of any other to be taken without a search
-BATCH = 500  # pairs of sets at a time
+BATCH = 500  # Budget: pairs of sets at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,18 +103,17 @@ def _shapes(xy: Floats, stars: Ints) -> Floats:
 
 
 def _agreeing(xy: Floats, is_hit: Mask, may_mirror: bool) -> tuple[Mask, Mask]:
-    """For each pair of sets, a mask of the hits that fit the pose with the most support."""
+    """For each pair of sets, masks of the hits that fit the pose with the most support, and the best other pose."""
     poses = fit_similarity(xy[:, :, 0], xy[:, :, 1], may_mirror=may_mirror)
     linear = poses.scale * poses.rotation
     offsets = poses.origin[:, None, :, 0] - poses.origin  # pair, pose, hit, axis
     moved = offsets @ linear
     sizes = squared(xy[:, :, 1] - poses.image).mean(axis=2)[:, :, None]
-    fits = squared(moved + poses.image - poses.image[:, None, :, 0]) <= TOLERANCE**2 * (squared(moved) + sizes)
+    fits = squared(moved + poses.image - poses.image[:, None, :, 0]) <= POSE_ERROR**2 * (squared(moved) + sizes)
     flat = linear.reshape(*linear.shape[:2], -1)
-    fits &= squared(flat[:, :, None] - flat[:, None]) <= (2 * TOLERANCE) ** 2 * squared(flat)[:, :, None]
-    # Constellations that share stars agree by construction, so those further apart count for more.
+    fits &= squared(flat[:, :, None] - flat[:, None]) <= (2 * POSE_ERROR) ** 2 * squared(flat)[:, :, None]
     fits &= is_hit[:, None] & is_hit[:, :, None]
-    support, rows = fits * np.where(squared(moved) > 4 * sizes, 1, 0.1), np.arange(len(fits))
+    support, rows = fits * np.where(squared(moved) > 4 * sizes, 1, NEARBY_VOTE), np.arange(len(fits))
     best = fits[rows, support.sum(axis=2).argmax(axis=1)]
     rival = fits[rows, (support * ~best[:, None]).sum(axis=2).argmax(axis=1)] & ~best
     return best, rival

@@ -9,17 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.types import Floats, Ints, Mask
+from ..likeness import FIRST_LIKENESS, MOST_LIKENESS
 from ..poses import Footprint
 
 FIRST_RATE = 0.7  # Prior: at which an object of one set is in another, until the group tells
 EXCEPTION = 12.0  # Prior: log odds against a set that is cropped, or has other rates than the rest
 MOST_RELIABLE = 4.0  # Prior: no object is missed so many times less often than the usual one
 RARE_OBJECT = 0.1  # Prior: the probability that a point is a rare object, where it looks like an outlier
-FIRST_LIKENESS, LIKENESS_WEIGHT = (
-    0.5,
-    5.0,
-)  # Prior: the correlation of a trait between partners, and its weight in pairs
-MOST_LIKENESS = 0.98  # Tolerance: ranks never agree exactly
+LIKENESS_WEIGHT = 5.0  # Prior: the first guess at a trait's likeness has the weight of so many pairs
 
 
 class SetRates(NamedTuple):

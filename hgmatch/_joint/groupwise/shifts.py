@@ -17,7 +17,7 @@ from .arrays import squared
 
 MAX_VOTES = 4000  # Budget: beyond, only some of the points vote
 LARGEST = 32  # Budget: the votes of a cluster that are counted
-MAX_CLUSTERS = 3  # Budget
+MAX_CLUSTERS = 3  # Budget: the best shift and its rivals
 APART = 3.0  # Tolerance: in a cluster's radii; a nearer one is its fringe
 
 

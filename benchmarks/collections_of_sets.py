@@ -90,6 +90,20 @@ def outlines(n_sets: int, n: int = 16, seen: float = 1.0, seed: int = 0) -> Coll
     return Collection(sets, objects)
 
 
+def closed_outlines(n_sets: int, n: int = 40, variation: float = 0.03, seed: int = 0) -> Collection:
+    """Lobed shapes of radius about 1, each with n landmarks at even steps around it, turned at random."""
+    rng, angles, orders = np.random.default_rng(seed), np.linspace(0, 2 * np.pi, 2000), np.arange(2, 7)[:, None]
+    mean = 1 + np.array([0.25, 0.15, 0.08, 0.05, 0.03]) @ np.cos(orders * angles + rng.uniform(0, 7, (5, 1)))
+    sets, objects = [], [rng.permutation(n) for _ in range(n_sets)]
+    for rows in objects:
+        waves = 2 / orders * np.cos(orders * angles + rng.uniform(0, 7, (5, 1)))
+        xy = (mean + rng.normal(0, variation, 5) @ waves)[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+        along = np.r_[0, np.cumsum(np.linalg.norm(np.diff(xy, axis=0), axis=1))]
+        marks = xy[np.searchsorted(along, rows / n * along[-1])]
+        sets.append(rng.normal(marks, 0.005) @ special_ortho_group.rvs(2, random_state=rng))
+    return Collection(sets, objects)
+
+
 def film(
     n_frames: int, n: int = 1000, step: float = 0.0, wander: float = 0.03, seen: float = 0.95, seed: int = 0
 ) -> Collection:

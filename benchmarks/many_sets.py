@@ -98,10 +98,10 @@ def load(name: str) -> list[Collection]:
 
 
 def chained(sets: list[np.ndarray]) -> list[np.ndarray]:
-    """The labels that matching each set with the one before it gives."""
+    """The labels that matching each set with the one before it gives. A chain does best if it keeps every match."""
     labels, n_labels = [np.arange(len(sets[0]))], len(sets[0])
     for before, xy in pairwise(sets):
-        partners = hgmatch.match(xy, before).indices
+        partners = hgmatch.match(xy, before, min_confidence=0).indices
         labels.append(np.where(partners >= 0, labels[-1][partners], n_labels + np.arange(len(xy))))
         n_labels += len(xy)
     return labels
@@ -133,7 +133,7 @@ def accuracy() -> Rows:
 def few_ducks() -> Rows:
     """Small collections of ten landmarks, where a consensus has the least advantage over pairs."""
     ducks, rng = load("objects"), np.random.default_rng(0)
-    for size in 3, 5, 8:
+    for size in 3, 4, 5, 8:
         scores = []
         for whole in ducks * 6:
             chosen = rng.permutation(len(whole.sets))[:size]

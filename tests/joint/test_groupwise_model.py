@@ -14,7 +14,7 @@ from hgmatch._joint.groupwise.modes import shape_modes
 from hgmatch._joint.groupwise.placing import Placing
 from hgmatch._joint.groupwise.rates import learn_rates
 from hgmatch._joint.groupwise.shifts import shift_clusters
-from hgmatch._joint.groupwise.slides import _successors
+from hgmatch._joint.groupwise.slides import _successors, short_tour
 from hgmatch._joint.poses import pose_jacobian, pose_model
 
 
@@ -93,3 +93,11 @@ def test_labels_slide_only_along_evenly_spaced_rows():
     rows, along = np.indices((2, 6)).reshape(2, -1).T * [3.0, 1.0], np.array([0, 1.0])
     assert _successors(rows, along).tolist() == [1, 2, 3, 4, 5, -1, 7, 8, 9, 10, 11, -1]
     assert _successors(np.random.default_rng(0).random((40, 2)), along) is None
+
+
+def test_the_tour_follows_a_concave_outline():
+    angles = np.linspace(0.5, 2 * np.pi - 0.5, 20)
+    arc = np.column_stack([np.cos(angles), np.sin(angles)])
+    letter_c = np.vstack([arc, 0.6 * arc[::-1]])
+    steps = np.diff(short_tour(letter_c)) % 40
+    assert set(steps.tolist()) in ({1}, {39})

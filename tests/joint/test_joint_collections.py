@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import many_sets
-from collections_of_sets import f1, is_main_object, outlines, specimens, staged
+from collections_of_sets import closed_outlines, f1, is_main_object, outlines, specimens, staged
 from hgmatch import HypergraphMatcher, JointMatcher
 
 
@@ -20,6 +20,27 @@ def test_complete_outlines_do_not_slip(seed):
     leaves = outlines(9, seed=seed)
     joint = JointMatcher().fit(leaves.sets[:8])
     assert f1([*joint.labels_, joint.predict(leaves.sets[8])], leaves.objects) > 0.99
+
+
+def test_closed_outlines_do_not_slip_all_the_way_round():
+    """Two of these fit nearly as well if all their labels move on by one, and would then bear each other out."""
+    shapes = closed_outlines(10, seed=2)
+    joint = JointMatcher().fit(shapes.sets)
+    assert f1(joint.labels_, shapes.objects) == 1
+    assert f1(joint.predict(shapes.sets), shapes.objects) == 1
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_set_may_be_stretched_though_no_member_is(seed):
+    rng = np.random.default_rng(seed)
+    shape = rng.normal(size=(10, 2))
+    sets = [rng.normal(xy, 0.02) for xy in (shape, shape, shape, shape @ [[1.3, 0.2], [0, 0.75]])]
+    assert np.array_equal(JointMatcher().fit_predict(sets), [np.arange(10)] * 4)
+
+
+def test_small_unrelated_sets_get_no_sure_labels():
+    sets = np.random.default_rng(0).random((4, 10, 2))
+    assert np.concatenate(JointMatcher().fit(sets).confidence_).max() < 0.9
 
 
 def test_sets_of_one_size_are_not_forced_to_be_complete():

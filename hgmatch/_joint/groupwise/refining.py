@@ -12,6 +12,7 @@ from .group import Group
 from .hypotheses import Choice
 from .placing import Placing
 from .procrustes_starts import MAX_POINTS, RIVAL_COST, assign
+from .slides import slide_starts
 from .starts import Placer, log_prior_odds
 
 MAX_SWEEPS = 8  # Budget: over all members, from their present labels
@@ -60,8 +61,8 @@ def _sweep(
 ) -> tuple[dict[int, Choice | None], bool]:
     """Place each member on the others. Returns their choices, and whether the labels have hardly changed.
 
-    ``with_rivals`` tries every start, and not only the present labels. A group that ``is_fresh`` has no samples to
-    learn from yet.
+    ``with_rivals`` tries every start, and not only the present labels. A group that ``is_fresh`` keeps the
+    parameters that it was given.
     """
     if not is_fresh:
         group.update()
@@ -111,6 +112,12 @@ def _restarts(group: Group, placer: Placer) -> Iterator[tuple[Group, bool]]:
     """
     if len(group) < 3 or not group.parameters.is_one_view:
         return
+    if group.parameters.mode_weight and _may_slide_around(group):
+        # Two sets that have slid alike make that slide a mode of the shape, and so bear each other out.
+        restart = group.copy()
+        _forget_modes(restart)
+        if not _sweep(restart, placer, with_rivals=True, is_fresh=True)[1]:
+            yield restart, False
     if group.parameters.rate > NEARLY_COMPLETE:
         for restart in _complete_restarts(group):
             has_spare = len({len(placing.labels) for placing in restart.members.values()}) > 1
@@ -125,6 +132,18 @@ def _restarts(group: Group, placer: Placer) -> Iterator[tuple[Group, bool]]:
         restart.are_objects_alike = False
         _sweep(restart, placer, with_rivals=False)
         yield restart, False
+
+
+def _may_slide_around(group: Group) -> bool:
+    """Whether the labels of some member would also fit if they slid around a closed outline."""
+    whole = group.consensus()
+    assert whole is not None
+    return any(any(slide_starts(whole, placing, along_rows=False)) for placing in group.members.values())
+
+
+def _forget_modes(group: Group) -> None:
+    """They are those of the present labels, slips included."""
+    group.parameters = group.parameters._replace(mode_weight=0.0, level=1.0, usual_evidence=0.0)
 
 
 def _complete_restarts(group: Group) -> Iterator[Group]:
@@ -182,6 +201,5 @@ def _relabelled(group: Group, sets: dict[int, Floats], objects: dict[int, Ints])
         restart.put(number, placing)
     restart.adjust_poses()
     restart.learn_counts()
-    # The modes would be those of the present labels, slips included.
-    restart.parameters = restart.parameters._replace(mode_weight=0.0, level=1.0, usual_evidence=0.0)
+    _forget_modes(restart)
     return restart

@@ -99,5 +99,6 @@ def test_the_tour_follows_a_concave_outline():
     angles = np.linspace(0.5, 2 * np.pi - 0.5, 20)
     arc = np.column_stack([np.cos(angles), np.sin(angles)])
     letter_c = np.vstack([arc, 0.6 * arc[::-1]])
-    steps = np.diff(short_tour(letter_c)) % 40
+    order = np.random.default_rng(0).permutation(40)
+    steps = np.diff(order[short_tour(letter_c[order])]) % 40
     assert set(steps.tolist()) in ({1}, {39})

@@ -70,12 +70,13 @@ def _lie_on_curves(positions: Floats) -> bool:
 def short_tour(positions: Floats) -> Ints:
     """The rows in the order of a short round trip, which follows a closed curve even where that is concave.
 
-    It starts from the order of the angles about the centre, and reverses a stretch as long as that shortens it (2-opt).
+    It walks to the nearest unvisited position, and then reverses a stretch as long as that shortens the trip (2-opt).
     """
-    centred = positions - positions.mean(axis=0)
-    plane = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -2:]
-    tour = np.argsort(np.arctan2(*plane.T), kind="stable")
     distances = np.sqrt(squared_distances(positions, positions))
+    tour, unvisited = np.zeros(len(positions), np.intp), distances.copy()
+    for step in range(1, len(tour)):
+        unvisited[:, tour[step - 1]] = np.inf
+        tour[step] = unvisited[tour[step - 1]].argmin()
     for _ in range(len(tour)):
         between = distances[np.ix_(tour, tour)]
         steps = distances[tour, np.roll(tour, -1)]

@@ -118,7 +118,7 @@ class _Regression:
         n, d, k = data.features.shape
         columns = np.concatenate([data.values[:, :, None], data.features], axis=2).reshape(n, -1)
         if kernel.is_zero:
-            self.precisions = 1 / data.noise
+            self.precisions: Floats = 1 / data.noise
             white = columns * np.sqrt(self.precisions)[:, None]
             weights = columns * self.precisions[:, None]
             log_determinant = np.log(data.noise).sum()

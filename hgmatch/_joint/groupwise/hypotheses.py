@@ -9,11 +9,15 @@ from ..._inputs.settings import Settings
 from ..._support.procrustes import fit_similarity
 from ..._support.types import Floats
 from ..clouds import Cloud
-from ..links import DECISIVE
+from ..links import CONVINCING
+from .arrays import radius_of
 from .consensus import NEARLY_COMPLETE, Consensus, Parameters
+from .deformation import Kernel
 from .placing import Placing, Start, place, undo_pose
+from .slides import slide_starts
 
 MAX_STARTS = 12  # Budget: that are followed for one set
+MAX_SLIDES = 3  # Budget: steps by which the labels of one set are slid, as long as each raises the evidence
 SAME = 0.5  # Tolerance: two placings that share so many of their labels have one pose
 SHORTEST_SLIP = 3  # Tolerance: labels; association itself weighs a swap of two
 TEMPERATURE = 2.0  # Prior: real sets fit the model only roughly, so differences in evidence count for half
@@ -21,6 +25,8 @@ NEGLIGIBLE = 4.0  # Tolerance: log odds behind the best placing, from which anot
 BELIEF = 6.0  # Prior: the evidence that it is worth when the pairwise matcher, by its own model, believes in a pose
 TYPICAL = 0.6  # Prior: of the members' evidence per match; with so much, a set needs no search of other poses
 ACCEPTABLE = 1 / 3  # Prior: and with less than this, it is not one of them
+SURE = 0.9  # Budget: the mean probability of a set's labels from which no stronger deformation is tried
+OWN_SLOPE, OWN_BEND = 0.15, 0.1  # Prior: in radii; how much two views of one kind of object differ, if nothing is known
 
 
 class Choice(NamedTuple):
@@ -34,7 +40,7 @@ class Choice(NamedTuple):
         """Whether it fits as the members do, and leaves little room for a better pose."""
         placing = self.placing
         enough = TYPICAL * parameters.usual_evidence * placing.n_matches
-        return placing.evidence > enough and (placing.evidence > DECISIVE or self._is_complete(parameters))
+        return placing.evidence > enough and (placing.evidence > CONVINCING or self._is_complete(parameters))
 
     def is_acceptable(self, parameters: Parameters, log_prior_odds: float) -> bool:
         """After a search of all poses, whether the set belongs to the group.
@@ -43,16 +49,16 @@ class Choice(NamedTuple):
         search and the evidence agree, the members show how much evidence a true fit earns here.
         """
         placing = self.placing
-        is_decisive = placing.evidence > DECISIVE
-        if self.is_believed and is_decisive:
+        is_convincing = placing.evidence > CONVINCING
+        if self.is_believed and is_convincing:
             return True
-        if not (self.is_believed or is_decisive or self._is_complete(parameters)):
+        if not (self.is_believed or is_convincing or self._is_complete(parameters)):
             return False
         enough = ACCEPTABLE * parameters.usual_evidence * placing.n_matches
         return placing.evidence + log_prior_odds + self.is_believed * BELIEF > enough
 
     def _is_complete(self, parameters: Parameters) -> bool:
-        """A few landmarks never give decisive evidence. But if each set shows nearly all, few poses are possible."""
+        """A few landmarks never give convincing evidence. But if each set shows nearly all, few poses are possible."""
         placing = self.placing
         return parameters.rate > NEARLY_COMPLETE and placing.n_matches >= parameters.rate * len(placing.labels)
 
@@ -66,36 +72,102 @@ def choose(
     reach: float | None,
     *,
     is_hasty: bool = False,
+    with_slides: bool = True,
 ) -> Choice | None:
-    """The best placing that any start leads to, or if ``is_hasty`` the first that is typical.
+    """The best placing that any start leads to, or if ``is_hasty`` the first that is typical; or a slide of that.
 
     ``consensus_near`` gives the consensus around some positions of the set's points.
     """
-    placings: list[Placing] = []
+    search = _Search(cloud, consensus_near, settings, reach)
     believed: list[Start] = []
-    n_tried = 0
     for start in starts:
         if start.is_believed:
             believed.append(start)
-        if any(_leads_back(start, placing) for placing in placings):
-            continue
-        if n_tried == MAX_STARTS:
+        if len(search.followed) == MAX_STARTS:
             break
-        n_tried += 1
-        moved = undo_pose(cloud, start, parameters, settings)
-        if moved is None or not (start.is_believed or _is_rotation_allowed(cloud.xy, moved, settings)):
-            continue
-        least = max((placing.evidence for placing in placings), default=-np.inf) - NEGLIGIBLE * TEMPERATURE
-        consensus = consensus_near(moved)
-        placing = consensus and place(consensus, cloud, start, moved, settings, reach, least)
-        if placing:
-            placings.append(placing)
-            if is_hasty and Choice(placing, 1.0, False).is_typical(parameters):
-                break
-    if not placings:
+        placing = search.follow(start, parameters)
+        if is_hasty and placing and Choice(placing, 1.0, False).is_typical(parameters):
+            break
+    # Where points may well be missing or false, a loose fit is no evidence.
+    is_whole_shape = parameters.is_one_view and parameters.rate > NEARLY_COMPLETE
+    if is_whole_shape and settings.model.deforms_freely and not search.fits_well(parameters):
+        search.try_own_deformation(parameters)
+    if not search.placings:
         return None
-    best, share = weigh(placings)
+    if with_slides and parameters.is_one_view:
+        # A growing group has not yet learned how rare a missing object is, and would take a slip for the better fit.
+        search.slide(parameters, along_rows=not is_hasty)
+    best, share = weigh(search.placings)
     return Choice(best, share, any(np.mean(best.labels[start.points] == start.labels) > SAME for start in believed))
+
+
+class _Search:
+    """The placings of one set that have been found so far. The arguments are those of `choose`."""
+
+    def __init__(
+        self,
+        cloud: Cloud,
+        consensus_near: Callable[[Floats], Consensus | None],
+        settings: Settings,
+        reach: float | None,
+    ) -> None:
+        self.cloud, self.consensus_near, self.settings, self.reach = cloud, consensus_near, settings, reach
+        self.placings: list[Placing] = []
+        self.followed: list[tuple[Start, Floats]] = []  # each with the set's points as it puts them
+
+    @property
+    def best(self) -> Placing:
+        return max(self.placings, key=lambda placing: placing.evidence)
+
+    def follow(self, start: Start, parameters: Parameters) -> Placing | None:
+        """The placing that the start leads to, if that is new, allowed, and not far behind the best."""
+        if not len(start.points) or any(_leads_back(start, placing) for placing in self.placings):
+            return None
+        moved = undo_pose(self.cloud, start, parameters, self.settings)
+        if moved is None or not (start.is_believed or _is_rotation_allowed(self.cloud.xy, moved, self.settings)):
+            return None
+        self.followed.append((start, moved))
+        consensus = self.consensus_near(moved)
+        return consensus and self._place(consensus, start, moved)
+
+    def fits_well(self, parameters: Parameters) -> bool:
+        """Whether the best placing is convincing, or else fits as the members do and is sure of its labels."""
+        if not self.placings:
+            return False
+        best = self.best
+        is_usual = best.evidence > TYPICAL * parameters.usual_evidence * best.n_matches
+        return best.evidence > CONVINCING or bool(is_usual and best.probability.mean() > SURE)
+
+    def try_own_deformation(self, parameters: Parameters) -> None:
+        """Follow the starts again under a wide prior on the field, unless the group's is as wide.
+
+        A group starts from its two likest sets, so the next one may well be deformed more than any member. By
+        Laplace's rule, the odds of that are 1 to the number of members.
+        """
+        for start, moved in self.followed:
+            radius, consensus = radius_of(moved), self.consensus_near(moved)
+            if consensus is None or parameters.kernel.slope > OWN_SLOPE or parameters.kernel.bend > OWN_BEND * radius:
+                return
+            loose = parameters._replace(kernel=Kernel(OWN_SLOPE, OWN_BEND * radius, radius), mode_weight=0.0, level=1.0)
+            self._place(consensus._replace(parameters=loose), start, moved, -np.log(len(consensus.footprints)))
+
+    def slide(self, parameters: Parameters, *, along_rows: bool) -> None:
+        """Follow the slides of the best placing, and again if one of them is better."""
+        for _ in range(MAX_SLIDES):
+            before = self.best
+            consensus = self.consensus_near(before.placed)
+            for start in slide_starts(consensus, before, along_rows=along_rows) if consensus else ():
+                self.follow(start, parameters)
+            if np.array_equal(self.best.labels, before.labels):
+                return
+
+    def _place(self, consensus: Consensus, start: Start, moved: Floats, log_prior: float = 0.0) -> Placing | None:
+        least = self.best.evidence - NEGLIGIBLE * TEMPERATURE - log_prior if self.placings else -np.inf
+        placing = place(consensus, self.cloud, start, moved, self.settings, self.reach, least)
+        if placing:
+            placing = placing._replace(evidence=placing.evidence + log_prior)
+            self.placings.append(placing)
+        return placing
 
 
 def weigh(placings: list[Placing]) -> tuple[Placing, float]:

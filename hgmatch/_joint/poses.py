@@ -92,7 +92,7 @@ class Footprint(NamedTuple):
         return cls(centre, radius + margin, (offsets @ _directions(xy.shape[1])).max(axis=0) + margin)
 
     def covers(self, xy: Floats) -> Mask:
-        return ((xy - self.centre) @ _directions(xy.shape[1]) <= self.extents).all(axis=1)
+        return np.asarray(((xy - self.centre) @ _directions(xy.shape[1]) <= self.extents).all(axis=1))
 
 
 @cache

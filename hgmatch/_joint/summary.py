@@ -97,4 +97,4 @@ def _in_first_frame(group: Group, order: Sequence[int], settings: Settings) -> l
         points = np.concatenate(others)
         points += interpolate(fading, bends, points - centre, np.zeros((*points.shape, 1)))
         others = np.split(points, np.cumsum([len(each) for each in others])[:-1])
-    return [xy, *map(pose, others)]
+    return [xy] + [pose(each) for each in others]

@@ -50,7 +50,7 @@ def learn_covariance(
     samples: Sequence[Sample], deforms: bool, least_noise: float, before: Covariance | None
 ) -> Covariance:
     """``deforms`` says whether there may be a field and modes. The search starts from what was learned ``before``."""
-    size = min(np.mean([len(sample.places) for sample in samples]), MAX_PER_SET)
+    size = min(float(np.mean([len(sample.places) for sample in samples])), MAX_PER_SET)
     chosen = np.unique(np.linspace(0, len(samples) - 1, min(int(MAX_MATCHES / size), MAX_SETS)).round().astype(int))
     samples = [_without_pose(_thinned(samples[number])) for number in chosen]
     freedom = sum(_freedom(sample) for sample in samples)
@@ -144,7 +144,7 @@ def _learn_kernel(
     def loss(logs: Floats) -> tuple[float, Floats]:
         value, gradient = likelihood(logs)
         drift = (logs - guess) / LOG_WIDTH
-        return drift @ drift / 2 - value, drift / LOG_WIDTH - gradient
+        return float(drift @ drift) / 2 - value, drift / LOG_WIDTH - gradient
 
     start = guess
     if before is not None and not before.kernel.is_zero:

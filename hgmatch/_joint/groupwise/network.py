@@ -85,7 +85,7 @@ class Network:
 
     def search_towards(self, outsiders: Iterable[int], members: Collection[int], *, is_quick: bool) -> bool:
         """Search one more pair of each outsider and a member, as far as the budgets allow. False if none was left."""
-        pairs = []
+        pairs: list[Pair] = []
         for number in outsiders:
             untried = self._quick_pairs(number, members) if is_quick else self._full_pairs(number, members)
             pairs += islice(untried, 1)

@@ -83,8 +83,8 @@ def find_overlaps(clouds: Sequence[Cloud], may_mirror: bool) -> list[Overlap]:
         best, rival = _agreeing(xy[matched], np.arange(places.shape[1]) < counts[batch, None], may_mirror)
         matched -= starts[pairs[batch]][:, None, :, None]
         for pair, own, agrees, disagrees in zip(pairs[batch].tolist(), matched, best, rival, strict=True):
-            votes = (len(set(own[chosen, 0, 0].tolist())) for chosen in (agrees, disagrees))
-            overlaps.append(Overlap(tuple(pair), *votes, own[agrees]))
+            votes, rival_votes = (len(set(own[chosen, 0, 0].tolist())) for chosen in (agrees, disagrees))
+            overlaps.append(Overlap(tuple(pair), votes, rival_votes, own[agrees]))
     return sorted(overlaps, key=lambda overlap: -overlap.votes)
 
 

@@ -66,7 +66,7 @@ def learn_rates(counts: Ints, exposure: Ints) -> tuple[float, float]:
     In a complete collection they approach 1 and 0 as the sets add up, and so forbid a label to slip.
     """
     n_points = counts[exposure > 1].sum()  # that another set covers
-    share = counts @ (counts - 1) / max(counts @ (exposure - 1), 1)
+    share = counts @ (counts - 1) / max(int(counts @ (exposure - 1)), 1)
     rate = (share * n_points + 1) / (n_points + 2)
     outliers = (np.sum((counts == 1) & (exposure > 1)) + 0.5) / (n_points + 1)
     return float(rate), float(outliers)

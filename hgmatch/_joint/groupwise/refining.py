@@ -72,7 +72,7 @@ def _sweep(
             choices[number] = choice = placer.choose(group, number, None if with_rivals else [group.own_start(number)])
             if choice:
                 labels = choice.placing.labels
-                n_changed += np.count_nonzero((labels != old.labels) & ((labels >= 0) | (old.probability > 0)))
+                n_changed += int(np.sum((labels != old.labels) & ((labels >= 0) | (old.probability > 0))))
                 n_labelled += choice.placing.n_matches
                 group.put(number, choice.placing)
             advance(1)
@@ -153,13 +153,15 @@ def _complete_restarts(group: Group) -> Iterator[Group]:
     """
     size, parameters = max(len(placing.labels) for placing in group.members.values()), group.parameters
     objects, counts, positions = group.census()
-    n_objects = max(size, np.count_nonzero(2 * counts > len(group)))
+    n_objects = max(size, int(np.sum(2 * counts > len(group))))
     if n_objects == len(counts) or n_objects > MAX_POINTS:
         return
     placed = {number: placing.placed for number, placing in group.members.items()}
-    posed = {number: placing.placed + placing.bends for number, placing in group.members.items()}
+    posed: dict[int, Floats] = {number: placing.placed + placing.bends for number, placing in group.members.items()}
     # The present deformations help where sets bend much, but along an outline they are what has slipped.
-    trials = [(placed, positions[np.argsort(-counts, kind="stable")[:n_objects]])]
+    trials: list[tuple[dict[int, Floats], Floats]] = [
+        (placed, positions[np.argsort(-counts, kind="stable")[:n_objects]])
+    ]
     if n_objects == size and not parameters.kernel.is_zero:
         largest = [xy for xy in posed.values() if len(xy) == size][:N_TEMPLATES]
         trials.append((posed, min(largest, key=lambda a: sum(assign(b, a).cost for b in largest))))

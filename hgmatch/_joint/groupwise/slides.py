@@ -34,7 +34,7 @@ def slide_starts(consensus: Consensus, placing: Placing, *, along_rows: bool) ->
         return
     slid = list(_around_outline(positions, objects, (placing.placed + placing.bends)[points]))
     # Along open rows, a slide takes a smooth field, and a point or a usual object to spare.
-    has_spare = placing.n_matches < max(len(placing.labels), np.count_nonzero(consensus.rates > 0.5))
+    has_spare = placing.n_matches < max(len(placing.labels), int(np.sum(consensus.rates > 0.5)))
     if along_rows and has_spare and not consensus.parameters.kernel.is_zero:
         slid += _along_rows(positions, objects)
     for goals in slid:

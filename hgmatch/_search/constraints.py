@@ -14,6 +14,9 @@ from .hypotheses import Hypotheses
 from .schedule import Phase
 from .search import Search
 
+NOISIER = (
+    2.0  # Tolerance: a fit with so many times the noise of a decisive one is not the whole of which that is a piece
+)
 UNLIKELY_MARGIN = -5.0  # Tolerance: below this margin over the null model, no match gets a confidence of one half
 
 
@@ -39,6 +42,8 @@ def broken_constraint(state: Hypotheses, start: Callable[[Relaxation], Search | 
         search.examine(Phase.TEST)
         other = search.state
         is_clear = other.is_final or other.best.is_precise
+        if state.margin > DECISIVE and other.best.relative_noise > NOISIER * state.best.relative_noise:
+            continue  # as when a walker's mirror image loosely fits the next half of the stride
         if is_clear and other.best.log_bayes_factor > to_beat and other.beats_all_by(DECISIVE):
             return relaxation.reason
     return None

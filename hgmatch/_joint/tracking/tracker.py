@@ -12,6 +12,7 @@ from ..._core.spatial.point_tree import PointTree
 from ..._inputs.settings import Settings
 from ..._support.types import Floats, Ints
 from ..clouds import Reader
+from ..likeness import FIRST_LIKENESS
 from ..summary import Summary
 from .decisions import choose, remaining_past
 from .flow import Flow, FlowModel
@@ -19,7 +20,7 @@ from .frames import FieldOfView, Frame, in_unit, read_frame, unit_of
 from .jumps import Jump, initial_jump, register
 from .lineage import Lineage
 from .model import Model, Statistics, Tables
-from .traits import FIRST_LIKENESS, fit_likeness
+from .traits import fit_likeness
 from .window import Heads, Past, Window
 
 STRIDE = 10  # Budget: the frames that are fixed at once
@@ -31,7 +32,7 @@ MEMORY = 3000  # Prior: the points that the parameters are learned from, so that
 GOOD = 0.6  # Prior: the score per point that the first frames are expected to reach, if they can be registered
 CUT = -0.2  # Prior: the score per point below which predictions are sharp and wrong; vague ones score about 0
 SETBACK = 0.25  # Prior: a frame with less than this share of the usual score may have jumped
-DECISIVE = 10.0  # Prior: the log odds against a jump, a cut or a flow, before the points are seen
+EXCEPTIONAL = 10.0  # Prior: the log odds against a jump, a cut or a flow, before the points are seen
 FEWEST_FRAMES = 4  # Prior: from which a model is first learned: they show two pairs of successive steps
 LEAST_GAIN = 2.0  # Tolerance: a smaller gain in log likelihood is within the error of the parameters
 MAD_TO_DEVIATION = 1.48  # Prior: as for a normal distribution
@@ -206,7 +207,7 @@ class Tracker:
 
     def _likelier(self, fit: Fit, other: "Tracker", other_fit: Fit) -> Fit:
         """Take over the state of an ``other`` tracker, if its fit to copies of the same frames is decisively better."""
-        if other_fit.scores.sum() <= fit.scores.sum() + DECISIVE:
+        if other_fit.scores.sum() <= fit.scores.sum() + EXCEPTIONAL:
             return fit
         for frame, better in zip(fit.window.frames, other_fit.window.frames, strict=True):
             frame.jump, frame.flow, frame.is_cut = better.jump, better.flow, better.is_cut
@@ -249,7 +250,7 @@ class Tracker:
             for k, frame in enumerate(frames):
                 if frame.flow is not None and (k >= STRIDE or not is_done):
                     frame.flow = window.flow(k, frame.flow.elapsed)
-            if scores.sum() > DECISIVE:  # a flow that is fitted to links between unrelated points confirms them
+            if scores.sum() > EXCEPTIONAL:  # a flow that is fitted to links between unrelated points confirms them
                 self._learn_flows(frames, iteration)
             if is_done:
                 break
@@ -318,7 +319,7 @@ class Tracker:
         first_jump, best = frame.jump, score_of(frame.jump, frame.flow)
         options = jumps()
         while _is_setback(best, count, self._usual) and (option := next(options, None)):
-            if (score := score_of(*option)) > best + DECISIVE:
+            if (score := score_of(*option)) > best + EXCEPTIONAL:
                 best, (frame.jump, frame.flow) = score, option
         best = score_of(frame.jump, frame.flow)
         frame.flow = window.flow(k, elapsed)
@@ -352,4 +353,4 @@ def _nearest_step(frames: Sequence[Frame], view: FieldOfView) -> Floats:
 
 def _is_setback(score: float, count: int, usual: float) -> bool:
     """Whether a frame's ``count`` points are predicted far, and decisively, worse than is ``usual`` per point."""
-    return bool(score < min(SETBACK * usual * count, usual * count - DECISIVE) and usual > 0)
+    return bool(score < min(SETBACK * usual * count, usual * count - EXCEPTIONAL) and usual > 0)

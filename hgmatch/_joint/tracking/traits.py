@@ -5,11 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._support.types import Floats
+from ..likeness import FIRST_LIKENESS, MOST_LIKENESS
 from .model import PRIOR_COUNT
-
-FIRST_LIKENESS = 0.5  # Prior: the correlation of a trait between an object's successive points
-MOST_LIKENESS = 0.98  # Prior: ranks change when other objects come and go
-TRAIT_LIMIT = 5.0  # Prior: log odds; traits are weak evidence, and rule nothing out
 
 
 def stacked(traits: Sequence[Floats]) -> Floats:
@@ -20,13 +17,6 @@ def stacked(traits: Sequence[Floats]) -> Floats:
         result[start : start + len(each), : each.shape[1]] = each
         start += len(each)
     return result
-
-
-def trait_log_odds(before: Floats, after: Floats, likeness: Floats) -> Floats:
-    """Per row: an object's next traits are normal about its last, and any other point's are standard normal."""
-    rest = 1 - likeness**2
-    logs = after**2 - (after - likeness * before) ** 2 / rest - np.log(rest)
-    return np.clip(np.nansum(logs, axis=1) / 2, -TRAIT_LIMIT, TRAIT_LIMIT)
 
 
 def fit_likeness(before: Floats, after: Floats, probability: Floats) -> Floats:

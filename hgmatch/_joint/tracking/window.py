@@ -11,10 +11,11 @@ from ..._core.tracking import link_search, link_sums
 from ..._core.tracking.link_graph import LINK, LinkGraph
 from ..._inputs.pair import ANY
 from ..._support.types import Floats, Ints, Mask
+from ..likeness import trait_log_odds
 from .flow import Flow
 from .frames import FieldOfView, Frame
 from .model import TINY, Model, Statistics, Tables
-from .traits import stacked, trait_log_odds
+from .traits import stacked
 
 MOST_CANDIDATES = 27  # Budget: the points of one later frame that a point may be linked to, about one prediction
 FEWEST_CANDIDATES = 2  # Budget: the nearest points, where a prediction has none within its reach

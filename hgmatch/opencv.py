@@ -38,8 +38,8 @@ def match(
         The keypoints and descriptors of the query image and of the train image.
     metric : {"auto", "euclidean", "cosine", "hamming", "hamming2"}, default="auto"
         The distance between descriptors. "auto" is Hamming for ``uint8`` of at most 64 columns (ORB, BRISK, AKAZE)
-        and Euclidean for SIFT. "hamming2" is ``NORM_HAMMING2``, for ORB with a ``WTA_K`` of 3 or 4. "auto" tells those
-        descriptors by how their matches differ, and gives that ``distance`` too.
+        and Euclidean for SIFT. "hamming2" is ``NORM_HAMMING2``, for ORB with a ``WTA_K`` of 3 or 4. "auto" recognises
+        those by how their matches differ, and gives that ``distance`` too.
     return_confidence : bool, default=False
         Whether to return the confidences too.
     **params
@@ -51,7 +51,7 @@ def match(
         For ``drawMatches`` and ``findHomography``, ascending in ``queryIdx``. ``distance`` is that between the
         descriptors. No keypoint is used twice, unless ``one_to_one=False``.
     confidence : ndarray of shape (len(matches),)
-        The probability that each match is right. Only with ``return_confidence``.
+        The probability that each match is correct. Only with ``return_confidence``.
 
     Examples
     --------
@@ -175,7 +175,7 @@ def _homography(first: _Image, second: _Image, matches: Ints) -> tuple[Floats | 
         ends = second.keypoints[matches[:, 1], :2] - second.centre
         homography, inliers = cv2.findHomography(starts, ends, cv2.RANSAC, INLIER_PIXELS)
         if homography is not None and abs(np.linalg.det(homography)) > np.finfo(float).eps:
-            return homography, inliers.ravel()
+            return np.asarray(homography, float), np.asarray(inliers, np.uint8).ravel()
     return None, np.zeros(len(matches), np.uint8)
 
 

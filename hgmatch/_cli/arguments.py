@@ -94,11 +94,11 @@ def _add_join(commands: Any) -> None:
     add("files", nargs="+", metavar="FILE", help="files of one or several sets, or - for standard input")
     add("--frame-column", type=column, metavar="COLUMN", help="which frame each row of one file is in")
     add("--sequence", action=BooleanOptionalAction, help="whether the sets are in order (default: with --frame-column)")
-    add("--max-gap", type=int, metavar="N", help="frames running that a point may be missing from (default: 2)")
+    add("--max-gap", type=int, metavar="N", help="consecutive frames in which a point may be missing (default: 2)")
     add("--divisions", action="store_true", help="objects may divide: add the column parent, and plot the lineage")
     add("--sky", action="store_true", help="the files hold right ascension and declination")
     add("-o", "--output", metavar="FILE", help="write the labels to FILE, whole or not at all")
-    add("--plot", metavar="FILE", help="save a picture of the tracks, or of the sets in one frame")
+    add("--plot", metavar="FILE", help="save a plot of the tracks, or of the sets in one frame")
     add_reading_options(join, "give an option once for all files, or once for each")
     _add_parameters(join, without=("one_to_one", "refine", "paper"))
 

@@ -130,10 +130,10 @@ def _frames(file: Input, max_gap: int | None) -> list[Part]:
 def _table(joint: JointMatcher, parts: list[Part], is_table: bool) -> output.Table:
     """A row for each of the files' rows, in their order."""
     lines = [
-        (0 if is_table else part.name, row, part.name, ids[row] if (ids := part.file.content.ids) else row, label, sure)
+        (0 if is_table else part.name, row, part.name, ids[row] if (ids := part.file.content.ids) else row, label, p)
         for part, labels, confidence in zip(parts, joint.labels_, joint.confidence_, strict=True)
         if part.file
-        for row, label, sure in zip(part.rows.tolist(), labels.tolist(), confidence.round(4).tolist(), strict=True)
+        for row, label, p in zip(part.rows.tolist(), labels.tolist(), confidence.round(4).tolist(), strict=True)
     ]
     lines.sort(key=lambda line: line[:2])
     table = {name: [line[n] for line in lines] for n, name in enumerate(["set", "row", "label", "confidence"], 2)}

@@ -1,4 +1,4 @@
-"""The picture of ``hgmatch join --plot``."""
+"""The figure of ``hgmatch join --plot``."""
 
 from typing import Any
 
@@ -79,7 +79,7 @@ def tree_places(parents: Ints) -> Floats:
         n_leaves[label] = max(n_leaves[label], 1)
         n_leaves[parents[label]] += n_leaves[label]
     places, free = np.full(len(parents), np.nan), {-1: 0.0}  # the next free place below each mother
-    for label in np.flatnonzero(n_leaves):
+    for label in np.flatnonzero(n_leaves).tolist():
         free[label] = free[parents[label]]
         free[parents[label]] += n_leaves[label]
         places[label] = free[label] + n_leaves[label] / 2

@@ -25,7 +25,7 @@ from .summary import summarise
 from .tracking.tracker import track
 
 FRAMES_PER_BAR = 1000  # Budget: of progress, where the sequence's length is not known
-LIKELIER_THAN_NOT = 0.5  # Tolerance: the confidence from which `score` counts a label, whatever the user's least
+LIKELIER_THAN_NOT = 0.5  # Tolerance: the confidence from which `score` counts a label, whatever `min_confidence`
 
 
 class JointMatcher(BaseEstimator):
@@ -39,17 +39,17 @@ class JointMatcher(BaseEstimator):
     ----------
     matcher : HypergraphMatcher, optional
         It matches pairs of sets, and its parameters say what is allowed between two of them. ``one_to_one`` and
-        ``refine`` always hold. ``initial`` is for sequences, where it is a rough map from each frame to the next.
+        ``refine`` always hold. ``initial`` is for sequences: a rough transformation from each frame to the next.
     sequence : bool, default=False
         Whether the sets are frames in order. The matcher's ``max_shift`` then bounds the step from a point's last
         position, per frame passed.
     max_gap : int, default=2
-        In a sequence, a point may be missing from so many frames running and keep its label.
+        In a sequence, a point may be missing from this many consecutive frames and keep its label.
     divisions : bool, default=False
         In a sequence, whether an object may divide. Its track then ends, and both daughters get new labels, even if
         they are seen only once.
     n_jobs : int, optional
-        The joblib workers that share the pairs. The labels do not depend on it. A sequence is followed by one.
+        The joblib workers that share the pairs. The labels do not depend on it. Tracking uses one.
     verbose : int, default=0
         Whether to show progress bars on long work.
 
@@ -67,7 +67,7 @@ class JointMatcher(BaseEstimator):
     consensus_ : ndarray of shape (n_labels, d) or None
         Each label's mean position in the frame of its group's first set. None for a sequence.
     warps_ : list of Warp or None
-        Each set's map into that frame, or None for a set in no group. None for a sequence.
+        Each set's transformation into that frame, or None for a set in no group. None for a sequence.
 
     Examples
     --------
@@ -127,7 +127,7 @@ class JointMatcher(BaseEstimator):
     def score(self, X: Any, y: Any = None) -> float:
         """Rate the labels of new sets, from 0 to 1.
 
-        Without ``y``, this is the share of their points that are likelier than not some object of the consensus.
+        Without ``y``, this is the share of their points that more likely than not match an object of the consensus.
         For a list of two or more sets, ``y`` has an array for each with the number of the object that each row shows,
         or -1, and the score is the F1 over all pairs of points that share a label. For one set that is not in a list,
         ``y`` has its true labels, numbered as in ``labels_``, and the score is their F1.
@@ -148,7 +148,9 @@ class JointMatcher(BaseEstimator):
             raise ValueError(f"y (the truth) must be a list of length {len(labels)}, one array per set.")
         if len(labels) < 2:
             raise ValueError("With y, X must have two or more sets, since the score is over pairs of their points.")
-        objects = [check_objects(y[n], len(own), f"y[{n}]") for n, own in enumerate(labels)]
+        objects = [
+            check_objects(truth, len(own), f"y[{n}]") for n, (truth, own) in enumerate(zip(y, labels, strict=True))
+        ]
         return pair_f1(np.concatenate(labels), np.concatenate(objects))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -187,9 +189,11 @@ class JointMatcher(BaseEstimator):
             check_integer(self.verbose, "verbose", 0)
         settings = Settings() if self.matcher is None else settings_of(self.matcher)
         if settings.deformation == "epipolar":
-            raise ValueError("deformation='epipolar' gives no map, so it cannot place many sets in one frame.")
+            raise ValueError("deformation='epipolar' gives no transformation, so it cannot place sets in one frame.")
         if settings.initial is not None and not self.sequence:
-            raise ValueError("initial maps one set to the next, so it needs sequence=True. Else apply it to the sets.")
+            raise ValueError(
+                "initial transforms one set to the next, so it needs sequence=True. Otherwise apply it to the sets."
+            )
         # One seed for all pairs, so that no worker draws its own.
         is_seed = isinstance(settings.random_state, int)
         seed = settings.random_state if is_seed else int(settings.rng().integers(2**31))

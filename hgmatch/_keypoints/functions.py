@@ -49,7 +49,7 @@ def match_keypoints(
         None, which OpenCV gives for a blank image, leads to an empty result.
     scales, orientations : pair of array-like of shape (n,), optional
         The keypoints' sizes, and their angles in radians, in each image, as scikit-image's detectors return them.
-        Sizes and angles are used only if the clearest matches bear them out.
+        Sizes and angles are used only if the most distinctive matches agree with them.
     metric : {"auto", "euclidean", "cosine", "hamming", "hamming2"}, default="auto"
         The distance between descriptors. "auto" is Hamming for booleans and for ``uint8`` of at most 64 columns
         (ORB, BRISK, AKAZE), and Euclidean otherwise (SIFT, whether ``uint8`` or float). "hamming2" is for ORB with a
@@ -110,7 +110,7 @@ def filter_matches(
     return_confidence: bool = False,
     **params: Any,
 ) -> Any:
-    """Tell the right putative matches from the wrong ones, by their local geometry.
+    """Separate putative matches into inliers and outliers, by their local geometry.
 
     It takes the place of RANSAC, and needs neither a model of the scene nor a ratio test before it.
 
@@ -135,7 +135,7 @@ def filter_matches(
         positions do not tell apart the keypoints that SIFT puts at one place, so without sizes or angles, rows that are
         equal at both ends count as one match and are kept or rejected together.
     confidence : ndarray of shape (n,)
-        The probability that each match is right. Only with ``return_confidence``.
+        The probability that each match is correct. Only with ``return_confidence``.
 
     Examples
     --------
@@ -167,7 +167,7 @@ def filter_matches(
             mask = numbers >= 0
         elif any(cue is not None for cue in (first.sizes, first.angles, second.sizes, second.angles)):
             mask &= np.isin(np.arange(len(mask)), np.unique(numbers, return_index=True)[1])
-        # A match that lost a keypoint to another is right only if that one is wrong.
+        # A match that lost a keypoint to another is correct only if that one is wrong.
         taken = np.maximum(*(np.bincount(ends, confidence * mask)[ends] for ends in (sources, targets)))
         confidence = np.where(mask, confidence, confidence * np.maximum(1 - taken, 0))
         mask &= confidence >= min_confidence
@@ -185,7 +185,7 @@ def _match_described(
 ) -> tuple[Ints, Floats]:
     """Each keypoint's best match, (k, 2), however unlikely, and its confidence.
 
-    Embeddings of which most right matches fail the ratio test are matched again, in the metric that those teach.
+    Embeddings of which most correct matches fail the ratio test are matched again, in a metric fitted to those.
     """
     matches, confidence, prior = _best_matches(keypoints, descriptors, settings)
     if not (settings.refine and settings.metric == "auto" and all(map(is_embedding, descriptors))):
@@ -196,7 +196,7 @@ def _match_described(
     again, higher, _ = _best_matches(
         keypoints, adapted(*descriptors, matches[sure]), replace(settings, metric="euclidean")
     )
-    # That metric was fitted to these very images, so it may find a match, but cannot make it surer than an anchor.
+    # That metric was fitted to these very images, so it may not raise a confidence above the anchors' threshold.
     before = np.r_[confidence, 0][_numbers(matches, again)]
     return again, np.minimum(higher, np.maximum(before, SURE))
 

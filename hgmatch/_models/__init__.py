@@ -1,4 +1,4 @@
-"""Models of motion: what the map from source to target may be.
+"""Transformation models: how the source may be related to the target.
 
 Each file but ``model.py`` defines one ``MODEL``, and its name is the value of ``deformation`` that chooses it.
 """

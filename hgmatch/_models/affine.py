@@ -1,4 +1,4 @@
-"""Any linear map and a shift."""
+"""An affine transformation: any linear part and a translation."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ def fit(matches: Matches) -> MatrixMap:
 
 
 def filled_directions(points: Floats, partners: Floats) -> Floats:
-    """As columns, the principal axes along which standardised points spread enough to show a stretch."""
+    """As columns, the principal axes along which standardised points spread enough to determine an affine part."""
     errors = partners - points @ np.linalg.lstsq(points, partners, rcond=FLAT)[0]
     noise = np.linalg.norm(errors) / np.sqrt(points.shape[1])
     _, widths, axes = np.linalg.svd(points, full_matrices=False)

@@ -1,4 +1,4 @@
-"""What a model of motion must say about itself."""
+"""The interface of a transformation model."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from .._support.types import Floats
 
 
 class Map(Protocol):
-    """A fitted motion, on (n, d) points."""
+    """A fitted transformation, on (n, d) points."""
 
     @property
     def matrix(self) -> Floats | None:
@@ -23,7 +23,7 @@ class Map(Protocol):
 
 
 class Matches(NamedTuple):
-    """What a map is fitted to. Each side is centred and of mean square radius 1, on the user's axes."""
+    """What a transformation is fitted to. Each side is centred and of mean square radius 1, on the user's axes."""
 
     points: Floats
     partners: Floats
@@ -33,16 +33,16 @@ class Matches(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """`fit` serves the final warp, and the flags tell the search which motions to try."""
+    """`fit` serves the final `Warp`, and the flags tell the search which transformations to try."""
 
     fit: Callable[[Matches], Map]
-    min_matches: Callable[[int], int]  # that fix a map in so many dimensions
+    min_matches: Callable[[int], int]  # that determine a transformation in this many dimensions
     rotates: bool = True
     scales: bool = True
     stretches: bool = False
     deforms: bool = False
-    # Growth fits only what the flags name. A model that is none of their combinations gives its number of parameters
-    # beyond a similarity's: it is grown as a bend, and then held to its own `fit`.
+    # Match propagation fits only what the flags name. Any other model gives its number of parameters beyond a
+    # similarity's: it is propagated as a non-rigid deformation, and then constrained to its own `fit`.
     own_parameters: int = 0
     has_parallax: bool = False  # partners may lie anywhere on a line through where `fit` puts them, so there is no warp
     dimensions: int | None = None  # the only number that it serves
@@ -58,7 +58,7 @@ class MatrixMap:
 
     @classmethod
     def linear(cls, linear: Floats) -> "MatrixMap":
-        """From a map of row vectors."""
+        """From a matrix that acts on row vectors."""
         matrix = np.eye(len(linear) + 1)
         matrix[:-1, :-1] = linear.T
         return cls(matrix)

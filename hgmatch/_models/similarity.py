@@ -1,4 +1,4 @@
-"""A turn, a change of scale and a shift."""
+"""A rotation, a uniform scaling and a translation."""
 
 from .._support.procrustes import fit_similarity
 from .model import Matches, MatrixMap, Model

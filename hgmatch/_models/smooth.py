@@ -1,4 +1,4 @@
-"""An affine map and a bend, whose length and size the matches choose."""
+"""An affine transformation plus a non-rigid deformation, whose length scale and amplitude are cross-validated."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -11,14 +11,14 @@ from .._support.types import Floats
 from . import affine
 from .model import Matches, Model
 
-MAX_CENTRES = 300  # Budget: kernels in a smooth warp
+MAX_CENTRES = 300  # Budget: kernels in a non-rigid deformation
 MAX_SAMPLES = 10_000  # Budget: matches to fit them to; more would hardly move the fit
 LENGTHS = (2.0, 0.7, 0.25)  # Prior: of the kernel, in radii of the matched points; cross-validation chooses
 RIDGES = np.logspace(-12, 3, 31)  # Prior: noise over amplitude, as variances: from interpolation to an affine fit
 FREEDOM_COST = 1.4  # Prior: plain generalised cross-validation often overfits (Kim and Gu, 2004)
 BATCH = 10_000  # Budget: points at a time
 NEWTON_STEPS = 8  # Budget: of the inverse, from the fit in the other direction; it needs about three
-# Tolerance: in radii, for differences: far above the fit's rounding error, and far below its shortest bend
+# Tolerance: in radii, for differences: far above the fit's rounding error, and far below its shortest length scale
 NUDGE = 1e-5
 
 
@@ -35,7 +35,7 @@ class SmoothMap:
         return mapped
 
     def undo(self, images: Floats) -> Floats:
-        """Newton's method. Where the map folds over, a point stays at the best place that it has reached."""
+        """Newton's method. Where the transformation folds over, a point stays at the best place that it has reached."""
         points = self._backwards(images)
         errors, steps = self(points) - images, np.ones(len(points))
         for _ in range(NEWTON_STEPS):

@@ -1,4 +1,4 @@
-"""A shift alone."""
+"""A translation alone."""
 
 import numpy as np
 

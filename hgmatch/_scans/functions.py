@@ -29,8 +29,8 @@ TOO_SMALL = f"A scan fills fewer than {FEWEST_VOXELS} voxels; make them smaller,
 TOO_FINE = "The voxels are smaller than the spacing of a scan's points, about {:.2g}; make them larger."
 ON_A_LINE = "A scan lies on a line, which does not fix the rotation."
 NO_POSE = (
-    "No pose stands clear of chance and of its alternatives; the scans may overlap too little, or in plain surfaces "
-    "only. Another voxel size, or initial with max_shift, may help."
+    "No pose is both significant and unambiguous; the scans may overlap too little, or only in featureless "
+    "surfaces. Another voxel size, or initial with max_shift, may help."
 )
 
 
@@ -140,7 +140,7 @@ def _spacing(scans: tuple[_Scan, _Scan], settings: Settings) -> float:
 
 
 def _refined(warp: Warp, scans: tuple[_Scan, _Scan], source: Thinned, voxel: float, settings: Settings) -> Warp:
-    """The warp after ICP on finer voxels."""
+    """The transformation after ICP on finer voxels."""
     pose = np.array(warp.matrix)
     pose[:3, 3] = (warp(scans[0].centre[None])[0] - scans[1].centre) / voxel
     fine = [thin(scan.centred, ICP_VOXEL * voxel).centroids / voxel for scan in scans]

@@ -17,7 +17,7 @@ from .._support.types import Floats
 PAIR_ERROR = 8.0  # Tolerance: degrees for each pair of a cycle; errors add in quadrature, to 14 for a triangle
 TRIANGLES = 5  # Budget: the strongest triangles that vote on a pair
 LINKS = 2  # Prior: an image is placed by tracks through three views, which need two pairs
-LEAST_SURE = 15  # Prior: sure matches from which a pair is believed without a cycle; COLMAP asks for as many inliers
+LEAST_SURE = 15  # Prior: confident matches to accept a pair without a cycle; COLMAP asks for as many inliers
 
 
 class Edge(NamedTuple):
@@ -26,8 +26,8 @@ class Edge(NamedTuple):
     first: int
     second: int
     rotation: Floats  # (3, 3), from the first camera's axes to the second's
-    slack: float  # degrees by which the rotation may be off beyond `PAIR_ERROR`, even if the matches are right
-    n_sure: int  # inliers that are sure matches
+    slack: float  # degrees by which the rotation may be off beyond `PAIR_ERROR`, even if the matches are correct
+    n_sure: int  # inliers that are confident matches
     n_inliers: int
 
     @property
@@ -39,8 +39,8 @@ def consistent(edges: Sequence[Edge]) -> list[Edge]:
     """The edges to keep, strongest first.
 
     They are taken in that order. One whose images are already connected must agree with the cycles that it closes.
-    One that connects them for the first time cannot be checked, and so needs enough sure matches. Only
-    such edges vouch for others.
+    One that connects them for the first time cannot be checked, and so needs enough confident matches. Only
+    such edges are used to check others.
     """
     graph = _Graph()
     components = DisjointSet({image for edge in edges for image in edge.pair})
@@ -76,7 +76,7 @@ def rotation_angle(rotation: Floats) -> float:
 
 
 class _Graph:
-    """The edges that have been kept, and may vouch for others."""
+    """The edges that have been kept, and are used to check others."""
 
     def __init__(self) -> None:
         self.edges: dict[int, dict[int, Edge]] = defaultdict(dict)

@@ -22,7 +22,7 @@ CACHED_VIEWS = 64  # Budget: images whose keypoints are kept while stored geomet
 # matched cautiously, and the few that hold the model together are matched again along their epipolar lines.
 FIRST_PASS = {"min_confidence": 0.8}
 SECOND_PASS = {"deformation": "epipolar", "n_candidates": 30}
-AMPLE = 400  # Budget: sure inliers from which a pair shares enough tracks with its neighbours as it is
+AMPLE = 400  # Budget: confident inliers from which a pair shares enough tracks with its neighbours as it is
 
 ImagePair = tuple[int, int]  # identifiers, ascending
 
@@ -39,7 +39,7 @@ class Summary(NamedTuple):
     n_verified : int
         Those of all that now have a verified geometry.
     n_dropped : int
-        Those that passed on their own, but that other pairs contradict, or that are doubtful and on no cycle.
+        Those that passed on their own, but that other pairs contradict, or that are weak and on no cycle.
     """
 
     n_pairs: int
@@ -140,7 +140,7 @@ class _Run:
     def weak_links(self) -> list[ImagePair]:
         """The waiting pairs that an image depends on, and that could use more matches.
 
-        Another matcher's matches all count as sure, so a pair with none in doubt is left as it is.
+        Another matcher's matches all count as confident, and a pair with only such matches is left as it is.
         """
         links = backbone(self.consistent_edges())
         return [edge.pair for edge in links if edge.pair in self.edges and edge.n_sure < min(AMPLE, edge.n_inliers)]

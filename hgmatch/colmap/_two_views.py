@@ -11,7 +11,7 @@ from .._support.types import Floats, Ints
 from ._cycles import Edge, rotation_angle
 from ._database import View
 
-SURE_MATCH = 0.9  # Prior: the confidence from which a match vouches for its pair; repeated structure seldom reaches it
+SURE_MATCH = 0.9  # Prior: the confidence from which a match is confident; repeated structure seldom reaches it
 # Tolerance: degrees. A homography has two poses, which differ by about the parallax. Where they differ by more than
 # this, one of them puts points behind a camera, and COLMAP finds the other.
 PLANAR_ERROR = 20.0
@@ -62,17 +62,17 @@ def as_edge(pair: tuple[int, int], first: View, second: View, geometry: Any) -> 
 
 
 def sure_first(matches: Ints, confidence: Floats) -> Ints:
-    """Ascending matches, reordered so that the sure ones ascend and the others then descend.
+    """Ascending matches, reordered so that the confident ones ascend and the others then descend.
 
     A database has no place for confidences, and COLMAP does not mind the order. So a resumed run can still tell how
-    many matches were sure.
+    many matches were confident.
     """
     is_sure = confidence >= SURE_MATCH
     return np.concatenate([matches[is_sure], matches[~is_sure][::-1]]).astype(np.uint32)
 
 
 def count_sure(matches: Ints) -> int:
-    """The number of sure matches in the order of `sure_first`, to within one. Another matcher's all count."""
+    """The number of confident matches in the order of `sure_first`, to within one. Another matcher's all count."""
     rows = matches[:, 0].astype(np.int64)
     peak = int(np.argmax(rows))
     if (np.diff(rows[: peak + 1]) > 0).all() and (np.diff(rows[peak:]) < 0).all():

@@ -97,7 +97,7 @@ class _Ransac:
         """
         chances = self.weights * self.votes
         peak = student(np.zeros(1), self.noise**2, 1) * self.width
-        least_share = min(least_score / max(np.log1p(self.weights * (peak - 1)) @ self.votes, 1e-9), 1)
+        least_share = min(least_score / max(float(np.log1p(self.weights * (peak - 1)) @ self.votes), 1e-9), 1)
         record = -np.inf
         for batch in range(1, MAX_BATCHES + 1):
             matrices = epipolar.fundamental(*self._sample(chances, BATCH, MINIMAL))

@@ -1,5 +1,6 @@
 """Thin a point cloud on a grid of voxels, and choose their size."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ def spacing(points: Floats, n_threads: int) -> float:
     return float(np.median(distances[:, -1]) / np.sqrt(2))
 
 
-def voxel_for(samples: list[Floats], count: int, finest: float) -> float:
+def voxel_for(samples: Sequence[Floats], count: int, finest: float) -> float:
     """The size, of at least ``finest``, at which the clouds occupy ``count`` voxels in the geometric mean."""
     voxel = finest
     for _ in range(SIZE_STEPS):

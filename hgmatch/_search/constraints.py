@@ -15,7 +15,7 @@ from .schedule import Phase
 from .search import Search
 
 NOISIER = (
-    2.0  # Tolerance: a fit with so many times the noise of a decisive one is not the whole of which that is a piece
+    2.0  # Tolerance: a decisive fit is no piece of one that has so many times its noise
 )
 UNLIKELY_MARGIN = -5.0  # Tolerance: below this margin over the null model, no match gets a confidence of one half
 

@@ -118,7 +118,8 @@ def _all_parts(pair: Pair, candidates: Candidates, solver: Solver) -> _Part:
         return (part, left) if np.count_nonzero(part.confidence >= BELIEVED) > least else None
 
     odds, confidence, parts = first.odds.copy(), first.confidence.copy(), np.full(len(candidates), -1)
-    for number, (part, among) in enumerate(one_after_another((first, np.arange(len(candidates))), search_rest)):
+    everything: Ints = np.arange(len(candidates))
+    for number, (part, among) in enumerate(one_after_another((first, everything), search_rest)):
         is_better, is_held = part.confidence > confidence[among], part.confidence >= BELIEVED
         odds[among[is_better]], confidence[among[is_better]] = part.odds[is_better], part.confidence[is_better]
         parts[among[is_held]] = number

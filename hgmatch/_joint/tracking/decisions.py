@@ -71,7 +71,8 @@ def swap_odds(sources: Ints, targets: Ints, log_weights: Floats, chosen: Ints, n
     order = np.argsort(keys)
     back = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]
     logs = log_weights[across] + log_weights[across[back]] - log_weights[own] - log_weights[other]
-    return np.bincount(own, np.exp(np.minimum(logs, LARGEST_LOG)) * (keys[back] == wanted), len(sources))[chosen]
+    odds = np.exp(np.minimum(logs, LARGEST_LOG)) * (keys[back] == wanted)
+    return np.bincount(own, odds, len(sources))[chosen].astype(float)
 
 
 def remaining_past(window: Window, n_frames: int, choice: Choice, is_taken: Mask) -> tuple[Past, Ints]:

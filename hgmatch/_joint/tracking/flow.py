@@ -19,7 +19,8 @@ LEAST_SHARE = 0.03  # Prior: the share of the error that a prediction must remov
 LEAST_MOVE = 0.003  # Tolerance: the share of the error that a move of the covariance must remove
 FIRST_LENGTH = 4.0  # Prior: in spacings, about the width of the patch that the neighbours cover
 FIRST_NOISE = 0.25  # Prior: the variance of a step about the flow, as a share of the flow's
-MOVES = [(1, 4), (1, 1 / 4)], [(1.5, 1), (1 / 1.5, 1)]  # Budget: the factors on those two that are tried in turn
+# Budget: the factors on those two that are tried in turn.
+MOVES = [(1.0, 4.0), (1.0, 1 / 4)], [(1.5, 1.0), (1 / 1.5, 1.0)]
 MOST_NOISE = 16.0  # Tolerance: with more, kriging gives the mean step anyway
 ERROR_RATE = 0.2  # Prior: the weight of the latest frame in the error of forecasts
 SAME_PLACE = 1e-9  # Tolerance: in the tracker's unit

@@ -106,7 +106,7 @@ class FieldOfView(NamedTuple):
     def of(cls, frames: Sequence[Frame]) -> "FieldOfView":
         xy = np.concatenate([frame.xy for frame in frames])
         low, high = xy.min(axis=0), xy.max(axis=0)
-        spacing = _spacing(frames, np.linalg.norm(high - low) or 1.0)
+        spacing = _spacing(frames, float(np.linalg.norm(high - low)) or 1.0)
         differences = np.diff(np.sort(xy, axis=0), axis=0)
         rounding = np.min(differences, axis=0, where=differences > 0, initial=np.inf) / np.sqrt(12)
         least_noise = np.clip(rounding, FINEST * spacing, COARSEST * spacing)
@@ -127,7 +127,7 @@ class FieldOfView(NamedTuple):
 
     def spacing(self, frames: Sequence[Frame]) -> float:
         """The side of the square or cube that typically holds one point of these frames."""
-        return _spacing(frames, np.linalg.norm(self.high - self.low) or 1.0)
+        return _spacing(frames, float(np.linalg.norm(self.high - self.low)) or 1.0)
 
     def density(self, frames: Sequence[Frame]) -> Floats:
         """Points per unit volume around each point of these frames. Only the part of a ball within the field counts."""

@@ -47,7 +47,7 @@ class Lineage:
         tracks = np.empty(n_points, np.intp)
         tracks[: window.starts[0]] = past_tracks
         tracks[is_first] = self._n_tracks + np.arange(np.count_nonzero(is_first))
-        self._n_tracks += np.count_nonzero(is_first)
+        self._n_tracks += int(np.count_nonzero(is_first))
         smallest = np.min_scalar_type(-self._n_tracks - 1)  # of the signed types that hold every track's number
         earlier = np.where(is_first, np.arange(n_points), before)
         for frame, start in zip(window.frames[:n_frames], window.starts, strict=False):

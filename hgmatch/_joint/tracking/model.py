@@ -189,7 +189,7 @@ class Model:
         return replace(
             model,
             midpoint=_blend_variances(seen.division[4 : 4 + d], n_divisions, midpoint, floor[:, 0]),
-            asymmetry=float(_blend(min(offsets / n_divisions, 1), n_divisions, self.asymmetry)),
+            asymmetry=float(_blend(np.minimum(offsets / n_divisions, 1), n_divisions, self.asymmetry)),
             half_distance=shape * np.exp(radius - np.log(shape).mean()),
             spread=float(np.sqrt(_blend(squared_logs / n_divisions - mean**2, n_divisions, self.spread**2))),
         )

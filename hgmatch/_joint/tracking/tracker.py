@@ -65,7 +65,8 @@ def track(X: Iterable[Any], settings: Settings, max_gap: int, divisions: bool) -
     if not frames:
         return lineage.summary(n_frames)
     tracker = Tracker(frames, settings, max_gap, divisions)
-    past, past_tracks = Past.empty(frames[0].xy.shape[1]), np.empty(0, np.intp)
+    past = Past.empty(frames[0].xy.shape[1])
+    past_tracks: Ints = np.empty(0, np.intp)
     while frames:
         window = tracker.infer(past, frames)
         later = list(islice(coming, 1))
@@ -92,7 +93,8 @@ class Tracker:
         self.view = FieldOfView.of(frames)
         self.before: Frame | None = None  # the last frame that has left the window
         self._remembered = Statistics(len(self.view.low))
-        self._likeness = np.empty(0)
+        self._likeness: Floats = np.empty(0)
+        self._last_tried: Floats = np.empty(0)  # the step from which learning last began
         self._usual = 0.0  # score per point
         self._wait = self._pause = 0  # setbacks until the pair engine is asked again, and after its next failure
 

@@ -24,7 +24,7 @@ from hgmatch._search.piece import final_matches, search_all_pairs
 
 N_FITTED = 2000  # the seeds below this are for the fit, and those from it on for measuring
 RIGHT_SHARE, RIGHT_COUNT = 0.12, 3  # an answer is right if this many of its matches are: far more than by chance
-RIDGE = 0.02  # keeps a slope finite where the data separate
+RIDGE = 0.005  # keeps a slope finite where the data separate
 SURE = 0.9
 BANDS = 0.5, 0.6, 0.7, 0.8, 0.9, 0.99, 1.0
 

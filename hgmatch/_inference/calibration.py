@@ -25,6 +25,8 @@ from .posterior import Posterior
 WEAKEST_ALTERNATIVE = -20.0  # Prior: the log Bayes factor of a wrong answer, if the search has found none better
 SUREST = 1e-9  # Tolerance: probabilities are kept this far from 0 and 1
 SATURATION = 4.0  # Prior: log odds from which a match's posterior counts only logarithmically, as the tails are inexact
+CROWDED = 0.1  # Tolerance, in spacings: targets that are nearer to each other are no harder to tell apart
+FAR_OFF = 3.0  # Tolerance, in noise levels: a larger residual says no more
 JUST_REFUSED = 0.49  # Tolerance: a confidence just short of the default threshold
 
 
@@ -47,14 +49,16 @@ class MatchStatistics(NamedTuple):
     log_odds: float | Floats  # of the match under the best answer, saturated
     support: float | Floats  # the mean probability of the matches of its eight nearest source points
     thickness: float | Floats  # minus the log of 1 + `thinness`, since matches can slide along a curve
+    isolation: float | Floats  # the log of CROWDED plus its target's distance to the next, in spacings
+    fit: float | Floats  # minus its residual per axis, in noise levels, up to FAR_OFF
 
 
 # Fitted by benchmarks/calibration.py.
 RELATED = PairStatistics(
-    intercept=-4.2, margin=0.09, lead=0.53, coverage=9.5, rigidity=13.36, precision=6.53, irregularity=6.96
+    intercept=-4.63, margin=0.06, lead=0.55, coverage=10.64, rigidity=14.89, precision=7.33, irregularity=8.33
 )
-PREFERRED = 1.0  # the slope on the log odds of `Posterior.share`. It has no intercept, so a tie stays one
-RIGHT = MatchStatistics(intercept=0.12, log_odds=0.76, support=0.3, thickness=0.54)
+PREFERRED = 1.03  # the slope on the log odds of `Posterior.share`. It has no intercept, so a tie stays one
+RIGHT = MatchStatistics(intercept=0.19, log_odds=0.74, support=0.46, thickness=0.43, isolation=0.23, fit=0.08)
 
 
 def probability_related(scene: Scene, ranking: Ranking) -> float:
@@ -102,12 +106,17 @@ def match_statistics(scene: Scene, best: Hypothesis, matches: Links) -> MatchSta
     probabilities = np.minimum(np.maximum(matches.weights, SUREST), 1 - SUREST)
     by_point = np.zeros(len(scene.source))
     by_point[matches.sources] = probabilities
-    neighbours = scene.source.neighbours
+    neighbours, target = scene.source.neighbours, scene.target
+    predicted = np.full(scene.source.xy.shape, np.inf)  # another version may have matched points that it does not cover
+    predicted[best.points] = best.predicted
+    residuals = np.sqrt(np.square(predicted[matches.sources] - target.xy[matches.targets]).mean(axis=1))
     return MatchStatistics(
         intercept=1.0,
         log_odds=SATURATION * np.arcsinh(np.log(probabilities / (1 - probabilities)) / SATURATION),
         support=by_point.take(neighbours[matches.sources]).sum(axis=1) / neighbours.shape[1],
         thickness=-log1p(best.thinness),
+        isolation=np.log(CROWDED + target.distances[matches.targets, 0] / target.spacing),
+        fit=-np.minimum(residuals / best.noise, FAR_OFF),
     )
 
 

@@ -14,9 +14,7 @@ from .hypotheses import Hypotheses
 from .schedule import Phase
 from .search import Search
 
-NOISIER = (
-    2.0  # Tolerance: a decisive fit is no piece of one that has so many times its noise
-)
+NOISIER = 2.0  # Tolerance: a decisive fit is no piece of one that has so many times its noise
 UNLIKELY_MARGIN = -5.0  # Tolerance: below this margin over the null model, no match gets a confidence of one half
 
 

@@ -60,11 +60,12 @@ def test_a_tie_between_two_answers_stays_a_tie():
 @pytest.mark.parametrize("probability_related", [1, 0.8, 0.01])
 def test_the_confidence_by_hand(probability_related):
     rows = np.arange(32)
-    best = hypothesis_of(rows, rows, 0.9, thinness=0.5)
-    statistics = 1, SATURATION * np.arcsinh(logit(0.9) / SATURATION), 0.9, -np.log(1.5)
-    if_related = expit(PREFERRED * logit(0.95)) * expit(np.dot(RIGHT, statistics))
+    best = hypothesis_of(rows, rows, 0.9, thinness=0.5, predicted=SCENE.target.xy + 0.2, noise=0.1)
+    isolation = np.log(0.1 + SCENE.target.distances[:, 0] / SCENE.target.spacing)
+    statistics = 1, SATURATION * np.arcsinh(logit(0.9) / SATURATION), 0.9, -np.log(1.5), isolation, -2
+    if_related = expit(PREFERRED * logit(0.95)) * expit(np.dot(RIGHT, np.broadcast_arrays(*statistics)))
     confidence = calibration.confidence(SCENE, Posterior(best, best.links, 0.95), best.links, probability_related)
-    assert_allclose(confidence, max(probability_related * if_related, JUST_REFUSED))
+    assert_allclose(confidence, np.maximum(probability_related * if_related, JUST_REFUSED))
 
 
 def test_the_fit_recovers_the_slopes_of_a_product_of_two_regressions():

@@ -93,7 +93,9 @@ def match_scans(source: Any, target: Any, voxel: float | None = None, **params: 
             return _in_users_rows(replace(found, warp=warp, warps=(warp,)), scans, thinned)
         reason = NO_POSE
     if voxel is not None and voxel < (finest := _spacing(scans, settings)):
-        reason = TOO_FINE.format(finest)
+        n_distinct = min(len(np.unique(scan.sample, axis=0)) for scan in scans)
+        if n_distinct >= FEWEST_VOXELS:  # otherwise no size of voxel would do
+            reason = TOO_FINE.format(finest)
     n = len(scans[0].points)
     return Matching(np.full(n, -1, np.intp), np.zeros(n), score=0.0, objective=0.0, n_iter=0, warp=None, reason=reason)
 

@@ -117,6 +117,13 @@ def test_a_voxel_in_the_wrong_unit_gets_the_right_advice(voxel, advice):
     assert f"make them {advice}" in match_scans(terrain(2000), terrain(2000, seed=1), voxel).reason
 
 
+@pytest.mark.parametrize(("n_points", "n_copies"), [(5, 1), (50, 1), (50, 4)])
+def test_too_few_points_are_not_blamed_on_small_voxels(n_points, n_copies):
+    few = np.tile(terrain(n_points), (n_copies, 1))
+    for other in few, terrain(2000):
+        assert "fewer than 100" in match_scans(few, other, voxel=0.01).reason
+
+
 @pytest.mark.parametrize(
     ("source", "params", "message"),
     [

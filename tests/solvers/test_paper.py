@@ -73,9 +73,10 @@ def test_unrelated_sets_do_not_crawl(rng, n_source, n_target, params):
 def test_a_stalled_run_begins_again_on_the_rescaled_tensor():
     source, target, truth, _ = similar_sets(6, noise=0.001, n_clutter=24)
     matching = HypergraphMatcher.paper().fit(target).match(source)
-    tensor = unwrap(affinity_tensor(source, target, **PUBLISHED))
+    public = affinity_tensor(source, target, **PUBLISHED)
+    tensor = unwrap(public)
     rescaled = relax(Problem(tensor, np.zeros(len(tensor.candidates))), Options(one_to_one=False))
-    assert matching.indices.tolist() == truth.tolist()
+    assert matching.indices.tolist() == solve(public, one_to_one=False).indices.tolist() == truth.tolist()
     assert 10 <= matching.n_iter - rescaled.n_iter < 30
 
 

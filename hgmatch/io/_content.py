@@ -9,6 +9,7 @@ from .._inputs.points import faintest_where_missing
 from .._support.types import Floats
 from . import _angles, _choice, _columns, _names, _placed, _remarks, _units
 from ._file import FileFault
+from ._numbers import to_floats
 from ._request import Content, Request
 from ._table import Table
 
@@ -26,19 +27,22 @@ def extract(tables: Sequence[Table], request: Request) -> Content:
     frames = _pooled_frames(table, used, chosen)
     labels = [(names and names[column]) or str(column) for column in chosen]
     sky = _sky_columns(chosen, labels, request)
-    _remarks.apply(table, chosen, sky)
     written = [column for column in sky if column not in table.numeric]  # such as 12:30:49.4
+    to_degrees = request.sky == "only" or bool(written)
+    _remarks.apply(table, chosen, sky, to_degrees)
     plain = [column for column in chosen if column not in written]
 
     cells = table.fetch(plain + numbers, [*lights, *frames], texts + written)
-    points = np.ascontiguousarray(cells.numbers[:, : len(plain)])
-    if request.sky == "only" or written:
+    points = raw = np.ascontiguousarray(cells.numbers[:, : len(plain)])
+    if to_degrees:
         values = dict(zip(plain + written, [*points.T, *cells.texts[len(texts) :]], strict=True))
         points = np.column_stack([_angles.in_degrees(table, c, values[c], is_ra=c == sky[0]) for c in chosen])
+        raw = np.column_stack([to_floats(values[c], ".") if c in written else values[c] for c in chosen])
+        raw = np.where(np.isfinite(raw) & np.isfinite(points), raw, points)
     else:
         _angles.note_raw_unit(table, sky)
 
-    rows = _placed.placed_rows(table, chosen, points, used)
+    rows = _placed.placed_rows(table, chosen, raw, used)  # a mark such as -99 has no unit
     is_kept = np.full(len(points), rows is None)
     kept = slice(None) if rows is None else rows
     is_kept[kept] = True

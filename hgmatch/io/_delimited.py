@@ -32,7 +32,7 @@ class DelimitedTable(Table):
         self._layout = layout = find_layout(text, request, delimiters)
         take_counts(layout, text)
         super().__init__(layout.names, layout.width, layout.numeric, len(layout.sample))
-        self.units = stated_units(text, layout)
+        self.units, self.general_unit = stated_units(text, layout)
         self.remarks = [
             " ".join(cell.strip() for cell in cells) for line, cells in layout.above if line != layout.header_line
         ]

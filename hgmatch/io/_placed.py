@@ -38,7 +38,7 @@ _DETECTION = re.compile("v|vis|visible|visibility|conf|confidence|score|likeliho
 def placed_rows(table: Table, chosen: Sequence[int], points: Floats, used: Collection[int]) -> Ints | None:
     """The rows that are points, or None if all are. The table's notes name the others.
 
-    ``points`` has the values of the ``chosen`` columns, and the columns in ``used`` are taken for no flags.
+    ``points`` has the ``chosen`` columns in the file's own units, and the columns in ``used`` are taken for no flags.
     """
     marks = table.left_out | _flagged(table, points, used)
     if table.no_data is not None:
@@ -87,8 +87,8 @@ def _flagged(table: Table, points: Floats, used: Collection[int]) -> dict[str, M
             marks[cause] = np.array([cell in _BAD_STATUS for cell in _cells(table, column)])
 
     # Detectors of keypoints write zeros for one that they did not find.
-    if "u" in columns:  # then v is a velocity, and not COCO's visibility
-        columns.pop("v", None)
+    if "v" in columns and ("u" in columns or not _is_visibility(table, columns["v"])):  # then it is a velocity
+        del columns["v"]
     detections = [column for name, column in columns.items() if _DETECTION.fullmatch(name)]
     if detections and (is_at_origin := ~points.any(axis=1)).any():
         for column in detections:
@@ -98,6 +98,14 @@ def _flagged(table: Table, points: Floats, used: Collection[int]) -> dict[str, M
                 is_unseen = np.array([cell in _FALSE for cell in _cells(table, column)])
             marks[f"zero in the coordinates and in {label(column, table.names)}"] = is_at_origin & is_unseen
     return marks
+
+
+def _is_visibility(table: Table, column: int) -> bool:
+    """Whether it has only COCO's values: 0 for not labelled, 1 for hidden and 2 for visible."""
+    if column not in table.numeric:
+        return False
+    values = table.fetch([], [column], []).loose[:, 0]
+    return bool(np.isin(values[~np.isnan(values)], (0, 1, 2)).all())
 
 
 def _cells(table: Table, column: int) -> list[str]:

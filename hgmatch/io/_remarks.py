@@ -1,7 +1,7 @@
 """What a file says about its coordinates outside their columns: in a comment, a title, a key or a header card.
 
-Every format hands these over as lines of text, such as ``units: rad``. A plain statement holds. An ambiguous one gets a
-note, and so does a scale, which is never applied.
+Every format hands these over as lines of text, such as ``units: rad``. A plain statement holds, with a note if it
+rescales angles. An ambiguous one gets a note, and so does a scale, which is never applied.
 """
 
 import re
@@ -39,6 +39,8 @@ _ANATOMICAL = {
 _EQUINOX = re.compile(rf"(?:equinox|radesys|radecsys|frame|system){_IS}(?:eq_)?[bj]?(1950|fk4|2000|fk5|icrs)\b")
 _MAP_PROJECTION = re.compile(rf"(?:crs|srid){_IS}(?:.*epsg:+)?(\d+)\b")
 _KEY_COLUMN = re.compile("units?|space|coordinatesystem")
+# What may stand before a column's name in "RA in hours". In "error of RA in arcsec", the unit is that of the error.
+_CLAUSE_START = r"(?:^\W*|[,;:.)\]\d]\s*|\b(?:and|with|column) )"
 
 
 def comments(opening: str) -> list[str]:
@@ -46,12 +48,19 @@ def comments(opening: str) -> list[str]:
     return _COMMENT.findall(opening)
 
 
-def apply(table: Table, chosen: Sequence[int], sky: Sequence[int]) -> None:
-    """Fill in what the table's format has left open about the ``chosen`` columns, of which ``sky`` are angles."""
+def apply(table: Table, chosen: Sequence[int], sky: Sequence[int], to_degrees: bool) -> None:
+    """Fill in what the table's format has left open about the ``chosen`` columns.
+
+    Of those, ``sky`` are right ascension and declination, and ``to_degrees`` says whether they will be converted.
+    """
     remarks = [remark[:MAX_LENGTH].casefold().strip() for remark in table.remarks[:MAX_REMARKS] + _in_columns(table)]
-    if not remarks:
+    if not remarks and not table.general_unit:
         return
+    remarks = _without_disputed_units(table, remarks, chosen, sky)
+    without_unit = [column for column in sky if not table.unit(column)]
     _take_units(table, remarks, chosen, sky)
+    if to_degrees:
+        _note_rescaled(table, without_unit)
     table.system = table.system or _agreed(table, "coordinate systems", _systems(remarks, len(chosen), bool(sky)))
     if values := [float(found[1]) for found in map(_NO_DATA.match, remarks) if found]:
         table.no_data = values[0]
@@ -74,6 +83,39 @@ def _in_columns(table: Table) -> list[str]:
     return remarks
 
 
+def _without_disputed_units(table: Table, remarks: list[str], chosen: Sequence[int], sky: Sequence[int]) -> list[str]:
+    """A column of units says nothing about the coordinates if another column, such as a parallax, could own it."""
+    keys = {_names.bare(name) for name in table.names} & {"unit", "units"}
+    owners = (c for c in table.numeric if c not in chosen and _could_own_a_unit(table, c))
+    if not keys or (owner := next(owners, None)) is None:
+        return remarks
+    disputed = {remark.casefold().strip() for remark in _in_columns(table) if remark.partition(":")[0] in keys}
+    angles = sorted(unit for remark in disputed if _rescales(unit := remark.partition(":")[2].strip()))
+    if angles and not all(map(table.unit, sky)):
+        table.notes.append(
+            f"the unit {shown(angles[0])} may be that of {label(owner, table.names)}, so it was not applied to the "
+            "coordinates."
+        )
+    return [remark for remark in remarks if remark not in disputed]
+
+
+def _could_own_a_unit(table: Table, column: int) -> bool:
+    """A unit of angle or of length, which neither a counter nor a brightness has."""
+    name = table.names[column]
+    return not (table.unit(column) or _names.is_counter(name) or _names.brightness_sign(name))
+
+
+def _rescales(unit: str) -> bool:
+    return _units.degrees_per(unit) not in (None, 1) or _units.is_packed(unit)
+
+
+def _note_rescaled(table: Table, columns: Sequence[int]) -> None:
+    """A remark is not tied to a column as its metadata is, and may be about something else."""
+    stated = [f"{label(c, table.names)} is in {shown(table.unit(c))}" for c in columns if _rescales(table.unit(c))]
+    if stated:
+        table.notes.append(f"by a remark in it, {', and '.join(stated)}. The numbers were converted to degrees.")
+
+
 def _agreed(table: Table, what: str, values: Iterable[str]) -> str | None:
     """The one value that is stated. Several get a note."""
     stated = sorted(set(values))
@@ -87,14 +129,19 @@ def _take_units(table: Table, remarks: list[str], chosen: Sequence[int], sky: Se
         units = [found[1] for found in matches if found and _units.is_unit(found[1])]
         return [unit for unit in units if (_units.degrees_per(unit) is not None) == bool(sky)]
 
+    general = [table.general_unit] if table.general_unit else of_its_kind(map(_UNIT.match, remarks))
     for column in chosen[:3]:  # any further ones are a descriptor
         if table.unit(column):
             continue
         own = []
         if name := table.names and _names.folded(table.names[column]):  # as in "RA: hours" or "RA in hours"
-            beside = re.compile(rf"\b{re.escape(name)}(?:[ _]units?)?(?: in |[\s:=(\[]+)([^\W\d]+)[)\]]?(?:[,;.]|$)")
+            beside = re.compile(
+                rf"{_CLAUSE_START}\b{re.escape(name)}(?:[ _]units?)?(?: in |[\s:=(\[]+)([^\W\d]+)[)\]]?(?:[,;.]|$)"
+            )
             own = of_its_kind(map(beside.search, remarks))
-        if unit := _agreed(table, "units", own or of_its_kind(map(_UNIT.match, remarks))):
+        if unit := _agreed(table, "units", own or general):
+            if not own and column in sky[1:] and _units.degrees_per(unit) == _units.DEGREES_PER_HOUR:
+                unit = "ddmmss" if _units.is_packed(unit) else "deg"  # only right ascension is counted in hours
             table.units[column] = unit
     bare = [column for column in sky if column in table.numeric and not table.unit(column)]
     if bare and len(bare) == len(sky) and (remark := next(filter(_ANGLE_WORD.search, remarks), None)):

@@ -13,13 +13,16 @@ _ECSV_ENTRY = re.compile(r"(?m)^# *- ")
 _ECSV_UNIT = re.compile(r"""(?:^|[{,]|#) *unit: *('[^']*'|"[^"]*"|[^,}\n]+)""")
 
 
-def stated_units(text: Text, layout: Layout) -> dict[int, str]:
-    """By column. A row of units that cannot be lined up with the columns gets a note in the layout."""
+def stated_units(text: Text, layout: Layout) -> tuple[dict[int, str], str]:
+    """Those by column, and one that is stated for no column in particular.
+
+    A row of units that cannot be lined up with the columns gets a note in the layout.
+    """
     comments = comments_above(text, layout)
     if comments and comments[0][1].startswith("# %ECSV"):
-        return _of_ecsv("\n".join(line.rstrip() for _, line in comments), layout.width)
+        return _of_ecsv("\n".join(line.rstrip() for _, line in comments), layout.width), ""
     if listed := {int(found[1]) - 1: found[2] for _, line in comments if (found := _SOURCE_EXTRACTOR.match(line))}:
-        return listed
+        return listed, ""
 
     header_line = layout.header_line or 0
     candidates = [(line, cells) for line, cells in layout.above if line > header_line]
@@ -30,8 +33,11 @@ def stated_units(text: Text, layout: Layout) -> dict[int, str]:
             candidates.append((line, cells))
     for line, cells in sorted(candidates, reverse=True):
         if any(map(_units.is_unit, cells)) or _are_units(cells):
-            return _lined_up(line, [cell.strip() for cell in cells], layout)
-    return {}
+            units = [cell.strip() for cell in cells]
+            if len(units) != layout.width and len(set(units)) == 1:
+                return {}, units[0]
+            return _lined_up(line, units, layout), ""
+    return {}, ""
 
 
 def _are_units(cells: Sequence[str]) -> bool:
@@ -44,8 +50,6 @@ def _are_units(cells: Sequence[str]) -> bool:
 def _lined_up(line: int, cells: list[str], layout: Layout) -> dict[int, str]:
     if len(cells) == layout.width:
         return dict(enumerate(cells))
-    if len(set(cells)) == 1:
-        return dict.fromkeys(range(layout.width), cells[0])
     if layout.delimiter != " " and line in dict(layout.above):  # empty cells at the end may be left out
         return dict(enumerate(cells))
     if any(_units.degrees_per(cell) not in (None, 1) for cell in cells):

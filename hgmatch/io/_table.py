@@ -50,6 +50,7 @@ class Table(ABC):
         self.coordinates: list[int] = []  # where the format says which they are
         self.is_matrix = False  # whether they are merely the columns of a bare array
         self.units: dict[int, str] = {}
+        self.general_unit = ""  # stated once, for no column in particular
         self.system: str | None = None  # "RAS" or "LPS" in medical images; "J2000", "B1950" and so on on the sky
         self.origin: int | None = None  # the number of the first pixel
 

@@ -19,6 +19,9 @@ STARS = np.array([[150.375, 2.25], [150.0, -2.5], [151.5, 30.125]])
 RADIANS = np.radians(STARS)
 PLANE, SOLID, SKY = "x,y\n" + lines("{},{}"), "x,y,z\n" + lines("{},{},{}"), "ra,dec\n" + lines("{},{}", STARS)
 COLUMNS = {"ra": RADIANS[:, 0].tolist(), "dec": RADIANS[:, 1].tolist()}
+DEGREES = {"ra": STARS[:, 0].tolist(), "dec": STARS[:, 1].tolist()}
+HOURS, PACKED = STARS / [15, 1], "100130,21500\n100000,-23000\n100600,300730\n"
+RADIUS = {"value": 5, "unit": "arcmin"}
 
 
 def content(data, **request):
@@ -56,10 +59,38 @@ def sky_table(**cards):
         a_column="ra,dec,unit\n" + lines("{},{},rad", RADIANS),
         a_comment_on_one_column="# RA in hours\nra,dec\n" + lines("{},{}", STARS / [15, 1]),
         a_title="Units: radians\n\nra,dec\n" + lines("{},{}", RADIANS),
-        packed="ra,dec\nhhmmss,ddmmss\n100130,21500\n100000,-23000\n100600,300730\n",
+        a_comment="# units: radians\nra,dec\n" + lines("{},{}", RADIANS),
+        a_column_beside_no_owner="id,ra,dec,mag,unit\n" + lines("{i},{},{},9.5,rad", RADIANS),
+        its_own_object=json.dumps({"radius": RADIUS, "stars": {"unit": "rad", **COLUMNS}}),
+        units_by_name=json.dumps({"units": {"ra": "rad", "dec": "rad"}, "stars": COLUMNS}),
+        objects_by_name=json.dumps({"ra": {"unit": "rad"}, "dec": {"unit": "rad"}, "stars": COLUMNS}),
+        its_own_struct=saved(savemat, {"radius": RADIUS, "stars": {"unit": "rad", **COLUMNS}}),
+        a_header_struct=saved(savemat, {"header": {"unit": "rad"}, "stars": COLUMNS}),
+        the_struct_of_a_matrix=saved(savemat, {"radius": RADIUS, "stars": {"unit": "rad", "points": RADIANS}}),
+        hours_in_a_comment="# units: hours\nra,dec\n" + lines("{},{}", HOURS),
+        hours_with_dec_first="# units: hours\ndec,ra\n" + lines("{},{}", HOURS[:, ::-1]),
+        hours_in_a_title="Units: hours\n\nra,dec\n" + lines("{},{}", HOURS),
+        hours_in_a_column="ra,dec,unit\n" + lines("{},{},h", HOURS),
+        hours_in_a_key=json.dumps({"unit": "hourangle", "points": HOURS.tolist()}),
+        hours_in_npz=saved(np.savez, unit="hours", points=HOURS),
+        packed_hours="# units: hhmmss\nra,dec\n" + PACKED,
+    ),
+)
+def test_a_remark_on_the_unit_of_angle_holds_with_a_note(data):
+    found = content(data, sky="only")
+    assert_allclose(found.points, STARS)
+    assert [note.endswith("were converted to degrees.") for note in found.notes] == [True]
+
+
+@pytest.mark.parametrize(
+    "data",
+    cases(
+        packed="ra,dec\nhhmmss,ddmmss\n" + PACKED,
         TCUNI=samples.fits_file(
             fits.BinTableHDU.from_columns([fits.Column(n, "D", coord_unit="rad", array=v) for n, v in COLUMNS.items()])
         ),
+        degrees="# units: deg\n" + SKY,
+        a_name_before_a_comment="# units: deg\nra_hours,dec\n" + lines("{},{}", HOURS),
     ),
 )
 def test_a_unit_of_angle_holds(data):
@@ -69,10 +100,30 @@ def test_a_unit_of_angle_holds(data):
 
 
 @pytest.mark.parametrize(
+    "data",
+    cases(
+        JSON=json.dumps({"radius": RADIUS, "stars": [{"ra": ra, "dec": dec} for ra, dec in STARS.tolist()]}),
+        an_outer_sibling=json.dumps({"radius": RADIUS, "result": {"stars": DEGREES}}),
+        a_dotted_key=json.dumps({"radius.unit": "arcmin", **DEGREES}),
+        mat=saved(savemat, {"radius": RADIUS, **DEGREES}),
+        a_struct_with_a_vector=saved(savemat, {"error": {"e": [1.0, 2, 4], "unit": "mas"}, "stars": DEGREES}),
+        the_header_of_a_sibling=saved(savemat, {"beam": {"header": RADIUS}, "points": STARS}),
+        a_comment="# error of RA in arcsec\n" + SKY,
+    ),
+)
+def test_the_unit_of_something_else_is_not_applied(data):
+    found = content(data, sky="only")
+    assert_array_equal(found.points, STARS)
+    assert found.notes == []
+
+
+@pytest.mark.parametrize(
     ("data", "note"),
     cases(
         prose=("# all angles are given in radians\n" + SKY, "has no unit and was taken for degrees"),
         two_units=("# angle unit: rad\n# position unit: hours\n" + SKY, "so neither was used"),
+        another_owner=("ra,dec,parallax,unit\n" + lines("{},{},3.2,mas", STARS), "may be that of column 'parallax'"),
+        another_owner_in_JSON=(json.dumps({**DEGREES, "sep": [1, 2, 4], "unit": ["mas"] * 3}), "may be that of"),
         an_unknown_unit=(SKY.replace("ra,", "ra (furlong),"), "the unit 'furlong'"),
     ),
 )
@@ -179,6 +230,41 @@ def test_a_marked_row_is_left_out(data):
     assert [note.partition(":")[0] for note in found.notes] == ["row 3 was left out"]
 
 
+@pytest.mark.parametrize(
+    "data",
+    cases(
+        hours="# nodata: -99\nra (hours),dec\n" + lines("{},{}", HOURS) + "-99,5\n",
+        radians=saved(np.savez, nodata=-99, ra_rad=np.r_[RADIANS[:, 0], -99], dec_rad=np.r_[RADIANS[:, 1], -99]),
+        text="# nodata: -99\nra (hours),dec\n10:01:30,2.25\n10:00:00,-2.5\n10:06:00,30.125\n-99,5\n",
+    ),
+)
+def test_the_mark_of_no_data_has_no_unit(data):
+    found = content(data, sky="only")
+    assert_allclose(found.points, STARS)
+    assert found.notes == ["row 3 was left out: the mark of a missing value, -99."]
+
+
+def test_an_angle_that_equals_the_mark_only_in_degrees_is_kept():
+    assert content("# nodata: 90\nra (hours),dec\n6,1\n7,2\n", sky="only").points.tolist() == [[90, 1], [105, 2]]
+
+
+def test_a_placeholder_is_noticed_before_the_conversion():
+    found = content("ra (hours),dec\n" + lines("{},{}", HOURS) * 2 + "-99,-99\n", sky="only")
+    assert "every coordinate is -99 in row 6" in found.notes[0]
+
+
+@pytest.mark.parametrize("write", [json.dumps, lambda values: saved(savemat, values)], ids=["JSON", "mat"])
+@pytest.mark.parametrize(("sibling", "n_kept"), [("image", 4), ("metadata", 3)])
+def test_a_fill_value_holds_only_in_metadata(write, sibling, n_kept):
+    points = [[1, 3], [2, 4], [5, 9], [-1, 7]]
+    assert content(write({sibling: {"fill_value": -1}, "points": points})).points.tolist() == points[:n_kept]
+
+
+def test_a_missing_landmark_of_tps_gets_a_warning(read):
+    with pytest.warns(UserWarning, match="row 1 was left out: the mark of a missing landmark, -1"):
+        assert read("LM=2\n3 4\n-1 -1\n").tolist() == [[3, 4]]
+
+
 def test_a_null_of_fits_applies_before_the_scaling():
     found = content(fits_with_null(fits.BinTableHDU, "J", -99, -99, TSCAL1=0.5, TSCAL2=0.5))
     assert found.points.tolist() == [[0.5, 1.5], [1, 2], [2.5, 4.5]]
@@ -193,6 +279,8 @@ def test_a_row_of_zeros_in_a_scan_is_left_out():
     cases(
         a_count="# missing: 0\nx,y,n\n" + ROWS.format(7) + "0,0,7\n",
         a_velocity="x,y,u,v\n" + ROWS.format("1,2") + "0,0,0,0\n",
+        a_speed="x,y,v\n1,3,0.5\n2,4,1.2\n5,9,1\n0,0,0\n",
+        a_whole_speed="x,y,v\n" + ROWS.format(3) + "0,0,0\n",
         a_status_code="x,y,status\n" + ROWS.format(0) + "0,0,0\n",
     ),
 )

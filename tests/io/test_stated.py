@@ -70,7 +70,7 @@ SKIES = {
     "a row above a rule": "ra\tdec\n[rad]\t[rad]\n---\t---\n" + lines("{}\t{}", RADIANS),
     "a row in a sheet": samples.workbook(A=[["ra", "dec"], ["hr", "deg"], *HOURS.tolist()]),
     "a comment below the names": "# ra dec\n# [rad] [rad]\n" + lines("{} {}", RADIANS),
-    "a comment on units": "# units: radians\nra,dec\n" + lines("{},{}", RADIANS),
+    "a comment on units": "# units: radians radians\nra,dec\n" + lines("{},{}", RADIANS),
     "Source Extractor": "# 1 ALPHA_J2000 RA [rad]\n# 2 DELTA_J2000 Dec [rad]\n" + lines("{} {}", RADIANS),
     "glued to the names": "RArad,DErad\n" + lines("{},{}", RADIANS),
     "after a slash": "RA/hours,Dec/deg\n" + lines("{},{}", HOURS),
@@ -89,7 +89,8 @@ SKIES = {
 def test_a_unit_of_angle_holds_wherever_it_stands(name):
     found = content(SKIES[name], sky="only")
     assert_allclose(found.points, STARS)
-    assert found.notes == []
+    is_remark = name == "a row with gaps between spaces"  # whose units cannot be lined up with the columns
+    assert ["were converted to degrees" in note for note in found.notes] == [True] * is_remark
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,15 @@ _POINTS = re.compile(
     r"(?i).*(?:points?|pts|vert(?:ices|s|ex)|xyz?|coord\w*|pos|positions?|landmarks?|centroids?|locs?)"
 )
 _OTHERS = re.compile(r"(?i).*(?:faces?|tri|triangles?|edges?|normals?|colou?rs?|rgb|veloc\w*|descriptors?)")
+# The structs and objects that describe what stands beside them.
+_METADATA = re.compile(r"(?i)[\W_]*(?:meta(?:_?data)?|headers?|hdr|info|attrs|attributes|properties|units?)[\W_]*")
 _IMAGES = re.compile(r"(?i).*(?:images?|imgs?|masks?)")
+
+
+class Statement(NamedTuple):
+    owner: list[str]  # the path of the struct or object that it is about
+    key: str
+    value: str
 
 
 def as_tables(arrays: Mapping[str, np.ndarray], sets_last: bool = False) -> list[ArrayTable]:
@@ -32,6 +40,7 @@ def as_tables(arrays: Mapping[str, np.ndarray], sets_last: bool = False) -> list
     """
     vectors: dict[int, dict[str, np.ndarray]] = {}
     matrices, tables, stacks, unread = {}, [], [], []
+    homes: dict[ArrayTable, str] = {}  # the full name of a vector in each group; other tables have theirs as a title
     for name, array in arrays.items():
         array, is_real = squeezed(array), array.dtype.kind in "iuf"
         if array.dtype.names and array.ndim == 1:
@@ -62,30 +71,51 @@ def as_tables(arrays: Mapping[str, np.ndarray], sets_last: bool = False) -> list
         table.is_secondary = arrays[name].ndim > 2
         tables.append(table)
     for length, of_length in vectors.items():
+        full_names = {id(vector): name for name, vector in of_length.items()}
         for struct, group in _groups(of_length).items():
             if len(group) > 1:
                 table = ArrayTable(list(group), list(group.values()), struct or ",".join(group))
                 table.may_be_points = length not in lengths or _names.name_coordinates(list(group))
+                homes[table] = full_names[id(group[_first_coordinate(list(group))])]
                 tables.append(table)
     if not tables and not stacks:
         held = ", ".join(f"{name!r} of shape {array.shape}" for name, array in list(arrays.items())[:12])
         only = f", only {held}" if held else ""
         raise FileFault(f"it has no array of numbers with a row for each point{only}.")
-    stated = remarks({name: array.tolist() for name, array in arrays.items() if array.size <= MAX_STATED})
+    stated = statements({name: array.tolist() for name, array in arrays.items() if array.size <= MAX_STATED})
     for table in tables + stacks:
-        table.remarks = stated
+        table.remarks = remarks(stated, homes.get(table, table.title))
         table.notes += unread[:1]
     return sorted(tables, key=lambda table: table.is_secondary) + stacks
 
 
-def remarks(values: Mapping[str, Any]) -> list[str]:
-    """Named values as ``name: value``, if they are a text or a few numbers."""
+def _first_coordinate(names: list[str]) -> str:
+    named = _names.coordinate_sets(names) or _names.sky_sets(names) or [_names.worded_set(names) or [0]]
+    return names[named[0][0]]
+
+
+def statements(values: Mapping[str, Any]) -> list[Statement]:
+    """Those of the values that are a text or a few numbers. Their names are paths, such as ``radius.unit``."""
     stated = []
     for name, value in values.items():
         parts = value if isinstance(value, list) else [value]
         if 0 < len(parts) <= MAX_STATED and all(isinstance(part, str | int | float) for part in parts):
-            stated.append(f"{name.rpartition('.')[2]}: {' '.join(map(str, dict.fromkeys(parts)))}")
-    return stated[:MAX_REMARKS]
+            *owner, key = name.split(".")
+            while owner and _METADATA.fullmatch(owner[-1]):
+                owner.pop()
+            stated.append(Statement(owner, key, " ".join(map(str, dict.fromkeys(parts)))))
+    return stated
+
+
+def remarks(stated: list[Statement], path: str = "") -> list[str]:
+    """As ``key: value``, those that hold for the array at ``path``: of its own struct, and of the structs around it."""
+    found, home = [], path.split(".")
+    for owner, key, value in stated[:MAX_REMARKS]:
+        if owner == home[: len(owner)]:
+            found.append(f"{key}: {value}")
+        elif key.casefold() in ("unit", "units"):  # it holds only for a column of the owner's name
+            found.append(f"{owner[-1]}: {value}")
+    return found
 
 
 def _groups(vectors: Mapping[str, np.ndarray]) -> dict[str, dict[str, np.ndarray]]:

@@ -12,7 +12,7 @@ from .._remarks import MAX_REMARKS
 from .._request import Request
 from .._table import ArrayTable, as_column
 from . import _records, geojson, slicer
-from ._arrays import as_tables, remarks
+from ._arrays import as_tables, remarks, statements
 
 # Budget: the levels of inner objects that are searched for tables.
 MAX_DEPTH = 12
@@ -87,11 +87,11 @@ def _tables(members: dict[str, Any], path: str, request: Request, depth: int) ->
 
 
 def _remarks(members: dict[str, Any]) -> list[str]:
-    """The plain values of an object and of the objects in it, and the units of its columns."""
-    stated = remarks(members)
-    for value in members.values():
-        if isinstance(value, dict):
-            stated += remarks(value)
+    """The plain values of an object and of its metadata, and the units of its columns."""
+    stated = remarks(statements(members))
+    for name, inner in members.items():
+        if isinstance(inner, dict):
+            stated += remarks(statements({f"{name}.{key}": value for key, value in inner.items()}))
     schema, units = members.get("schema"), members.get("units")
     fields = schema.get("fields") if isinstance(schema, dict) else None
     if isinstance(fields, list):  # pandas' layout "table"

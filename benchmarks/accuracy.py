@@ -96,14 +96,14 @@ def shapes() -> None:
     """CPD is a local method, so most of these are upright, as it expects."""
     outline = partial(hgmatch.datasets.make_shape, 100, deformation=0.08, noise=0.05, rotation=0)
     kinds = {
-        "Bent outline": outline,
-        "Bent outline, noise of 0.7 spacings": partial(outline, noise=0.7),
-        "Bent outline, 50% clutter": partial(outline, clutter=0.5),
-        "Bent outline, 30% hidden": partial(outline, occlusion=0.3),
-        "Bent outline, turned": partial(outline, rotation=None),
-        "Bent cloud": partial(outline, shape="cloud"),
-        "Strongly bent cloud": partial(outline, shape="cloud", deformation=0.25),
-        "Bent field of 200, turned, 10% clutter": lambda random_state: bent_field(200, random_state),
+        "Deformed outline": outline,
+        "Deformed outline, noise of 0.7 spacings": partial(outline, noise=0.7),
+        "Deformed outline, 50% outliers": partial(outline, clutter=0.5),
+        "Deformed outline, 30% occluded": partial(outline, occlusion=0.3),
+        "Deformed outline, rotated": partial(outline, rotation=None),
+        "Deformed cloud": partial(outline, shape="cloud"),
+        "Strongly deformed cloud": partial(outline, shape="cloud", deformation=0.25),
+        "Deformed field of 200, rotated, 10% outliers": lambda random_state: bent_field(200, random_state),
     }
     rivals = peers.compiled_point_drift, peers.coherent_point_drift
 

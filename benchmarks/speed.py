@@ -112,10 +112,10 @@ def race_on_suite(name: str, count: int, peer: str, most: float, limit: float = 
 
 def shapes() -> Rows:
     """Generated outlines. CPD is a local method, so it is also given the upright ones that it is made for."""
-    kinds = {"upright": {"rotation": 0}, "turned": {}, "upright, 50% clutter": {"rotation": 0, "clutter": 0.5}}
+    kinds = {"upright": {"rotation": 0}, "rotated": {}, "upright, 50% outliers": {"rotation": 0, "clutter": 0.5}}
     for name, kind in kinds.items():
         make = partial(hgmatch.datasets.make_shape, 100, deformation=0.08, noise=0.05, **kind)
-        yield from race(f"Bent outlines, {name}", [Case(*make(random_state=n)) for n in range(20)], "rustcpd", None)
+        yield from race(f"Deformed outlines, {name}", [Case(*make(random_state=n)) for n in range(20)], "rustcpd", None)
 
 
 def star_field(seed: int) -> Case:
@@ -127,7 +127,7 @@ def star_field(seed: int) -> Case:
 
 
 def similarity() -> Rows:
-    return race("1,000 points, similarity, 10% clutter", [star_field(0)], "astroalign", 1 / 50, limit=15)
+    return race("1,000 points, similarity, 10% outliers", [star_field(0)], "astroalign", 1 / 50, limit=15)
 
 
 def start() -> Rows:
@@ -201,7 +201,7 @@ def growth() -> Rows:
     (small, _), (large, peak) = at_size(10_000), at_size(100_000)
     ratio = large.seconds / small.seconds
     yield (
-        "Bent field, 100,000 points",
+        "Deformed field, 100,000 points",
         f"{large}, {peak / 1e9:.2f} GB",
         f"10,000 points: {small}",
         f"{ratio:.1f} times the time",
@@ -214,13 +214,13 @@ def tree() -> Rows:
     we, target = at_size(100_000)[0], bent_field(100_000).target
     (theirs,) = best_times(lambda: cKDTree(target).query(target, 8), repeats=3)
     beside = f"`cKDTree` and 8 neighbours: {duration(theirs)}"
-    yield "Bent field, 100,000 points", str(we), beside, *compared(we.seconds, theirs, 5)
+    yield "Deformed field, 100,000 points", str(we), beside, *compared(we.seconds, theirs, 5)
 
 
 def million() -> Rows:
     we, peak = at_size(1_000_000)
     met = verdict(peak < 6e9 and we.accuracy >= 0.98)
-    yield "Bent field, 1,000,000 points", str(we), "", f"peak {peak / 1e9:.2f} GB", "below 6 GB, accuracy 0.98", met
+    yield "Deformed field, 1,000,000 points", str(we), "", f"peak {peak / 1e9:.2f} GB", "below 6 GB, accuracy 0.98", met
 
 
 def large_unrelated() -> Rows:

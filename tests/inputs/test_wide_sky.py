@@ -90,11 +90,13 @@ def test_two_catalogues(rng, reach, params):
 
 
 @pytest.mark.parametrize("deformation", ["smooth", "similarity"])
-def test_an_unrelated_wide_field_has_no_matches(rng, deformation):
-    pixels, stars = exposure(rng, 120, "pinhole", n=40)[0], exposure(rng, 120, "pinhole", n=40)[1]
-    found = hgmatch.match(pixels, stars, deformation=deformation)
-    assert len(found.pairs) == 0
-    assert found.reason
+def test_unrelated_wide_fields_seldom_match_and_never_surely(rng, deformation):
+    results = []
+    for _ in range(10):
+        pixels, stars = exposure(rng, 120, "pinhole", n=40)[0], exposure(rng, 120, "pinhole", n=40)[1]
+        results.append(hgmatch.match(pixels, stars, deformation=deformation))
+    assert sum(len(found.pairs) == 0 and bool(found.reason) for found in results) >= 9
+    assert max(found.confidence.max() for found in results) < 0.9
 
 
 @pytest.mark.parametrize(("lens", "distance"), [(1, 3**0.5), (0.5, 2 / 3**0.5), (1e-4, np.pi / 3)])

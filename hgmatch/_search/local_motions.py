@@ -12,7 +12,7 @@ from .._refine.piecewise.rating import Rating, grow
 from .._tensor.putative import SEED_PRIOR_RATIO, find_triangles
 from .._tensor.tilt import without_tilt
 
-FEW_ANCHORS = 80  # Budget: a pair with fewer is worth a second, slower search
+FEW_ANCHORS = 80  # Budget: a pair with fewer right anchors, in expectation, is worth a second, slower search
 # Fitted: a surface is explained about as well by its mirror image, and by chance far better if the matches are as
 # rough as on scans. The mirror image wins only with so many times the log Bayes factor.
 CLEARLY_MORE, CLEARLY_MORE_IF_ROUGH = 1.25, 3.0
@@ -36,7 +36,8 @@ def rate_mild_tilts(candidates: Candidates, solver: Solver) -> Rating:
     """`rate_locally` for the motions under which triangles keep their shape."""
     settings = solver.settings
     rating = _rate(candidates, solver)
-    found_few = len(rating.belief) < min(FEW_ANCHORS, len(candidates.source) / 10)
+    # Windows that may be matched in the wrong place count in part only, or they would end the search for their wall.
+    found_few = rating.belief.sum() < min(FEW_ANCHORS, len(candidates.source) / 10)
     if settings.refine and found_few and not rating.is_mirrored:
         for variant in _thorough_variants(candidates, settings.allow_reflection):
             rating = max(rating, _rate(variant, solver, is_thorough=True), key=lambda rated: rated.confidence.sum())

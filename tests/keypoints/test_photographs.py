@@ -61,6 +61,18 @@ def test_the_wall_around_them_tells_windows_apart(rng):
     assert n_right(matches[confidence > 0.9]) == np.sum(confidence > 0.9) > 350
 
 
+def test_a_doubtful_window_does_not_end_the_search_for_the_wall(rng):
+    (first, one), (second, other) = windows(rng, [(0, 0)], 70), windows(rng, [(0, 0), (150, 0), (300, 0)], 70)
+    wall, decoys = rng.uniform([0, 200], [200, 300], (400, 2)), rng.uniform([0, 500], [200, 600], (400, 2))
+    texture, errors = rng.normal(size=(400, 32)), rng.normal(size=(2, 400, 32))
+    errors /= np.linalg.norm(errors, axis=2, keepdims=True)
+    # Each partner on the wall is only the second nearest descriptor, and so no seed of the first search.
+    moved = rng.normal(np.add(wall, [500, 0]), 0.1)  # unlike the window, so that no match spreads from there
+    target = np.r_[moved, decoys, second], np.r_[texture + 1.3 * errors[0], texture + errors[1], other]
+    matches = match_keypoints(np.r_[wall, first], target[0], np.r_[texture, one], target[1])
+    assert n_right(matches) > 350
+
+
 def test_clear_matches_far_from_the_others_are_kept(rng):
     first = np.r_[rng.uniform(0, 150, (150, 2)), rng.uniform(200, 500, (8, 2)), rng.uniform(0, 500, (500, 2))]
     second = first + 12 * np.sin(first[:, ::-1] / 40) + rng.normal(0, 0.3, first.shape)

@@ -52,6 +52,19 @@ def test_an_object_that_moves_is_left_out(rng):
     assert np.mean(both.parts == moving) > 0.97
 
 
+def test_a_match_that_only_its_line_supports_is_not_sure(rng):
+    first, second = views(rng, 500, "hills")
+    rays = np.c_[(first[:10] - 400) / 800, np.ones(10)]
+    depths = np.geomspace(0.8, 2.5, 10)[:, None]  # far along the lines, as other windows of a row would be
+    seen = depths * rays @ TURN.T + [1.3, 0.1, 0.2]
+    second[:10] = 800 * seen[:, :2] / seen[:, 2:] + 400
+    descriptors = rng.normal(rng.normal(size=(500, 32)), 0.3, (2, 500, 32))
+    matches, confidence = match_keypoints(first, second, *descriptors, deformation="epipolar", return_confidence=True)
+    is_moved = matches[:, 0] < 10
+    assert is_moved.sum() >= 8
+    assert confidence[is_moved].max() < 0.9 < np.median(confidence[~is_moved])
+
+
 def test_the_solvers_are_exact(rng):
     def lifted(kind):
         return [np.c_[side / 400 - 1, np.ones(30)] for side in views(rng, 30, kind, noise=0)]

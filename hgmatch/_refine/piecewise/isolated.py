@@ -63,10 +63,15 @@ def with_isolated(candidates: Candidates, rating: Rating) -> Rating:
 
 
 def rate_along_lines(candidates: Candidates, anchors: Anchors, free: Mask, lines: Lines) -> tuple[Ints, Floats]:
-    """Those of the ``free`` candidates that are worth rating, and their confidence by their epipolar lines (D19)."""
+    """Those of the ``free`` candidates that are worth rating, and their confidence by their epipolar lines (D19).
+
+    Repeated structure often runs along the lines. So a match that the anchors do not predict is no surer than an
+    isolated one.
+    """
     rated = np.flatnonzero(free & (candidates.prior > WORTH_RATING))
     ratios = lines.odds[rated] * candidates.choices[rated] / candidates.target.n_places
     close = np.flatnonzero(ratios > 0.1)
+    most = np.full(len(rated), MOST_ON_A_LINE)
     if len(anchors.maps) and len(close):
         guides = _guides(candidates, anchors, rated[close])
         guided = guides.density(1) * lines.width
@@ -77,7 +82,9 @@ def rate_along_lines(candidates: Candidates, anchors: Anchors, free: Mask, lines
             ratios[close] = across * along
             shares = _posterior(candidates, rated, ratios)[close]
             anywhere = (shares @ (anywhere / along) + ANYWHERE) / (shares.sum() + 1)
-    return rated, MOST_ON_A_LINE * _posterior(candidates, rated, ratios)
+        unpredicted = anywhere / (anywhere + (1 - anywhere) * guided)
+        most[close] -= unpredicted * (MOST_ON_A_LINE - MOST_CONFIDENCE)
+    return rated, np.minimum(MOST_ON_A_LINE * _posterior(candidates, rated, ratios), most)
 
 
 def contradicts(candidates: Candidates, rating: Rating) -> bool:

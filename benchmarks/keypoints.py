@@ -25,6 +25,8 @@ import keypoints_scenes as scenes
 from common import bent_field, data_folder, print_table
 from keypoints_scenes import Pair
 
+MOTION_NAMES = {scenes.bent: "deformed", scenes.slanted: "tilted", scenes.torn: "split", scenes.turned: "rotated"}
+
 
 def accuracy() -> None:
     peers = json.loads((data_folder() / "peers.json").read_text())["keypoints"]
@@ -36,7 +38,8 @@ def accuracy() -> None:
         totals += [right for right, _ in scores]
         rows.append([name, *map(_cell, scores), f"{scores[2][0] / scores[1][0]:.2f} (above 1)"])
     rows.append(["total", *totals, f"{totals[2] / totals[1]:.2f} (1.12)"])
-    print_table(["Pair", "Ratio test", "AdaLAM", "hgmatch", "Positions only", "hgmatch / AdaLAM (target)"], rows)
+    header = ["Pair", "Ratio test", "AdaLAM", "hgmatch", "hgmatch, positions only"]
+    print_table([*header, "hgmatch / AdaLAM (target)"], rows)
 
 
 def filtering() -> None:
@@ -58,7 +61,7 @@ def warped_pairs() -> dict[str, Pair]:
     pairs = {}
     for detector in "SIFT", "ORB":
         for name, motion in motions.items():
-            pairs[f"{name}, {motion.__name__}, {detector}"] = scenes.warped_pair(name, motion, detector)
+            pairs[f"{name}, {MOTION_NAMES[motion]}, {detector}"] = scenes.warped_pair(name, motion, detector)
         pairs[f"camera and astronaut, {detector}"] = scenes.unrelated_pair("camera", "astronaut", detector)
     return pairs
 
@@ -81,7 +84,7 @@ def blur() -> None:
     rows = []
     for motion, width in (scenes.bent, 0.1), (scenes.turned, 2), (scenes.bent, 2), (scenes.turned, 3.5):
         pairs = [scenes.blurred_pair(name, motion, width) for name in names]
-        rows.append([motion.__name__, width])
+        rows.append([MOTION_NAMES[motion], width])
         for matcher in matchers.values():
             right = np.concatenate([pair.errors(matcher(pair)) < scenes.RADIUS for pair in pairs])
             rows[-1].append(_cell((right.sum(), right.mean())))

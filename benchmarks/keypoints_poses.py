@@ -93,7 +93,7 @@ def poses(peers: dict) -> None:
             areas.append(pose_area(a, b, matches))
             sure.extend(fit_the_cameras(a, b, matches[confidence >= SURE]))
         rows.append([name, f"{np.mean(areas):.3f}", f"{np.mean(sure):.3f}", round(np.sum(sure) / len(pairs))])
-    print_table([f"{len(pairs)} pairs", "Pose AUC at 5°", "Sure matches that fit", "Those per pair"], rows)
+    print_table([f"{len(pairs)} pairs", "Pose AUC at 5°", "Confident matches that fit", "Those per pair"], rows)
 
 
 def learned(peers: dict) -> None:
@@ -111,7 +111,11 @@ def learned(peers: dict) -> None:
         ["LighterGlue", *(peers[figure]["LighterGlue"] for figure in ("AUC", "sure", "refused"))],
         ["hgmatch", *(f"{np.mean(values):.3f}" for values in (areas, sure, refused))],
     ]
-    header = [f"Pose AUC at 5°, {len(areas)} pairs", "Sure matches that fit", f"Refused, of {len(refused)} unrelated"]
+    header = [
+        f"Pose AUC at 5°, {len(areas)} pairs",
+        "Confident matches that fit",
+        f"Rejected, of {len(refused)} unrelated",
+    ]
     print_table(["XFeat", *header], rows)
 
 

@@ -130,7 +130,7 @@ def suites() -> None:
             judged(f"precision on {name}", right[kept].sum() / max(kept.sum(), 1), 0.98 if name == "stars" else 0),
         ]
 
-    print_table(["Suite", "Accuracy", "Best peer", "Right matches kept", "Precision"], map(row, targets))
+    print_table(["Suite", "Accuracy", "Best peer", "Right matches kept", "Precision"], map(row, suite_names()))
 
 
 def knowledge_of(case: Case) -> dict[str, Any]:

@@ -70,8 +70,9 @@ c_args += [
 if cc.get_id() == 'gcc'
   c_args += '-DCYTHON_SMALL_CODE=__attribute__((cold,optimize("O0")))'  # what runs once, at import
 endif
-# A release's -O3 takes longer to compile and runs no faster: the loops that gain from vectors ask for them by themselves.
-optimization = get_option('optimization') == '3' ? '2' : get_option('optimization')
+# A release's -O3 takes longer to compile, and the loops that gain from vectors ask for them by themselves. But the
+# matrix products in linalg/ run 2.5 times as fast when it unrolls them.
+lighter = get_option('optimization') == '3' ? '2' : get_option('optimization')
 dependencies = [
   dependency('openmp', language: 'c', required: get_option('openmp')),
   cc.find_library('m', required: false),
@@ -108,6 +109,7 @@ foreach folders : runs
   number = 0
   foreach folder : folders
     destination = 'hgmatch/_core' / folder
+    optimization = folder == 'linalg' ? get_option('optimization') : lighter
     py.install_sources(folder / '__init__.py', subdir: destination)
     foreach name : kernels[folder]
       py.install_sources(folder / name + '.pyi', subdir: destination)

@@ -74,7 +74,7 @@ $(VENV)/build-tools: pyproject.toml | $(VENV)/pyvenv.cfg
 
 # The package with one of its extras. The build folder is kept, so only what has changed is compiled again.
 $(VENV)/with-%: $(SOURCES) $(VENV)/build-tools
-	@echo "Compiling hgmatch and installing it in $(VENV); the first time takes about a minute."
+	@echo "Compiling hgmatch and installing it in $(VENV); the first time takes two to three minutes."
 	$(INSTALL) --no-build-isolation -Cbuild-dir=$(VENV)/build ".[$*]" $(PINS)
 	@touch $@
 

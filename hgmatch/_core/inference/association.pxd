@@ -16,7 +16,9 @@ cdef inline double product(Anisotropy anisotropy, double x, double y) noexcept n
     return anisotropy.xx * x * x + 2 * anisotropy.xy * x * y + anisotropy.yy * y * y
 
 
-cdef inline double squared_length(Anisotropy anisotropy, const double[:, ::1] columns, Py_ssize_t column) noexcept nogil:
+cdef inline double squared_length(
+    Anisotropy anisotropy, const double[:, ::1] columns, Py_ssize_t column
+) noexcept nogil:
     cdef Py_ssize_t axis
     cdef double total = product(anisotropy, columns[0, column], columns[1, column])
     for axis in range(2, columns.shape[0]):

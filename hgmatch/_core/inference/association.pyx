@@ -158,7 +158,7 @@ cdef class Association:
         mix(count, near, near_exponent, far, far_exponent)
 
     cdef Py_ssize_t look_up(self, Py_ssize_t i, double limit) noexcept nogil:
-        """Write the targets whose squared distance, measured with the anisotropy, is below the limit, and count them."""
+        """Write the targets whose squared anisotropic distance is below the limit, and count them."""
         cdef double mean[MAX_DIMENSIONS]
         cdef Py_ssize_t axis, e, found, count = 0, d = self.d
         cdef double* squares = &self.squares[self.first[i]]
@@ -324,7 +324,9 @@ cdef wide_void mix(
         near[e], far[e] = core + tail, tail / (core + tail + 1e-300)
 
 
-cdef inline double anisotropic_distance(Anisotropy anisotropy, const double* a, const double* b, Py_ssize_t d) noexcept nogil:
+cdef inline double anisotropic_distance(
+    Anisotropy anisotropy, const double* a, const double* b, Py_ssize_t d
+) noexcept nogil:
     cdef Py_ssize_t axis
     cdef double total = product(anisotropy, a[0] - b[0], a[1] - b[1])
     for axis in range(2, d):

@@ -54,7 +54,8 @@ cdef class Ranking:
         if 2 * n_shared > other.n_matches:
             return False
         contested = self.contested(best, other, &agreed)
-        is_apart = best.is_precise and best.log_bayes_factor > DECISIVE and contested < SAME_ANSWER / 2 * other.n_expected
+        is_beyond_doubt = best.is_precise and best.log_bayes_factor > DECISIVE
+        is_apart = is_beyond_doubt and contested < SAME_ANSWER / 2 * other.n_expected
         return agreed <= SAME_ANSWER * contested and not is_apart
 
     def count_exclusive(self, Hypothesis best, Hypothesis other):

@@ -68,7 +68,8 @@ cdef class Aligner:
         self.regression = Regression(padded(1 + d + self.n_modes, capacity), capacity, d)
         cdef double[:, ::1] small = np.zeros((2 * d + 2, d)), large = np.zeros((d + 2, capacity))
         self.rotation, self.cross, self.origin, self.shift = small[:d], small[d:2 * d], small[2 * d], small[2 * d + 1]
-        self.site, self.previous, self.squared_radius, self.source = large[:d], large[d], large[d + 1], np.empty((capacity, d))
+        self.site, self.previous, self.squared_radius = large[:d], large[d], large[d + 1]
+        self.source = np.empty((capacity, d))
 
     cdef void place(self, const double* xy, const Py_ssize_t* points, Py_ssize_t n) noexcept nogil:
         """Take these ascending points, which are seen at those rows of ``xy``. Centre them, and scale them to 1."""
@@ -246,8 +247,10 @@ cdef class Aligner:
         for q in range(self.d):
             for p in range(self.d):
                 self.cross[p, q] = self.regression.weights[p, 1 + q]
-            x, y = 2 * self.cross[0, q] / (anisotropy.xx + anisotropy.yy), 2 * self.cross[1, q] / (anisotropy.xx + anisotropy.yy)
-            self.cross[0, q], self.cross[1, q] = anisotropy.xx * x + anisotropy.xy * y, anisotropy.xy * x + anisotropy.yy * y
+            x = 2 * self.cross[0, q] / (anisotropy.xx + anisotropy.yy)
+            y = 2 * self.cross[1, q] / (anisotropy.xx + anisotropy.yy)
+            self.cross[0, q] = anisotropy.xx * x + anisotropy.xy * y
+            self.cross[1, q] = anisotropy.xy * x + anisotropy.yy * y
             for p in range(self.d):
                 self.cross[p, q] += self.scale * self.rotation[p, q]
         fit = align(&self.cross[0, 0], &self.rotation[0, 0], self.d)
@@ -315,7 +318,9 @@ cdef class Aligner:
             total += log_prior(self.affine, TYPICAL_AFFINE)
         if self.deformation:
             total += log_prior(self.deformation, typical_deformation)
-        return min(total, 0.0) if self.affine and self.n == 3 else total  # any three points fit an affine transformation
+        if self.affine and self.n == 3:  # any three points fit an affine transformation
+            return min(total, 0.0)
+        return total
 
 
 cdef double centre_of(const double* xy, const Py_ssize_t* rows, Py_ssize_t n, double[::1] centre) noexcept nogil:

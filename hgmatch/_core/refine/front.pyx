@@ -110,7 +110,7 @@ cdef class Front:
         return np.take(self.anchored, self.place_of)
 
     def run(self, const index_t[::1] points, const double[:, ::1] goals, double noise, double curvature, double finest):
-        """Propagate from ``points`` at ``goals``. The other arguments are variances; the noise stays above ``finest``."""
+        """Propagate from ``points`` at ``goals``. The others are variances; the noise stays above ``finest``."""
         cdef Py_ssize_t r, i, cell
         self.noise, self.curvature, self.finest, self.gate = noise, curvature, finest, FIRST_GATE
         self.is_queued[:] = False

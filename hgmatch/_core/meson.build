@@ -36,8 +36,9 @@ kernels = {
 }
 
 declarations = files(
-  'candidates/pair_odds.pxd', 'common.pxd', 'inference/association.pxd', 'inference/hypothesis.pxd',
-  'inference/ranking.pxd', 'linalg/regression.pxd', 'linalg/similarity.pxd', 'linalg/small_matrices.pxd',
+  'candidates/pair_odds.pxd', 'common.pxd', 'inference/association.pxd', 'inference/beliefs.pxd',
+  'inference/hypothesis.pxd', 'inference/ranking.pxd',
+  'linalg/regression.pxd', 'linalg/similarity.pxd', 'linalg/small_matrices.pxd',
   'proposals/screen.pxd', 'proposals/verification.pxd', 'refine/alignment.pxd', 'refine/rules.pxd',
   'solvers/terms.pxd', 'spatial/geometry.pxd', 'spatial/nearest_list.pxd', 'spatial/point_grid.pxd',
   'spatial/point_tree.pxd', 'spatial/selection.pxd', 'tensor/feature_items.pxd', 'tensor/products.pxd',

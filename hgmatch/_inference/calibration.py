@@ -17,8 +17,9 @@ import numpy as np
 from .._core.inference.hypothesis import Hypothesis, Links
 from .._core.inference.ranking import Ranking
 from .._inputs.scene import Scene
+from .._refine.diagnostics import evenness
 from .._support.types import Floats
-from .null_model import blur, evenness, null_score
+from .null_model import blur, null_score
 from .pixels import most_log_bayes_factor
 from .posterior import Posterior
 

@@ -5,8 +5,7 @@ The marginals of belief propagation are then too diffuse to choose by. They stil
 
 import numpy as np
 
-from .._core.inference.hypothesis import Hypothesis
-from .._core.inference.ranking import DECISIVE
+from .._core.inference.hypothesis import DECISIVE, Hypothesis
 from .._inputs.scene import Scene
 from .._refine.balanced import WITH_TAIL
 from .._refine.propagation import MAX_REGION

@@ -6,16 +6,13 @@ curves, and then a wrong transformation scores too, in proportion to its number 
 
 from math import sqrt
 
-import numpy as np
-
 from .._core.inference.hypothesis import Hypothesis
 from .._core.inference.pattern import pattern_odds
 from .._core.refine.alignment import TYPICAL_NOISE
-from .._inputs.point_set import PointSet, unit_ball
+from .._inputs.point_set import unit_ball
 from .._inputs.scene import Scene
 from .pixels import most_log_bayes_factor
 
-TINY = 1e-100  # Tolerance: keeps a ratio of distances finite where they underflow
 NULL_ERRORS = 1.2  # Tolerance: standard errors that a hypothesis may score above the mean of the null model
 
 
@@ -36,17 +33,6 @@ def blur(found: Hypothesis) -> float:
 def standard_error(found: Hypothesis) -> float:
     """Of the log Bayes factor: under heavy noise, each match adds an error of about 1 that no density describes."""
     return sqrt(found.n_expected) * blur(found)
-
-
-def evenness(points: PointSet, dims: int) -> float:
-    """How far a set's points keep their distance: 0 if they lie at random or cluster, and about 1 if they are packed.
-
-    It is the mean log of the volume within a point's nearest neighbour over that within its k-th, less the mean of
-    that in a Poisson process, which is minus the harmonic number of k - 1.
-    """
-    nearest, last = points.distances[:, 0], points.distances[:, -1]
-    harmonic = sum(1 / rank for rank in range(1, points.distances.shape[1]))
-    return max(dims * float(np.log(np.maximum(nearest / np.maximum(last, TINY), TINY)).mean()) + harmonic, 0)
 
 
 def thinness(scene: Scene, found: Hypothesis) -> float:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.inference.hypothesis import Hypothesis, Links
-from .._core.inference.ranking import DECISIVE, SAME_ANSWER, Ranking, tabulate
-from .._support.types import Floats, Mask
+from .._core.inference.ranking import SAME_ANSWER, Ranking, tabulate
+from .._support.types import Floats
 
 MISFIT = 2.0  # Prior: real shapes fit the model only roughly, so a log Bayes factor counts half as much as a log prior
 TEMPERATURE = 3.0  # Prior: of the average. It is broad, since a tight part of a fit can outweigh a wrong rest
@@ -57,7 +57,9 @@ def average(ranking: Ranking) -> Posterior:
     best = (overlap @ weights).argmax()
     is_version = likeness[best] > SAME_ANSWER
     versions = (weights + 1e-300) * is_version
-    agrees = is_version | _are_other_parts(ranking, hypotheses[best], hypotheses)
+    agrees = is_version.copy()
+    if hypotheses[best].is_beyond_doubt:  # two bodies that move apart are both right
+        agrees |= [not ranking.is_alternative(hypotheses[best], other) for other in hypotheses]
     share = float(_weights(with_luck * TEMPERATURE, likeness)[agrees].sum())
     share /= 1 + UNSEEN * (1 - share)
     return Posterior(hypotheses[best], Links(sources, targets, versions @ table / versions.sum()), share)
@@ -87,12 +89,6 @@ def allowance(ranking: Ranking, best: Hypothesis, other: Hypothesis) -> float:
     count, d = max(best.n_expected, 1), best.predicted.shape[1]
     error = sqrt(count * d + 2 * ranking.count_exclusive(best, other) * (best.log_bayes_factor / count) ** 2)
     return min(behind, LUCKY_ERRORS * error, LUCKY_SHARE * evidence)
-
-
-def _are_other_parts(ranking: Ranking, best: Hypothesis, hypotheses: list[Hypothesis]) -> Mask:
-    """Which do not contradict a best answer that is beyond doubt. Two bodies that move apart are both right."""
-    is_beyond_doubt = best.is_precise and best.log_bayes_factor > DECISIVE
-    return np.array([is_beyond_doubt and not ranking.is_alternative(best, other) for other in hypotheses])
 
 
 def _weights(log_odds: Floats, likeness: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """Why there are no matches."""
 
-from .._core.inference.hypothesis import Hypothesis
-from .._core.inference.ranking import DECISIVE
+from .._core.inference.hypothesis import DECISIVE, Hypothesis
 
 NO_FIT = (
     "No transformation fits clearly better than chance and than its alternatives; if the sets are related, initial, "

@@ -18,7 +18,7 @@ from .._core.linalg.small_matrices import eigen
 from .._core.proposals.neighbourhoods import choose_neighbourhood
 from .._core.spatial.frame import scatter
 from .._inputs.scene import Scene
-from .._refine.diagnostics import is_regular, local_inlier_share
+from .._refine.diagnostics import REGULAR, evenness, local_inlier_share
 from .._refine.propagation import MAX_REGION, REGION
 from .._refine.seeds import Seeds, Start
 from .._support.procrustes import fit_similarity
@@ -78,7 +78,7 @@ def decoys(state: State) -> Iterator[Proposal]:
 def half_turn(state: State) -> Iterator[Proposal]:
     """The best hypothesis rotated by 180 degrees, which fits any flat lattice, even where noise hides its copies."""
     best, scene = state.best, state.scene
-    if scene.dims == 2 and scene.settings.model.rotates and is_regular(scene.target):
+    if scene.dims == 2 and scene.settings.model.rotates and evenness(scene.target, 2) > REGULAR:
         seeds = Seeds.at(best.points, -best.predicted[None], Start.like(best))
         yield Proposal([seeds], state.propagation.on(best.points))
 
@@ -147,7 +147,7 @@ def _repeats(scene: Scene, best: Hypothesis, first: int, rank: int, regime: Regi
         scene, points, xy, regime, _likely_anchors(scene, xy), per_anchor=2, is_screened=len(target) > MAX_REGION
     )
     enough = min(COPY * poses.scores.max(initial=0), NO_ACCIDENT)
-    if len(target) <= MAX_REGION and not is_regular(target):  # a noisy lattice scores no more than chance may
+    if len(target) <= MAX_REGION and evenness(target, scene.dims) <= REGULAR:  # a noisy lattice scores as chance may
         enough = max(enough, log(1 + poses.work) + ABOVE_CHANCE)
     fitting = (poses.scores >= enough).nonzero()[0]
     if len(fitting) < 2:

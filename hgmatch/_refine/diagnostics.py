@@ -12,7 +12,8 @@ from .._inputs.scene import Scene
 from .._support.types import Ints, Mask
 
 SEED_SIZE = 6  # Tolerance: the fewest matches that are worth a restart, as many as a seed from triangles has
-REGULAR = 0.25  # Tolerance: the spread of the distances to near neighbours, over their mean: half that at random
+REGULAR = 0.7  # Tolerance: on `evenness`, which a grid exceeds even if it is narrow, stretched or noisy
+TINY = 1e-100  # Tolerance: keeps a ratio of distances finite where they underflow
 TIGHT_SAMPLE = 100  # Budget: matches, among which the tightest are sought
 TIGHTER = 4.0  # Tolerance: a third of Gaussian errors never fit so many times more tightly than all
 UNEVEN = 1.9  # Tolerance: under noise alone, one neighbourhood in twenty fits 1.4 times worse than a third of them do
@@ -69,10 +70,17 @@ def are_isolated(points: PointSet, matched: Ints) -> Mask:
     return is_isolated
 
 
-def is_regular(points: PointSet) -> bool:
-    """Whether all are about equally far from their three nearest neighbours, as in a grid."""
-    nearest = points.distances[:, :3].ravel()
-    return bool(nearest.sum() ** 2 * (1 + REGULAR**2) > len(nearest) * (nearest @ nearest))
+def evenness(points: PointSet, dims: int) -> float:
+    """How far a set's points keep their distance: 0 if they lie at random or cluster, and about 1 if they are packed.
+
+    It is the mean log of the volume within a point's nearest neighbour over that within its k-th, less the mean of
+    that in a Poisson process, which is minus the harmonic number of k - 1.
+    """
+    if (key := (evenness, dims)) not in points.derived:
+        ratios = np.maximum(points.distances[:, 0] / np.maximum(points.distances[:, -1], TINY), TINY)
+        harmonic = sum(1 / rank for rank in range(1, points.distances.shape[1]))
+        points.derived[key] = max(dims * float(np.log(ratios).sum()) / len(points) + harmonic, 0)
+    return points.derived[key]
 
 
 def local_inlier_share(points: PointSet, matched: Ints) -> float:

@@ -19,7 +19,7 @@ from .seeds import NEARLY_RIGID, Refinement, Seeds, Start
 MAX_REGION = 250  # Budget: a source of up to so many points is one region
 REGION = 150  # Budget: the points of a larger source's region, enough to be decisive and few enough to deform simply
 RIGID_SAMPLE = 1500  # Budget: points from all over the source on which a similarity is tried
-CREDIBLE_LOG_ODDS = 15.0  # Tolerance: the log Bayes factor from which a non-rigid fit is unlikely to be an accident
+SUBSTANTIAL = 15.0  # Tolerance: the log Bayes factor from which a non-rigid fit is unlikely to be an accident
 TIGHT = 0.05  # Tolerance: noise, in spacings, at which each further match adds much to a log Bayes factor
 AS_WELL = 0.8  # Tolerance: the share of the region's precision and of its matches that a wider fit must keep
 NOISELESS = 0.005  # Tolerance, in spacings: below this, the estimated noise is its floor, which rises with the extent
@@ -57,9 +57,9 @@ class Propagation:
         if len(found.points) == len(self.scene.source) or found.n_matches < 3:
             return found
         if found.nonrigidity:
-            is_promising = found.log_bayes_factor > CREDIBLE_LOG_ODDS and found.log_bayes_factor > self._null(found)
+            is_promising = found.log_bayes_factor > SUBSTANTIAL and found.log_bayes_factor > self._null(found)
         else:
-            is_promising = found.log_bayes_factor > -CREDIBLE_LOG_ODDS and (
+            is_promising = found.log_bayes_factor > -SUBSTANTIAL and (
                 found.relative_noise < TIGHT or found.log_bayes_factor > self._null(found)
             )
         return (self._extend(found) or found) if is_promising else found
@@ -90,7 +90,7 @@ class Propagation:
         if model.deforms_freely:
             if found.nonrigidity < NEARLY_RIGID and (similarity := self._similarity_of_sample(found)):
                 found = similarity
-            elif found.nonrigidity or found.log_bayes_factor > CREDIBLE_LOG_ODDS:
+            elif found.nonrigidity or found.log_bayes_factor > SUBSTANTIAL:
                 return next(GaussianProcess(scene).refine(seeds_from(found)), None)
         wider = next(self.whole.refine(seeds_from(found)), None)
         if wider is None or wider.n_matches < 3:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from .._core.inference.ranking import DECISIVE
+from .._core.inference.hypothesis import DECISIVE
 from .._inference import reasons
 from .._inputs.pair import Pair
 from .hypotheses import Hypotheses

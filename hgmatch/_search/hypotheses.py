@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from .._core.inference.hypothesis import Hypothesis
-from .._core.inference.ranking import DECISIVE, Ranking
+from .._core.inference.hypothesis import DECISIVE, Hypothesis
+from .._core.inference.ranking import Ranking
 from .._inference.posterior import lead
 from .._inference.priors import has_knowledge, log_prior
 from .._inputs.scene import Scene

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._candidates.odds import learn_traits, set_scene
 from .._candidates.traits import has_traits
-from .._core.inference.hypothesis import Hypothesis, Links
-from .._core.inference.ranking import DECISIVE, Ranking
+from .._core.inference.hypothesis import DECISIVE, Hypothesis, Links
+from .._core.inference.ranking import Ranking
 from .._core.refine.alignment import TYPICAL_DEFORMATION
 from .._inference import high_noise, reasons
 from .._inference.assignment import Answer, choose_matches, side_by_side, to_answer
@@ -154,7 +154,7 @@ def _holding_known(state: Hypotheses) -> Ranking:
     scene = state.scene
     if len(scene.pair.known):
         holding = [found for found in state.ranking.hypotheses if not unheld_pairs(scene, found).any()]
-        if holding and holding[0].is_precise and holding[0].log_bayes_factor > DECISIVE:
+        if holding and holding[0].is_beyond_doubt:
             return Ranking(len(scene.target), holding)
     return state.competing()
 

@@ -7,8 +7,7 @@ from math import log
 import numpy as np
 
 from .._candidates.putative_scene import PutativeScene
-from .._core.inference.hypothesis import Hypothesis
-from .._core.inference.ranking import DECISIVE
+from .._core.inference.hypothesis import DECISIVE, Hypothesis
 from .._inference import correlated_outliers as correlated
 from .._inference import reasons
 from .._inference.calibration import probability_preferred

@@ -7,12 +7,12 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
-from .._core.inference.ranking import DECISIVE
+from .._core.inference.hypothesis import DECISIVE
 from .._core.refine.alignment import TYPICAL_DEFORMATION
 from .._proposals import knowledge, outlines, poses, restarts, symmetries, triangles
 from .._proposals.proposal import Source
-from .._refine.diagnostics import has_holes, has_trend, is_regular
-from .._refine.propagation import CREDIBLE_LOG_ODDS, MAX_REGION, NEARLY_ALL
+from .._refine.diagnostics import REGULAR, evenness, has_holes, has_trend
+from .._refine.propagation import MAX_REGION, NEARLY_ALL, SUBSTANTIAL
 from .._refine.seeds import NEARLY_RIGID
 from .hypotheses import Hypotheses
 
@@ -68,7 +68,9 @@ def _may_be_one_object(state: Hypotheses) -> bool:
     """Sets of one size often show one whole object. A deformation can also lay a grid on itself the wrong way round."""
     if not (_is_one_region(state) and state.scene.has_similar_sizes):
         return False
-    return state.margin <= enough(state) or (state.best.nonrigidity > NEARLY_RIGID and is_regular(state.scene.source))
+    if state.margin <= enough(state):
+        return True
+    return state.best.nonrigidity > NEARLY_RIGID and evenness(state.scene.source, state.scene.dims) > REGULAR
 
 
 def _may_be_complete(state: Hypotheses) -> bool:
@@ -89,7 +91,7 @@ def _needs_deformation(state: Hypotheses) -> bool:
 def _needs_local_model(state: Hypotheses) -> bool:
     """Whether a credible hypothesis leaves a trend in its residuals, or points without a partner."""
     scene, best = state.scene, state.best
-    if best.is_local or state.margin <= CREDIBLE_LOG_ODDS or not scene.settings.model.deforms_freely:
+    if best.is_local or state.margin <= SUBSTANTIAL or not scene.settings.model.deforms_freely:
         return False
     if best.nonrigidity > NEARLY_RIGID:
         return _is_partial(state) or has_trend(scene, best)
@@ -105,7 +107,7 @@ def _may_have_slid(state: Hypotheses) -> bool:
 
 
 def _is_plausible(state: Hypotheses) -> bool:
-    return state.margin > (-CREDIBLE_LOG_ODDS if state.best.is_precise else 0)
+    return state.margin > (-SUBSTANTIAL if state.best.is_precise else 0)
 
 
 def _is_noisy(state: Hypotheses) -> bool:

@@ -1,4 +1,9 @@
-"""The similarity that best maps points to their partners."""
+"""The similarity that best maps points to their partners.
+
+This is the exact solution, by a singular value decomposition, on which the values of a stored `Warp` depend. Loops
+without the GIL cannot call it. They use ``align`` of ``_core/linalg/small_matrices.pyx``, which improves a rotation
+that they already have, and which the tests compare with this.
+"""
 
 from typing import NamedTuple
 

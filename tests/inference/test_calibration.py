@@ -9,8 +9,9 @@ from calibration import fit_product
 from hgmatch._core.inference.ranking import Ranking
 from hgmatch._inference import calibration
 from hgmatch._inference.calibration import JUST_REFUSED, PREFERRED, RELATED, RIGHT, SATURATION
-from hgmatch._inference.null_model import evenness, null_score
+from hgmatch._inference.null_model import null_score
 from hgmatch._inference.posterior import Posterior
+from hgmatch._refine.diagnostics import evenness
 from kernel_scenes import hypothesis_of, scene_of
 
 SCENE = scene_of(*np.random.default_rng(0).random((2, 32, 2)))

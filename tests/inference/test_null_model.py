@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from hgmatch._core.refine.alignment import TYPICAL_NOISE
-from hgmatch._inference.null_model import NULL_ERRORS, blur, evenness, null_score, standard_error, thinness
+from hgmatch._inference.null_model import NULL_ERRORS, blur, null_score, standard_error, thinness
+from hgmatch._refine.diagnostics import evenness
 from kernel_scenes import hypothesis_of, scene_of
 
 N = 400

@@ -3,6 +3,7 @@ cimport cython
 from ..common cimport index_t
 from ..candidates.pair_odds cimport PairOdds
 from ..spatial.point_grid cimport PointGrid
+from .beliefs cimport Row
 
 
 cdef struct Anisotropy:
@@ -48,7 +49,7 @@ cdef class Association:
     cdef void list_candidates(self, double noise, double odds) noexcept nogil
     cdef Py_ssize_t look_up(self, Py_ssize_t i, double limit) noexcept nogil
     cdef void propagate_beliefs(self, int rounds) noexcept nogil
-    cdef void update_point(self, Py_ssize_t i, bint is_last) noexcept nogil
+    cdef Row row(self, Py_ssize_t i) noexcept nogil
     cdef void summarise(self, double noise) noexcept nogil
     cdef double log_partition(self) noexcept nogil
     cdef double site_curvature(self, Py_ssize_t i, double noise, double least_share) noexcept nogil

@@ -4,8 +4,7 @@ Source point i is predicted at ``mean[:, i]`` with the variance ``variance[i]``.
 there with an error that has a heavy tail. This file computes, from doc/model.md, the error density (2), the likelihood
 ratio of a pair (4), the prior on the matching (5), and the one-to-one marginals with their partition function (6).
 
-The marginals come from belief propagation (Williams and Lau, "Approximate evaluation of marginal association
-probabilities with belief propagation", 2014).
+The marginals come from belief propagation, in ``beliefs.pxd``.
 """
 
 import numpy as np
@@ -16,6 +15,7 @@ from libc.math cimport INFINITY, M_PI, lgamma, log, pow, sqrt
 from ..common cimport MAX_DIMENSIONS, index_t
 from ..spatial.geometry cimport Geometry
 from ..vector cimport decay, prefetch, wide_void
+from .beliefs cimport bethe_row, update_row, x_log_x
 
 cdef enum:
     MAX_CANDIDATES = 64  # Budget: a prediction with more targets in reach says nothing about the transformation
@@ -34,7 +34,6 @@ cdef double CORE_GATE = 4, TAIL_GATE = 3
 LEAST_SITE_SHARE = 0.05
 cdef double NOISY_SITE_SHARE = 0.9
 cdef int FINAL_ROUNDS = 20  # Budget: of belief propagation, where no outer iteration follows
-cdef double ALONE = 1  # the likelihood ratio of having no partner, by definition
 
 
 @cython.final
@@ -195,33 +194,18 @@ cdef class Association:
             n_ambiguous += self.first[i + 1] - self.first[i] > 1
         if rounds > 1:
             for i in range(self.n):
-                self.update_point(i, False)
+                update_row(self.row(i), &self.column_total[0])
         for _ in range(rounds - 2):
             for place in range(n_ambiguous):
-                self.update_point(self.ambiguous[place], False)
+                update_row(self.row(self.ambiguous[place]), &self.column_total[0])
         for i in range(self.n):
-            self.update_point(i, True)
+            self.row_total[i] = update_row(self.row(i), &self.column_total[0])
 
-    cdef inline void update_point(self, Py_ssize_t i, bint is_last) noexcept nogil:
-        """Renew the messages from point i to its candidates, given those from the other points: equation 6."""
-        cdef double others[MAX_CANDIDATES]
-        cdef double share[MAX_CANDIDATES]
-        cdef Py_ssize_t c, start = self.first[i], count = self.first[i + 1] - start
-        cdef double* column_total = &self.column_total[0]
-        cdef double* message = &self.message[start]
-        cdef const double* likelihood = &self.likelihood[start]
-        cdef const index_t* candidate = &self.candidate[start]
-        cdef double total = ALONE
-        for c in range(count):
-            others[c] = max(ALONE, column_total[candidate[c]] - message[c])
-            share[c] = likelihood[c] / others[c]
-            total += share[c]
-        self.row_total[i] = total
-        for c in range(count):
-            message[c] = likelihood[c] / max(ALONE, total - share[c])
-            column_total[candidate[c]] = others[c] + message[c]
-            if is_last:
-                self.probability[start + c] = share[c] / total
+    cdef inline Row row(self, Py_ssize_t i) noexcept nogil:
+        cdef Py_ssize_t e = self.first[i]
+        return Row(
+            self.first[i + 1] - e, &self.candidate[e], &self.likelihood[e], &self.message[e], &self.probability[e]
+        )
 
     cdef void summarise(self, double noise) noexcept nogil:
         """The ``gradient`` and the ``curvature`` of each point's log likelihood at its predicted mean.
@@ -262,16 +246,11 @@ cdef class Association:
     cdef double log_partition(self) noexcept nogil:
         """log Z of equation 6: Bethe's estimate of the log of the summed likelihoods of all matchings."""
         cdef Py_ssize_t i, e
-        cdef double p, total = 0
+        cdef double total = 0
         for e in range(self.first[self.n]):
             self.column_rest[self.candidate[e]] = 1
         for i in range(self.n):
-            total -= x_log_x(1 / self.row_total[i])
-            for e in range(self.first[i], self.first[i + 1]):
-                p = self.probability[e]
-                if p > 1e-6:
-                    total += p * log(self.likelihood[e] / p) + x_log_x(1 - p)
-                    self.column_rest[self.candidate[e]] -= p
+            total += bethe_row(self.row(i), &self.column_rest[0])
         for e in range(self.first[self.n]):
             total -= x_log_x(self.column_rest[self.candidate[e]])
             self.column_rest[self.candidate[e]] = 1  # so that each target counts once
@@ -337,7 +316,3 @@ cdef inline double anisotropic_distance(
 cdef inline double gaussian_peak(double precision, double dims) noexcept nogil:
     cdef double flat = precision * (0.5 / M_PI)
     return flat if dims == 2 else flat * sqrt(flat) if dims == 3 else pow(flat, dims / 2)
-
-
-cdef inline double x_log_x(double x) noexcept nogil:
-    return x * log(x) if 0 < x < 1 else 0

@@ -4,6 +4,8 @@ from numpy.typing import NDArray
 
 from .association import Association
 
+DECISIVE: float
+
 class Links(NamedTuple):
     sources: NDArray[Any]
     targets: NDArray[Any]
@@ -23,6 +25,7 @@ class Hypothesis:
     n_matches: int
     log_odds: float
     is_precise: bool
+    is_beyond_doubt: bool
     points: NDArray[Any]
     predicted: NDArray[Any]
     variance: NDArray[Any]

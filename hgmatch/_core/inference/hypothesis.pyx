@@ -6,6 +6,7 @@ import numpy as np
 
 cimport cython
 
+DECISIVE = 30.0  # Tolerance: a log Bayes factor that no flexible transformation reaches between unrelated sets
 cdef double PRECISE = 0.15  # Tolerance: the noise, in spacings, below which matches cannot have slipped by a point
 
 
@@ -96,6 +97,11 @@ cdef class Hypothesis:
     @property
     def is_precise(self):
         return self.relative_noise < PRECISE
+
+    @property
+    def is_beyond_doubt(self):
+        """Whether it is so precise and so far above chance that only a copy of it could be right instead."""
+        return self.is_precise and self.log_bayes_factor > DECISIVE
 
     def predict(self, sources):
         """The rows of ``predicted`` for some of the source points that it covers."""

@@ -2,61 +2,49 @@
 
 import numpy as np
 
-from libc.math cimport fabs, log
+from libc.math cimport fabs
 
 from ..common cimport index_t
+from .beliefs cimport Row, bethe_row, update_row, x_log_x
 
 cdef double SETTLED = 1e-3  # Tolerance: the change in every probability at which the rounds end
 
 
 def marginals(const index_t[:, ::1] candidates, const double[:, ::1] odds, Py_ssize_t n_columns, int max_rounds):
-    """By belief propagation (Williams and Lau, 2014), which is exact where the candidates form no cycle."""
+    """The probability (n, k) of each of the (n, k) candidates, by belief propagation."""
     cdef Py_ssize_t i, e, n = odds.shape[0], k = odds.shape[1]
-    cdef double[:, ::1] claim = np.zeros((n, k)), probability = np.zeros((n, k))
-    cdef double[::1] claimed = np.ones(n_columns), rivals = np.empty(k), share = np.empty(k)
-    cdef double total, change
+    cdef double[:, ::1] message = np.zeros((n, k)), probability = np.zeros((n, k))
+    cdef double[::1] column_total = np.ones(n_columns), latest = np.empty(k)
+    cdef double change
+    if not k:
+        return np.asarray(probability)
     with nogil:
         for _ in range(max_rounds):
             change = 0
             for i in range(n):
-                total = 1
+                update_row(Row(k, &candidates[i, 0], &odds[i, 0], &message[i, 0], &latest[0]), &column_total[0])
                 for e in range(k):
-                    rivals[e] = max(claimed[candidates[i, e]] - claim[i, e], 1.0)
-                    share[e] = odds[i, e] / rivals[e]
-                    total += share[e]
-                for e in range(k):
-                    claim[i, e] = odds[i, e] / max(total - share[e], 1.0)
-                    claimed[candidates[i, e]] = rivals[e] + claim[i, e]
-                    change = max(change, fabs(share[e] / total - probability[i, e]))
-                    probability[i, e] = share[e] / total
+                    change = max(change, fabs(latest[e] - probability[i, e]))
+                    probability[i, e] = latest[e]
             if change < SETTLED:
                 break
     return np.asarray(probability)
 
 
 def log_partition(
-    const index_t[:, ::1] candidates, const double[:, ::1] odds, const double[:, ::1] probability, Py_ssize_t n_columns
+    const index_t[:, ::1] candidates, const double[:, ::1] odds, double[:, ::1] probability, Py_ssize_t n_columns
 ):
-    """The log of the summed odds of all matchings: minus the Bethe free energy at these `marginals` (Vontobel, 2013).
-
-    With p a pair's probability, and q that of a row or a column having no partner, it is
-    sum over pairs of [p log(odds / p) + (1 - p) log(1 - p)] - sum over rows and columns of q log q.
-    """
-    cdef Py_ssize_t i, e
-    cdef double[::1] column_alone = np.ones(n_columns)
-    cdef double p, row_alone, total = 0
+    """The log of the summed odds of all matchings, estimated from their `marginals`."""
+    cdef Py_ssize_t i, k = odds.shape[1]
+    cdef double[::1] alone = np.ones(n_columns)
+    cdef double total = 0
+    if not k:
+        return 0.0
     with nogil:
         for i in range(odds.shape[0]):
-            row_alone = 1
-            for e in range(odds.shape[1]):
-                p = probability[i, e]
-                if p > 0:
-                    total += p * log(odds[i, e] / p) + x_log_x(1 - p)
-                    row_alone -= p
-                    column_alone[candidates[i, e]] -= p
-            total -= x_log_x(row_alone)
+            total += bethe_row(Row(k, &candidates[i, 0], &odds[i, 0], NULL, &probability[i, 0]), &alone[0])
         for i in range(n_columns):
-            total -= x_log_x(column_alone[i])
+            total -= x_log_x(alone[i])
     return total
 
 
@@ -84,7 +72,3 @@ def swap_odds(const index_t[:, ::1] candidates, const double[:, ::1] odds, const
                     if owner[candidates[other, f]] == i:
                         total[i] += odds[i, e] / odds[i, chosen[i]] * odds[other, f] / odds[other, chosen[other]]
     return np.asarray(total)
-
-
-cdef inline double x_log_x(double x) noexcept nogil:
-    return x * log(x) if x > 0 else 0

@@ -7,7 +7,6 @@ from .hypothesis import Hypothesis
 
 KNOWN: float
 SAME_ANSWER: float
-DECISIVE: float
 
 class Ranking:
     hypotheses: list[Hypothesis]

@@ -8,7 +8,6 @@ from libc.stdint cimport int64_t, uint32_t
 
 KNOWN = 0.7  # Tolerance: a seed with this share of its matches in one hypothesis would only lead to that again
 SAME_ANSWER = 0.4  # Tolerance: hypotheses that share this much are versions of one answer, and otherwise alternatives
-DECISIVE = 30.0  # Tolerance: log odds that a flexible transformation does not reach between unrelated sets
 
 cdef double known = KNOWN
 
@@ -54,8 +53,7 @@ cdef class Ranking:
         if 2 * n_shared > other.n_matches:
             return False
         contested = self.contested(best, other, &agreed)
-        is_beyond_doubt = best.is_precise and best.log_bayes_factor > DECISIVE
-        is_apart = is_beyond_doubt and contested < SAME_ANSWER / 2 * other.n_expected
+        is_apart = best.is_beyond_doubt and contested < SAME_ANSWER / 2 * other.n_expected
         return agreed <= SAME_ANSWER * contested and not is_apart
 
     def count_exclusive(self, Hypothesis best, Hypothesis other):

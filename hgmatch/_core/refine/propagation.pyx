@@ -14,7 +14,7 @@ from ..inference.ranking cimport Ranking, holds
 from .rules cimport admit
 from ..linalg.similarity cimport Matches, Similarity, fit_similarity, typical_error
 
-from ..inference.ranking import DECISIVE
+from ..inference.hypothesis import DECISIVE
 
 cdef enum:
     MAX_STARTS = 4  # Budget: of one seed

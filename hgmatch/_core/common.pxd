@@ -6,3 +6,5 @@ ctypedef uint16_t slot_t  # a position within one block of x
 
 cdef enum:
     MAX_DIMENSIONS = 64  # Budget: of a point, so that its coordinates fit on the stack
+    MAX_DEPTH = 40  # Budget: of a tree that halves its items at each level
+    WORK_BETWEEN_SIGNALS = 10000000  # Budget: operations between two looks for Ctrl-C, which need the GIL

@@ -5,7 +5,7 @@ import numpy as np
 from .._core.linalg.local_maps import extrapolate, mean_gaps
 from .._core.spatial.frame import standardise
 from .._core.spatial.point_tree import PointTree
-from .._support.procrustes import FLAT, fit_similarity
+from .._support.procrustes import fit_similarity
 from .._support.types import Floats, Ints
 
 # Tolerance: a local affine map has d + 1 terms per axis, and is fitted to well over twice as many
@@ -44,7 +44,7 @@ def agreement(source: Floats, target: Floats, indices: Ints, rows: Ints, n_threa
         expected = fit_similarity(points, partners, may_mirror=True)(points[own])
     else:
         k = min(NEIGHBOURS_PER_DIMENSION * d, len(matched) - 1)
-        expected = extrapolate(points, partners, _nearest(points, own, k + 1, n_threads)[1], own, RIDGE, FLAT)
+        expected = extrapolate(points, partners, _nearest(points, own, k + 1, n_threads)[1], own, RIDGE)
     k = min(2 * GAP_NEIGHBOURS, len(target) - 1)
     gap = mean_gaps(_nearest(target, indices[rows], k + 1, n_threads)[0], GAP_NEIGHBOURS)
     errors = expected - partners.take(own, axis=0)

@@ -1,15 +1,14 @@
 """The similarity that best maps points to their partners.
 
-This is the exact solution, by a singular value decomposition, on which the values of a stored `Warp` depend. Loops
-without the GIL cannot call it. They use ``align`` of ``_core/linalg/small_matrices.pyx``, which improves a rotation
-that they already have, and which the tests compare with this.
+The values of a stored `Warp` depend on LAPACK's choice where the points fix no rotation. So this stays in NumPy, and
+is the oracle of ``align`` in ``_core/linalg/small_matrices.pyx``, which serves all kernels.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._core.linalg.similarity import FLAT
+from .._core.linalg.small_matrices import FLAT
 from .types import Floats
 
 

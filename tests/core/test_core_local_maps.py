@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import ortho_group
 
 from hgmatch._core.linalg.local_maps import extrapolate, mean_gaps
-from hgmatch._support.procrustes import FLAT, fit_similarity
+from hgmatch._support.procrustes import fit_similarity
 
 RIDGE = 0.01
 
@@ -43,7 +43,7 @@ def test_each_match_is_predicted_from_the_others(rng, d, thickness, warp):
     nearest = np.argsort(cdist(source[rows], source))[:, : 4 * d + 1]
     expected = [naive_image(source[own], source[others], partners[others]) for own, *others in nearest]
     around = rng.permuted(nearest, axis=1).astype(np.int32)
-    assert_allclose(extrapolate(source, partners, around, rows, RIDGE, FLAT), expected, atol=1e-9)
+    assert_allclose(extrapolate(source, partners, around, rows, RIDGE), expected, atol=1e-9)
 
 
 def test_gaps_leave_out_copies():

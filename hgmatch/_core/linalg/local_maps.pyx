@@ -3,22 +3,19 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport fabs, sqrt
 
 from ..common cimport index_t
-
-cdef int MAX_SWEEPS = 30  # Budget: of Jacobi's method, which needs under ten
-cdef double ORTHOGONAL = 1e-14  # Tolerance: the cosine between two columns
+from .small_matrices cimport EITHER, align
 
 
 def extrapolate(
     const double[:, ::1] source, const double[:, ::1] partners, const index_t[:, ::1] around,
-    const Py_ssize_t[::1] rows, double ridge, double flat,
+    const Py_ssize_t[::1] rows, double ridge,
 ):
     """Map each of ``source[rows]`` by an affine fit of the matches in its row of ``around``, which are one too many.
 
     The match itself is left out, or else the first. The map is drawn to the best similarity by ``ridge`` times the
-    matches' extent. That mirrors only where its least strength is above ``flat`` times the largest.
+    matches' extent.
     """
     cdef LocalMap local = LocalMap(around.shape[1] - 1, source.shape[1])
     expected = np.empty((rows.shape[0], source.shape[1]))
@@ -27,7 +24,6 @@ def extrapolate(
     with nogil:
         for r in range(rows.shape[0]):
             local.gather(source, partners, &around[r, 0], rows[r])
-            local.fit_similarity(flat)
             local.apply(&source[rows[r], 0], ridge, &out[r, 0])
     return expected
 
@@ -52,12 +48,12 @@ cdef class LocalMap:
     """Row vectors are mapped from the right."""
 
     cdef Py_ssize_t k, d
-    cdef double[:, ::1] means, gram, cross, work, left, right, linear
+    cdef double[:, ::1] means, gram, cross, rotation
     cdef double extent
 
     def __init__(self, Py_ssize_t k, Py_ssize_t d):
         self.k, self.d, self.means = k, d, np.empty((2, d))
-        self.gram, self.cross, self.work, self.left, self.right, self.linear = np.empty((6, d, d))
+        self.gram, self.cross, self.rotation = np.empty((3, d, d))
 
     cdef void gather(
         self, const double[:, ::1] source, const double[:, ::1] partners, const index_t* around, Py_ssize_t own
@@ -82,64 +78,15 @@ cdef class LocalMap:
                     self.cross[p, q] += (source[i, p] - self.means[0, p]) * (partners[i, q] - self.means[1, q])
             self.extent += self.gram[p, p]
 
-    cdef void fit_similarity(self, double flat) noexcept nogil:
-        """Umeyama's least squares, into ``linear``."""
-        cdef Py_ssize_t p, q, r, last = self.d - 1
-        cdef double mirror, strength = 0
-        self.decompose()
-        mirror = -1 if self.work[last, last] < -flat * self.work[0, 0] else 1
-        for p in range(self.d):
-            strength += self.work[p, p] * (mirror if p == last else 1)
-        for p in range(self.d):
-            for q in range(self.d):
-                self.linear[p, q] = mirror * self.left[last, p] * self.right[q, last]
-                for r in range(last):
-                    self.linear[p, q] += self.left[r, p] * self.right[q, r]
-                self.linear[p, q] *= strength / max(self.extent, 1e-300)
-
-    cdef void decompose(self) noexcept nogil:
-        """Rotations for which ``work = left @ cross @ right`` is diagonal, descending, and positive but for its last.
-
-        Jacobi rotations make the columns orthogonal, and Givens rotations then lay them along the axes. The quicker
-        `small_matrices.align` stops short on unrelated or flat neighbourhoods, which the score must judge too.
-        """
-        cdef Py_ssize_t p, q, r, d = self.d
-        cdef double first, second, both, reach
-        cdef bint has_turned
-        for p in range(d):
-            for q in range(d):
-                self.work[p, q], self.left[p, q], self.right[p, q] = self.cross[p, q], p == q, p == q
-        for _ in range(MAX_SWEEPS):
-            has_turned = False
-            for p in range(d):
-                for q in range(p + 1, d):
-                    first = second = both = 0
-                    for r in range(d):
-                        first += self.work[r, p] * self.work[r, p]
-                        second += self.work[r, q] * self.work[r, q]
-                        both += 2 * self.work[r, p] * self.work[r, q]
-                    if first < second or fabs(both) > ORTHOGONAL * first:
-                        reach = fabs(first - second) + sqrt((first - second) * (first - second) + both * both)
-                        first, second = (reach, both) if first >= second else (both, reach)
-                        has_turned = True
-                        rotate(&self.work[0, p], &self.work[0, q], d, d, first, second)
-                        rotate(&self.right[0, p], &self.right[0, q], d, d, first, second)
-            if not has_turned:
-                break
-        for p in range(d):
-            for q in range(p + 1, d):
-                first, second = self.work[p, p], self.work[q, p]
-                rotate(&self.work[p, 0], &self.work[q, 0], d, 1, first, second)
-                rotate(&self.left[p, 0], &self.left[q, 0], d, 1, first, second)
-
     cdef void apply(self, const double* point, double ridge, double* out) noexcept nogil:
         """Solve (gram + stiffness) map = cross + stiffness similarity, by Gauss and Jordan, and map a point."""
         cdef Py_ssize_t p, q, r, d = self.d
         cdef double factor, stiffness = ridge * self.extent + 1e-100
+        cdef double scale = align(&self.cross[0, 0], &self.rotation[0, 0], d, EITHER) / max(self.extent, 1e-300)
         for p in range(d):
             self.gram[p, p] += stiffness
             for q in range(d):
-                self.cross[p, q] += stiffness * self.linear[p, q]
+                self.cross[p, q] += stiffness * scale * self.rotation[p, q]
         for p in range(d):
             for r in range(d):
                 factor = self.gram[r, p] / self.gram[p, p] if r != p else 0
@@ -150,13 +97,3 @@ cdef class LocalMap:
             out[q] = self.means[1, q]
             for p in range(d):
                 out[q] += (point[p] - self.means[0, p]) * self.cross[p, q] / self.gram[p, p]
-
-
-cdef inline void rotate(double* a, double* b, Py_ssize_t n, Py_ssize_t step, double x, double y) noexcept nogil:
-    """Turn n pairs, ``step`` apart, by the angle that takes (x, y) to the first axis."""
-    cdef Py_ssize_t i
-    cdef double length = sqrt(x * x + y * y)
-    if length > 1e-150:
-        x, y = x / length, y / length
-        for i in range(n):
-            a[i * step], b[i * step] = x * a[i * step] + y * b[i * step], x * b[i * step] - y * a[i * step]

@@ -2,8 +2,6 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-FLAT: float
-
 def tightest(
     source: NDArray[Any],
     target: NDArray[Any],

@@ -4,13 +4,11 @@ import numpy as np
 
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy
 
 from ..common cimport MAX_DIMENSIONS
 from ..spatial.selection cimport median, select
-from .small_matrices cimport add_outer, align, set_diagonal
+from .small_matrices cimport EITHER, PROPER, add_outer, align, set_diagonal
 
-FLAT = 1e-6  # Tolerance: a singular value this far below the largest is 0, and the points have no handedness
 cdef int DRAWS = 30  # Budget: samples of three matches, one of which lies within a motion that holds half of them
 
 
@@ -43,11 +41,10 @@ def tightest(
 
 cdef bint fit_similarity(Similarity* fit, Matches matches, bint may_mirror) noexcept nogil:
     """False if the points or their partners coincide. The centres and ``cross`` are valid even then."""
-    cdef double mirrored[MAX_DIMENSIONS * MAX_DIMENSIONS]
     cdef double point[MAX_DIMENSIONS]
     cdef double partner[MAX_DIMENSIONS]
     cdef Py_ssize_t r, p, d = matches.d
-    cdef double score, mirror_score, extent = 0
+    cdef double score, extent = 0
     find_centres(fit, matches)
     set_diagonal(fit.cross, 0, d)
     for r in range(matches.size):
@@ -57,15 +54,7 @@ cdef bint fit_similarity(Similarity* fit, Matches matches, bint may_mirror) noex
                 partner[p] = matches.target[matches.targets[r] * d + p] - fit.image[p]
                 extent += point[p] * point[p]
             add_outer(fit.cross, partner, point, d)
-    set_diagonal(fit.rotation, 1, d)
-    score = align(fit.cross, fit.rotation, d)
-    if may_mirror:
-        set_diagonal(mirrored, 1, d)
-        mirrored[0] = -1
-        mirror_score = align(fit.cross, mirrored, d)
-        if mirror_score > score * (1 + 1e-9):
-            score = mirror_score
-            memcpy(fit.rotation, mirrored, d * d * sizeof(double))
+    score = align(fit.cross, fit.rotation, d, EITHER if may_mirror else PROPER)
     fit.scale = score / extent
     return score > 0 and extent > 0
 

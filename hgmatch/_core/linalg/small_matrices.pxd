@@ -1,4 +1,10 @@
-cdef double align(const double* cross, double* rotation, Py_ssize_t d) noexcept nogil
+cdef enum Handedness:  # of a rotation that is fitted
+    PROPER
+    MIRRORED
+    EITHER  # mirrored if that fits better, beyond rounding
+
+
+cdef double align(const double* cross, double* rotation, Py_ssize_t d, Handedness handedness) noexcept nogil
 cdef void diagonalise(double* matrix, double* vectors, Py_ssize_t d) noexcept nogil
 cdef double determinant(const double* matrix, Py_ssize_t d) noexcept nogil
 

@@ -7,7 +7,9 @@ from libc.string cimport memcpy
 
 from ..common cimport MAX_DIMENSIONS
 
-cdef double ALIGNED = 1e-9  # Tolerance: radians
+FLAT = 1e-6  # Tolerance: a singular value this far below the largest is 0, and the points have no handedness
+cdef double flat = FLAT
+cdef double ORTHOGONAL = 1e-14  # Tolerance: the cosine between two columns
 cdef double ROUNDING = 1e-17  # Tolerance: of the diagonal
 cdef int MAX_SWEEPS = 30  # Budget: of Jacobi's method, which needs under ten
 
@@ -22,30 +24,67 @@ def eigen(matrix):
     return work.diagonal(), vectors, determinant(&columns[0, 0], values.shape[0])
 
 
-cdef double align(const double* cross, double* rotation, Py_ssize_t d) noexcept nogil:
-    """Turn ``rotation`` to maximise its inner product with ``cross``, and return that. Its handedness stays.
+cdef double align(const double* cross, double* rotation, Py_ssize_t d, Handedness handedness) noexcept nogil:
+    """The Procrustes problem: write the ``rotation`` with the largest inner product with ``cross``, and return that.
 
-    Each plane of two axes is turned in closed form, so one sweep is exact in two dimensions.
+    With the singular value decomposition left @ cross @ right = diagonal, it is left' right' (Umeyama, 1991).
+    """
+    cdef double diagonal[MAX_DIMENSIONS * MAX_DIMENSIONS]
+    cdef double left[MAX_DIMENSIONS * MAX_DIMENSIONS]
+    cdef double right[MAX_DIMENSIONS * MAX_DIMENSIONS]
+    cdef Py_ssize_t p, q, r, last = d * d - 1
+    memcpy(diagonal, cross, d * d * sizeof(double))
+    decompose(diagonal, left, right, d)
+    if handedness == MIRRORED or (handedness == EITHER and diagonal[last] < -flat * diagonal[0]):
+        diagonal[last] = -diagonal[last]
+        for p in range(d):
+            left[last - p] = -left[last - p]
+    for p in range(d):
+        for q in range(d):
+            rotation[p * d + q] = 0
+            for r in range(d):
+                rotation[p * d + q] += left[r * d + p] * right[q * d + r]
+    return trace(diagonal, d)
+
+
+cdef void decompose(double* matrix, double* left, double* right, Py_ssize_t d) noexcept nogil:
+    """Find rotations that make left @ matrix @ right diagonal, descending and positive but for its last, in place.
+
+    Jacobi rotations make the columns orthogonal, and Givens rotations then lay them along the axes.
     """
     cdef Py_ssize_t p, q, r
-    cdef double cosine, sine, norm, largest, total = 0
-    for _ in range(1 if d == 2 else MAX_SWEEPS):
-        largest = 0
+    cdef double first, second, both, reach
+    cdef bint is_orthogonal
+    set_diagonal(left, 1, d)
+    set_diagonal(right, 1, d)
+    for _ in range(MAX_SWEEPS):
+        is_orthogonal = True
         for p in range(d):
-            for q in range(p):
-                cosine = sine = 0
+            for q in range(p + 1, d):
+                first = second = both = 0
                 for r in range(d):
-                    cosine += rotation[r * d + p] * cross[r * d + p] + rotation[r * d + q] * cross[r * d + q]
-                    sine += rotation[r * d + q] * cross[r * d + p] - rotation[r * d + p] * cross[r * d + q]
-                norm = sqrt(cosine * cosine + sine * sine)
-                if norm > 0:
-                    largest = max(largest, fabs(sine / norm) + (cosine < 0))
-                    mix(&rotation[p], &rotation[q], d, d, cosine / norm, sine / norm)
-        if largest < ALIGNED:
+                    first += matrix[r * d + p] * matrix[r * d + p]
+                    second += matrix[r * d + q] * matrix[r * d + q]
+                    both += 2 * matrix[r * d + p] * matrix[r * d + q]
+                if first < second or fabs(both) > ORTHOGONAL * first:
+                    is_orthogonal, reach = False, fabs(first - second) + sqrt((first - second) ** 2 + both * both)
+                    first, second = (reach, both) if first >= second else (both, reach)
+                    rotate_both(matrix, right, p, q, d, d, first, second)
+        if is_orthogonal:
             break
-    for p in range(d * d):
-        total += rotation[p] * cross[p]
-    return total
+    for p in range(d):
+        for q in range(p + 1, d):
+            rotate_both(matrix, left, p * d, q * d, 1, d, matrix[p * d + p], matrix[q * d + p])
+
+
+cdef inline void rotate_both(
+    double* first, double* second, Py_ssize_t a, Py_ssize_t b, Py_ssize_t step, Py_ssize_t d, double x, double y
+) noexcept nogil:
+    """In two matrices, `mix` the rows or columns at a and b by the angle that takes (x, y) to the first axis."""
+    cdef double length = sqrt(x * x + y * y)
+    if length > 1e-150:
+        mix(&first[a], &first[b], step, d, x / length, y / length)
+        mix(&second[a], &second[b], step, d, x / length, y / length)
 
 
 cdef void diagonalise(double* matrix, double* vectors, Py_ssize_t d) noexcept nogil:

@@ -16,7 +16,7 @@ cimport cython
 from libc.math cimport INFINITY, M_PI, exp, fabs, log, sqrt
 
 from ..inference.association cimport Anisotropy, log_matching_prior, matching_odds, squared_length, tail_ratio
-from ..linalg.small_matrices cimport align
+from ..linalg.small_matrices cimport MIRRORED, PROPER, align, determinant
 from ..vector cimport padded, wide_void
 
 # Lengths are in root mean square radii of the points, unless they are said to be in spacings.
@@ -253,7 +253,8 @@ cdef class Aligner:
             self.cross[1, q] = anisotropy.xy * x + anisotropy.yy * y
             for p in range(self.d):
                 self.cross[p, q] += self.scale * self.rotation[p, q]
-        fit = align(&self.cross[0, 0], &self.rotation[0, 0], self.d)
+        handedness = PROPER if determinant(&self.rotation[0, 0], self.d) > 0 else MIRRORED
+        fit = align(&self.cross[0, 0], &self.rotation[0, 0], self.d, handedness)
         self.scale = self.fixed_scale or fit / self.d
 
     cdef bint may_be_anisotropic(self) noexcept nogil:

@@ -6,7 +6,7 @@ from ..common cimport MAX_DIMENSIONS
 from ..linalg.similarity cimport Matches, Similarity, fit_similarity
 from ..linalg.small_matrices cimport add_outer, determinant, diagonalise, set_diagonal, trace
 
-from ..linalg.similarity import FLAT
+from ..linalg.small_matrices import FLAT
 
 cdef enum:
     SQUARE = MAX_DIMENSIONS * MAX_DIMENSIONS

@@ -9,9 +9,7 @@ import numpy as np
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 
-from ..common cimport index_t, offset_t
-
-cdef Py_ssize_t WORK_BETWEEN_SIGNALS = 1_000_000  # Budget: edges between two looks for Ctrl-C
+from ..common cimport WORK_BETWEEN_SIGNALS, index_t, offset_t
 
 
 def heaviest_matching(const offset_t[::1] first, const index_t[::1] column, const double[::1] weight, n_columns):

@@ -9,12 +9,11 @@ import numpy as np
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport fabs
 
-from ..common cimport index_t
+from ..common cimport WORK_BETWEEN_SIGNALS, index_t
 
 # Tolerance: where no assignment fills the smaller side, the factors run away while their products settle.
 cdef double SMALLEST_FACTOR = 1e-100
 cdef double LARGEST_FACTOR = 1e100
-cdef Py_ssize_t WORK_BETWEEN_SIGNALS = 10_000_000  # Budget: operations between two looks for Ctrl-C
 
 
 def balance(

@@ -15,10 +15,8 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.string cimport memset
 
-from ..common cimport index_t, offset_t
+from ..common cimport WORK_BETWEEN_SIGNALS, index_t, offset_t
 
-# Budget: some hundredths of a second pass between two looks for Ctrl-C, which need the GIL.
-cdef Py_ssize_t WORK_BETWEEN_CHECKS = 20_000_000
 cdef Py_ssize_t PAIRS_PER_VARIABLE = 4  # Budget: up to so many, a table of all pairs takes the place of bisection
 
 
@@ -44,7 +42,7 @@ cdef class Effort:
     cdef int spend(self, Py_ssize_t work) except -1 nogil:
         self.work += work
         self.unchecked += work
-        if self.unchecked > WORK_BETWEEN_CHECKS or self.is_cancelled:
+        if self.unchecked > WORK_BETWEEN_SIGNALS or self.is_cancelled:
             self.unchecked = 0
             with gil:
                 PyErr_CheckSignals()

@@ -8,11 +8,10 @@ from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, fabs, nextafter, sqrt
 from libc.stdint cimport INT64_MAX, int64_t
 
-from ..common cimport index_t
+from ..common cimport MAX_DEPTH, index_t
 from ..vector cimport bits_of, wide_void
 
 cdef enum:
-    MAX_DEPTH = 40  # Budget: of the tree, which halves its items at each level
     BATCH = 500000  # Budget: neighbours between looks at Ctrl-C
     WORTH_THREADS = 2000  # Budget: points
     LANES = 16  # Budget: a leaf's points, side by side

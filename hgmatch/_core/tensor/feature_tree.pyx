@@ -14,7 +14,7 @@ from libc.math cimport INFINITY, isfinite, sqrtf
 from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy, memset
 
-from ..common cimport index_t
+from ..common cimport MAX_DEPTH, index_t
 from .feature_items cimport BUCKETS, Item, enclose, select, sort_roughly
 from ..vector cimport lowest_set_bit, wide_void
 
@@ -28,7 +28,6 @@ cdef enum:
     UNSPLIT = 3  # an axis
     SAMPLE = 64  # Budget: items that choose a node's axis
     MAX_GUESSES = 12  # Budget: of a bound by interpolation, which takes about four unless hits tie; then by halving
-    MAX_DEPTH = 40  # Budget: of the tree, which halves its items at each level
     # Budget: queries that hand on their radius; a fixed number, so that ties fall alike on any number of threads
     RUN = 64
     HITS_PER_BATCH = 1000000  # Budget: a tenth of a second between looks at Ctrl-C

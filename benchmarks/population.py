@@ -114,7 +114,7 @@ def landmarks(rng: Generator, is_related: bool) -> Case:
     gap, waves = make.spacing(moved), rng.normal(size=(d, 20))
     ripple = np.cos(moved @ waves / (2 * gap) + rng.uniform(0, 7, 20)) @ rng.normal(size=(20, d)) / 10**0.5
     moved += rng.choice([0, 0.4]) * rng.random() * gap * ripple
-    shown = np.full((2, n), rng.choice([1, 1, 0.85]))
+    shown = np.full((2, n), rng.choice([1, 1, 1, 0.85, 0.75]))
     return observed(rng, points, moved, log_uniform(rng, 0.03, 0.6), shown, rng.choice([0, 0, 2]) * rng.random())
 
 

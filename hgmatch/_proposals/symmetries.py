@@ -45,6 +45,7 @@ COPY_STRETCH = 0.04  # Prior: that a tilt or a deformation adds between one plac
 BASE_IN_NOISE = 12.0  # Tolerance: the length of a base that fixes a direction within a tenth
 COPY = 0.5  # Tolerance: the share of the best pose's score that makes a copy,
 NO_ACCIDENT = 20.0  # Tolerance: or a score that none of thousands of poses reaches among targets that lie at random
+MOST_ALONG_CURVE = 0.9  # Tolerance: the share of its score that any pose along the same curve gets, at most
 ABOVE_CHANCE = 2.0  # Tolerance: in a small, irregular target, also so much more than the best of those poses
 SAME_ROTATION = 0.25  # Tolerance: linear parts whose entries differ by less, relative to their size
 DECOY_SHIFT, DECOY_NOISES = 1.5, 3.0  # Tolerance: spacings plus noise levels, by which every point loses its partner
@@ -146,7 +147,9 @@ def _repeats(scene: Scene, best: Hypothesis, first: int, rank: int, regime: Regi
     poses = score_poses(
         scene, points, xy, regime, _likely_anchors(scene, xy), per_anchor=2, is_screened=len(target) > MAX_REGION
     )
-    enough = min(COPY * poses.scores.max(initial=0), NO_ACCIDENT)
+    highest = poses.scores.max(initial=0)
+    along_curve = highest * min(best.thinness * best.n_matches / max(best.log_bayes_factor, 1), MOST_ALONG_CURVE)
+    enough = along_curve + min(COPY * (highest - along_curve), NO_ACCIDENT)
     if len(target) <= MAX_REGION and evenness(target, scene.dims) <= REGULAR:  # a noisy lattice scores as chance may
         enough = max(enough, log(1 + poses.work) + ABOVE_CHANCE)
     fitting = (poses.scores >= enough).nonzero()[0]
@@ -184,7 +187,7 @@ def _sample_everywhere(scene: Scene, best: Hypothesis, rank: int, regime: Regime
             tries.append((central, 3, centre))
         for first, n_base, anchors in tries:
             points = choose_neighbourhood(source.cloud, first, rank, TELLING_SIZE, n_base)
-            most_rank = 4 * rank_of_side(scene, points) + 4
+            most_rank = min(4 * rank_of_side(scene, points) + 4, NEARBY * (len(origin) - 1))
             own = regime._replace(n_base=n_base, most_rank=most_rank, scale=1 if scene.rigid_scale else 0)
             yield _sample(scene, points, source.xy[points] @ scene.upright * scale, own, anchors)
 

@@ -12,6 +12,7 @@ from .._core.inference.hypothesis import Hypothesis
 from .._core.inference.ranking import Ranking
 from .._inputs.scene import Scene
 from .._support.types import Ints
+from .diagnostics import has_holes, has_trend
 from .gaussian_process import GaussianProcess
 from .parametric import hold_to_model, parametric
 from .seeds import NEARLY_RIGID, Refinement, Seeds, Start
@@ -19,6 +20,8 @@ from .seeds import NEARLY_RIGID, Refinement, Seeds, Start
 MAX_REGION = 250  # Budget: a source of up to so many points is one region
 REGION = 150  # Budget: the points of a larger source's region, enough to be decisive and few enough to deform simply
 RIGID_SAMPLE = 1500  # Budget: points from all over the source on which a similarity is tried
+MAX_WIDENED = 4000  # Budget: points. The basis of one deformation is too coarse for the spacing of many more
+WIDENING_GATE = 0.25  # Tolerance, in spacings: as noise, a vaguer prediction would make partners ambiguous
 SUBSTANTIAL = 15.0  # Tolerance: the log Bayes factor from which a non-rigid fit is unlikely to be an accident
 TIGHT = 0.05  # Tolerance: noise, in spacings, at which each further match adds much to a log Bayes factor
 AS_WELL = 0.8  # Tolerance: the share of the region's precision and of its matches that a wider fit must keep
@@ -91,7 +94,7 @@ class Propagation:
             if found.nonrigidity < NEARLY_RIGID and (similarity := self._similarity_of_sample(found)):
                 found = similarity
             elif found.nonrigidity or found.log_bayes_factor > SUBSTANTIAL:
-                return next(GaussianProcess(scene).refine(seeds_from(found)), None)
+                return self._extend_deformation(found)
         wider = next(self.whole.refine(seeds_from(found)), None)
         if wider is None or wider.n_matches < 3:
             return wider
@@ -102,6 +105,29 @@ class Propagation:
         if is_inside.mean() >= NEARLY_ALL:
             return wider
         return next(parametric(scene, np.flatnonzero(is_inside)).refine(seeds_from(wider)), None)
+
+    def _extend_deformation(self, found: Hypothesis) -> Hypothesis | None:
+        """One deformation of twice as many points each time, for as long as that fits; and then the local model.
+
+        One deformation averages more noise away, and cannot slip along a curve. The local model follows finer motion.
+        """
+        scene, source = self.scene, self.scene.source
+        centre, size = source.xy[found.matches.sources].mean(axis=0), len(found.points)
+        while size < min(len(source), MAX_WIDENED):
+            size, amplitude = 2 * size, max(found.nonrigidity, NEARLY_RIGID / 2)
+            seeds = Seeds.of(found, Start(found.relative_noise, amplitude, amplitude / 2, gate=WIDENING_GATE))
+            points = np.union1d(source.around(centre, size), found.points)
+            wider = next(parametric(scene, points, deforms=True).refine(seeds), None)
+            if wider is None or AS_WELL * wider.noise > found.noise or wider.n_matches < found.n_matches:
+                break
+            found = wider
+        is_whole = len(found.points) == len(source)
+        if is_whole and not (has_trend(scene, found) or has_holes(scene, found)):
+            return found
+        local = next(GaussianProcess(scene).refine(seeds_from(found)), None)
+        if is_whole and (local is None or local.log_bayes_factor < found.log_bayes_factor):
+            return found
+        return local
 
     def _similarity_of_sample(self, found: Hypothesis) -> Hypothesis | None:
         """A similarity fitted to points from all over the source, if it serves them as well as the region."""

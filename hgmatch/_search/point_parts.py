@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._candidates.odds import row_rules
+from .._core.spatial.point_tree import PointTree
 from .._inference import reasons
 from .._inference.assignment import Answer
 from .._inputs.pair import Pair
@@ -49,8 +50,10 @@ def find_parts(pair: Pair, hint: Ints | None = None) -> Parts:
     def search_rest(found: list[_Found]) -> _Found | None:
         if not first.is_solid or len(rows) < 3 or (rest := _rest(pair, first, found)) is None:
             return None
-        is_likely = pair.settings.n_parts > 1 or _overlap_goes_on(pair, found[0], rest[0])
-        piece = find_piece(pair.restricted(*rest), LIKELY_REST if is_likely else UNLIKELY_REST)
+        islands = _islands(pair, found) if pair.settings.n_parts == 1 else None
+        is_likely = pair.settings.n_parts > 1 or islands is not None
+        start = _hint_from(pair, islands, rest) if islands else None
+        piece = find_piece(pair.restricted(*rest), LIKELY_REST if is_likely else UNLIKELY_REST, start)
         solves.extend(piece.solves)
         return _new_matches(pair, piece, rest, found)
 
@@ -69,22 +72,37 @@ def find_parts(pair: Pair, hint: Ints | None = None) -> Parts:
     return Parts(first, answer, numbers, reason, sum(solved.n_iter for solved in solves))
 
 
-def _overlap_goes_on(pair: Pair, first: _Found, rows: Ints) -> bool:
-    """Whether the first piece's similarity puts an island of the remaining ``rows`` among targets as dense as they.
+def _islands(pair: Pair, found: list[_Found]) -> tuple[Ints, Ints] | None:
+    """The rows of each set that have no match near them, and that the matches' similarity puts near each other.
 
     The overlap of two rings, for example, is two arcs, and propagation does not cross from one to the other.
+    Targets that are sparser than the matched ones are outliers, and do not count.
     """
     source, target = pair.source.framed(1), pair.target.framed(1)
-    matched, partners = source.point_of_row[first.rows], target.point_of_row[first.columns]
-    points = source.point_of_row[rows]
-    points = points[are_isolated(source, matched)[points]]
-    if len(points) < ISLAND:
-        return False
+    matched = source.point_of_row[np.concatenate([piece.rows for piece in found])]
+    partners = target.point_of_row[np.concatenate([piece.columns for piece in found])]
+    is_dense = target.distances[:, -1] <= np.quantile(target.distances[partners, -1], 0.9)
+    points, targets = (
+        are_isolated(source, matched).nonzero()[0],
+        (are_isolated(target, partners) & is_dense).nonzero()[0],
+    )
+    if min(len(points), len(targets)) < ISLAND:
+        return None
     similarity = fit_similarity(source.xy[matched], target.xy[partners], may_mirror=pair.settings.allow_reflection)
-    distances, nearest = target.tree.query(similarity(source.xy[points]), 1)
-    radii = target.distances[nearest[:, 0], -1]
-    usual = np.median(target.distances[partners, -1] / source.distances[matched, -1]) * source.distances[points, -1]
-    return int(np.count_nonzero((distances[:, 0] < radii) & (radii < usual))) >= max(ISLAND, len(matched) / 10)
+    moved, goals, reach = similarity(source.xy[points]), target.xy[targets], 2 * NEAR_MISS * similarity.scale.item()
+    points = points[PointTree(goals).query(moved, 1)[0][:, 0] < reach]
+    targets = targets[PointTree(moved).query(goals, 1)[0][:, 0] < reach]
+    if min(len(points), len(targets)) < max(ISLAND, len(matched) / 10):
+        return None
+    return np.sort(source.rows[points]), np.sort(target.rows[targets])
+
+
+def _hint_from(pair: Pair, islands: tuple[Ints, Ints], rest: tuple[Ints, Ints]) -> Ints:
+    """The (k, 2) matches between two islands, which are far easier to search, as places among the ``rest``."""
+    piece = find_piece(pair.restricted(*islands), LIKELY_REST)
+    own = _believed(piece)
+    rows, columns = islands[0][own], islands[1][piece.answer.indices[own]]
+    return np.column_stack([rest[0].searchsorted(rows), rest[1].searchsorted(columns)])
 
 
 def _impose_known(pair: Pair, groups: list[list[_Found]], answer: Answer, numbers: Ints, reason: str) -> str:

@@ -93,9 +93,9 @@ def _needs_local_model(state: Hypotheses) -> bool:
     scene, best = state.scene, state.best
     if best.is_local or state.margin <= SUBSTANTIAL or not scene.settings.model.deforms_freely:
         return False
-    if best.nonrigidity > NEARLY_RIGID:
-        return _is_partial(state) or has_trend(scene, best)
-    return not _best_is_one_region(state) and (has_trend(scene, best) or has_holes(scene, best))
+    if not _best_is_one_region(state):
+        return has_trend(scene, best) or has_holes(scene, best)
+    return best.nonrigidity > NEARLY_RIGID and (_is_partial(state) or has_trend(scene, best))
 
 
 def _may_have_slipped(state: Hypotheses) -> bool:

@@ -70,7 +70,7 @@ cdef class Front:
     cdef double[:, ::1] means
     cdef double[::1] variances
     cdef readonly double noise, curvature  # variances
-    cdef double scale, share, gate, finest
+    cdef double scale, share, gate, finest, coarsest
     cdef double pooled[N_TALLIES]
     cdef Py_ssize_t d, n_queued, n_new
     cdef list visitors
@@ -109,10 +109,11 @@ cdef class Front:
     def is_anchor(self):
         return np.take(self.anchored, self.place_of)
 
-    def run(self, const index_t[::1] points, const double[:, ::1] goals, double noise, double curvature, double finest):
-        """Propagate from ``points`` at ``goals``. The others are variances; the noise stays above ``finest``."""
+    def run(self, const index_t[::1] points, const double[:, ::1] goals, double noise, double curvature, limits):
+        """Propagate from ``points`` at ``goals``. The others are variances; the noise stays within two ``limits``."""
         cdef Py_ssize_t r, i, cell
-        self.noise, self.curvature, self.finest, self.gate = noise, curvature, finest, FIRST_GATE
+        self.noise, self.curvature, self.gate = noise, curvature, FIRST_GATE
+        self.finest, self.coarsest = limits
         self.is_queued[:] = False
         for r in range(points.shape[0]):
             i = self.place_of[points[r]]
@@ -199,7 +200,8 @@ cdef class Front:
         """MacKay's update of both variances, from the visits since the last."""
         cdef Py_ssize_t tally
         if self.pooled[NOISE_FREEDOM] > 2 * self.d:
-            self.noise = max(towards(self.noise, self.pooled[NOISE_SQUARES] / self.pooled[NOISE_FREEDOM]), self.finest)
+            self.noise = towards(self.noise, self.pooled[NOISE_SQUARES] / self.pooled[NOISE_FREEDOM])
+            self.noise = max(min(self.noise, self.coarsest), self.finest)
             if self.pooled[MODE_FREEDOM] > 0:
                 self.curvature = towards(self.curvature, self.pooled[MODE_SQUARES] / self.pooled[MODE_FREEDOM])
             self.curvature = max(self.curvature, LEAST_CURVATURE ** 2)

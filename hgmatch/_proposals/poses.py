@@ -19,7 +19,7 @@ from .proposal import FROM_POSE, FROM_TRIANGLES, LOOSEN, SIMILARITY, Proposal, S
 from .triangle_tensors import LARGE_TARGET, NARROW, index_of_all, patches
 
 # Prior: levels of noise, in gaps between targets. Each serves up to about half as much again.
-VERY_PRECISE, PRECISE_POSE, MODERATE, NOISY = 0.003, 0.025, 0.08, 0.13
+VERY_PRECISE, PRECISE_POSE, MODERATE, NOISY = 0.003, 0.025, 0.07, 0.13
 LEAST_STATED_NOISE = 1e-6  # Tolerance, in gaps: the least that the user's ``noise`` makes of them
 DENSER = 3.0  # Prior: a base's side may span this many times more targets, or fewer, than the densities suggest
 POSE_STARTS = SIMILARITY._replace(max_misfit=FROM_TRIANGLES.noise), FROM_POSE._replace(per_misfit=LOOSEN)
@@ -34,6 +34,9 @@ N_INDEXED, INDEXED_GROWTH = 18, 1.25  # Budget: each looks at so many times more
 INDEXED_SHARE = 5e-7  # Budget: of the index, for each unit of s: at the default, it holds a triangle with noise of 1%
 # Budget: a regime may take so many look-ups: for each pair of points, levelling off at a limit, and for each target.
 WORK_PER_PAIR, MOST_WORK, WORK_PER_TARGET = 40, 1_300_000, 60
+# Budget: where the density is uneven, an anchor can take many more look-ups than this. A plan that would then afford
+# fewer than so many bases leaves out the last anchors instead, which are the least likely.
+MOST_PER_ANCHOR, FEWEST_BASES = 1000, 8
 N_RATIOS = 3  # Budget: ratios of the densities that are tried, in steps of DENSER squared
 SETUP_WORK, REFINEMENT_WORK = 5000, 100_000  # Budget: the look-ups that take as long as those steps
 N_ROUNDS = 8  # Budget: the work is done in so many rounds, between which the other sources have their turn
@@ -52,6 +55,7 @@ class Plan(NamedTuple):
     size: int  # of the neighbourhood
     effort: float  # its share of the work
     ratio: float = 1.0  # how many times denser the target may be
+    spread: float = DENSER  # the factor by which the base's side may span more targets, or fewer
     is_central: bool = False  # whether both sets are taken to show the same field, so that their centres match
 
 
@@ -131,14 +135,19 @@ def _plans(scene: Scene) -> list[Plan]:
         gap = np.median(scene.target.density(d)) ** (-1 / d) * scene.target.unit
         precise = float(np.clip(scene.settings.noise / gap, LEAST_STATED_NOISE, PRECISE_POSE))
 
-    # A short base spans few targets, so it has few poses; the points after it soon fix the direction.
+    # A short base spans few targets, so it has few poses. But in the plane, where those are few anyway, the side to
+    # the nearest neighbour is too short to fix a direction.
+    rank = 3 if d == 2 else 1
+    usual = Plan(Regime(d, MODERATE, 0.6, 0.04), rank, 3 * MANY_POINTS // 2, effort=2 * (d - 1), spread=2)
     plans = [
-        Plan(Regime(d, MODERATE, 0.5, 0.03), d - 1, 3 * MANY_POINTS // 2, effort=2 * (d - 1)),
-        Plan(Regime(d, 2 * PRECISE_POSE, 0.6, 0.1), d - 1, MANY_POINTS, effort=d - 1),
+        usual,
+        Plan(Regime(d, 2 * PRECISE_POSE, 0.6, 0.1), rank, MANY_POINTS, effort=d - 1),
         Plan(Regime(d, NOISY, 0.75, 0.02), 6, MANY_POINTS, effort=0.6, is_central=n2 > NEAR_ANCHORS),
-        # Where a third of the points are in common, each further corner of the base makes a good one three times rarer.
-        Plan(Regime(d, PRECISE_POSE, 0.17), 1, 2 * MANY_POINTS, effort=3 ** (d - 1)),
+        # Where only a third of the points are in common, a base that has partners is rare.
+        Plan(Regime(d, PRECISE_POSE, 0.17), 1, 2 * MANY_POINTS, effort=3 * (d - 1)),
     ]
+    if n2 > 2 * NEAR_ANCHORS:
+        plans.append(usual._replace(effort=(d - 1) / 2, is_central=True))
     if d == 2 and scene.settings.model.stretches:
         plans.append(Plan(Regime(3, 2 * PRECISE_POSE, 0.8), 2, 2 * FEW_POINTS, effort=0.6, ratio=1.5))
     ratio = n2 / n1
@@ -156,12 +165,13 @@ def _sample(scene: Scene, plan: Plan, first: int, rank: int, max_work: float) ->
     n_base = plan.regime.n_base
     points = choose_neighbourhood(source.cloud, first, rank, plan.size, n_base, is_tight=n_base > d)
     xy, spanned = source.xy.take(points, axis=0) @ scene.upright, rank_of_side(scene, points)
-    most = min(DENSER * plan.ratio * spanned + 1, MAX_RANK)
-    regime = plan.regime._replace(least_rank=spanned / DENSER, most_rank=most, scale=scene.rigid_scale or 0)
+    most = min(plan.spread * plan.ratio * spanned + 1, MAX_RANK)
+    regime = plan.regime._replace(least_rank=spanned / plan.spread, most_rank=most, scale=scene.rigid_scale or 0)
     anchors = target.around(np.zeros(d), NEAR_ANCHORS if plan.is_central else len(target))
     if len(target) > NEAR_ANCHORS:  # if the sets show the same field, a partner is as far from the centre as its point
         anchors = anchors[np.argsort(np.abs(target.radii[anchors] - source.radii[points[0]]), kind="stable")]
     enough = log(len(target) * most) + BEYOND_DOUBT
+    max_work = min(max_work, max(MOST_PER_ANCHOR * plan.ratio * len(anchors), max_work / FEWEST_BASES))
     poses = score_poses(scene, points, xy, regime, anchors, enough=enough, max_work=max_work, is_screened=True)
     return _propose(scene, points, xy, regime, poses), poses.work
 

@@ -55,17 +55,20 @@ class Propagation:
     def extend_if_promising(self, found: Hypothesis) -> Hypothesis:
         """The hypothesis on the whole source, if the region's suggests that there is one; else the region's.
 
-        A similarity has few ways to fit by accident and is cheap to extend, so it needs less.
+        Under heavy noise a region may be too small to tell, so one that is not far behind the null model is widened
+        first. A similarity has few ways to fit by accident and is cheap to extend, so it needs less.
         """
-        if len(found.points) == len(self.scene.source) or found.n_matches < 3:
+        if len(found.points) == len(self.scene.source) or found.n_matches < 3 or found.log_bayes_factor < -SUBSTANTIAL:
             return found
-        if found.nonrigidity:
-            is_promising = found.log_bayes_factor > SUBSTANTIAL and found.log_bayes_factor > self._null(found)
-        else:
-            is_promising = found.log_bayes_factor > -SUBSTANTIAL and (
-                found.relative_noise < TIGHT or found.log_bayes_factor > self._null(found)
-            )
-        return (self._extend(found) or found) if is_promising else found
+        margin = found.log_bayes_factor - self._null(found)
+        if not found.nonrigidity and (found.relative_noise < TIGHT or margin > 0):
+            return self._extend(found) or found
+        if margin > -SUBSTANTIAL and self.scene.settings.model.deforms_freely and not self._is_substantial(found):
+            found = self._widened(found)
+        return (self._extend(found) or found) if self._is_substantial(found) else found
+
+    def _is_substantial(self, found: Hypothesis) -> bool:
+        return found.log_bayes_factor > max(SUBSTANTIAL, self._null(found))
 
     @cached_property
     def _around_seeds(self) -> Refinement:
@@ -107,27 +110,37 @@ class Propagation:
         return next(parametric(scene, np.flatnonzero(is_inside)).refine(seeds_from(wider)), None)
 
     def _extend_deformation(self, found: Hypothesis) -> Hypothesis | None:
-        """One deformation of twice as many points each time, for as long as that fits; and then the local model.
+        """By one deformation as far as that fits, and then by the local model.
 
         One deformation averages more noise away, and cannot slip along a curve. The local model follows finer motion.
         """
-        scene, source = self.scene, self.scene.source
-        centre, size = source.xy[found.matches.sources].mean(axis=0), len(found.points)
-        while size < min(len(source), MAX_WIDENED):
-            size, amplitude = 2 * size, max(found.nonrigidity, NEARLY_RIGID / 2)
-            seeds = Seeds.of(found, Start(found.relative_noise, amplitude, amplitude / 2, gate=WIDENING_GATE))
-            points = np.union1d(source.around(centre, size), found.points)
-            wider = next(parametric(scene, points, deforms=True).refine(seeds), None)
-            if wider is None or AS_WELL * wider.noise > found.noise or wider.n_matches < found.n_matches:
-                break
-            found = wider
-        is_whole = len(found.points) == len(source)
+        scene, found = self.scene, self._widened(found)
+        is_whole = len(found.points) == len(scene.source)
         if is_whole and not (has_trend(scene, found) or has_holes(scene, found)):
             return found
         local = next(GaussianProcess(scene).refine(seeds_from(found)), None)
         if is_whole and (local is None or local.log_bayes_factor < found.log_bayes_factor):
             return found
         return local
+
+    def _widened(self, found: Hypothesis) -> Hypothesis:
+        """Fit one deformation to twice as many points each time, while it stays as precise and gains matches.
+
+        A hypothesis that may still be an accident must gain evidence too.
+        """
+        source = self.scene.source
+        centre, size = source.xy[found.matches.sources].mean(axis=0), len(found.points)
+        while size < min(len(source), MAX_WIDENED):
+            size, amplitude = 2 * size, max(found.nonrigidity, NEARLY_RIGID / 2)
+            seeds = Seeds.of(found, Start(found.relative_noise, amplitude, amplitude / 2, gate=WIDENING_GATE))
+            points = np.union1d(source.around(centre, size), found.points)
+            wider = next(parametric(self.scene, points, deforms=True).refine(seeds), None)
+            if wider is None or AS_WELL * wider.noise > found.noise or wider.n_matches < found.n_matches:
+                break
+            if wider.log_bayes_factor < found.log_bayes_factor and not self._is_substantial(found):
+                break
+            found = wider
+        return found
 
     def _similarity_of_sample(self, found: Hypothesis) -> Hypothesis | None:
         """A similarity fitted to points from all over the source, if it serves them as well as the region."""

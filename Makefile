@@ -21,7 +21,7 @@ export PATH := $(BIN):$(PATH)
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check --no-compile
 # Folders count too, since deleting a file changes only its folder.
-SOURCES := pyproject.toml meson.build meson.options $(shell find hgmatch -name __pycache__ -prune -o -print)
+SOURCES := pyproject.toml meson.build meson.options $(shell find hgmatch tools -name __pycache__ -prune -o -print)
 # $(call declared,TABLE,KEY) is a list of requirements in pyproject.toml.
 declared = $(shell "$(BIN)/python" -c \
 	'import tomllib; print(*map(repr, tomllib.load(open("pyproject.toml", "rb"))["$(1)"]["$(2)"]))')
@@ -74,7 +74,7 @@ $(VENV)/build-tools: pyproject.toml | $(VENV)/pyvenv.cfg
 
 # The package with one of its extras. The build folder is kept, so only what has changed is compiled again.
 $(VENV)/with-%: $(SOURCES) $(VENV)/build-tools
-	@echo "Compiling hgmatch and installing it in $(VENV); the first time takes two to three minutes."
+	@echo "Compiling hgmatch and installing it in $(VENV); the first time, compiling takes about a minute on two cores."
 	$(INSTALL) --no-build-isolation -Cbuild-dir=$(VENV)/build ".[$*]" $(PINS)
 	@touch $@
 

@@ -1,8 +1,9 @@
 project(
-  'hgmatch', 'c', 'cython',
+  'hgmatch', 'c',
   license: 'BSD-3-Clause',
   meson_version: '>=1.1',
-  default_options: ['buildtype=release', 'c_std=c11'],
+  # The C is Cython's, and looking for warnings in it takes time.
+  default_options: ['buildtype=release', 'c_std=c11', 'warning_level=0'],
 )
 
 py = import('python').find_installation(pure: false)

@@ -6,3 +6,7 @@ ctypedef uint16_t slot_t  # a position within one block of x
 
 cdef enum:
     MAX_DIMENSIONS = 64  # Budget: of a point, so that its coordinates fit on the stack
+
+
+cdef extern from "Python.h":
+    int PyErr_CheckSignals() except -1  # as in cpython.exc, which is slow to translate

@@ -55,35 +55,45 @@ directives = [
   '-Xbinding=False',
   '-Xauto_pickle=False',
   '-Xemit_code_comments=False',
+  '-Xoptimize.unpack_method_calls=False',
 ]
 
 cc = meson.get_compiler('c')
 # Neither flag changes a result; both let the compiler vectorise loops with a square root or a comparison.
 c_args = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math')
-# Most of the compiler's time goes into Cython's glue to Python. These leave out its shortcuts, which no kernel needs.
+# Much of the compiler's time goes into Cython's glue to Python. These leave out its shortcuts, which no kernel needs.
 c_args += [
   '-DCYTHON_CLINE_IN_TRACEBACK=0',
+  '-DCYTHON_COMPRESS_STRINGS=0',
   '-DCYTHON_FAST_THREAD_STATE=0',
+  '-DCYTHON_USE_PYLIST_INTERNALS=0',
   '-DCYTHON_USE_PYLONG_INTERNALS=0',
   '-DCYTHON_USE_UNICODE_INTERNALS=0',
 ]
+# And this leaves the glue unoptimised: see tools/translate.py.
 if cc.get_id() == 'gcc'
-  c_args += '-DCYTHON_SMALL_CODE=__attribute__((cold,optimize("O0")))'  # what runs once, at import
+  c_args += '-DCYTHON_SMALL_CODE=__attribute__((optimize("O0")))'
+elif cc.get_id() == 'clang'
+  c_args += '-DCYTHON_SMALL_CODE=__attribute__((optnone))'
 endif
-# A release's -O3 takes longer to compile, and the loops that gain from vectors ask for them by themselves. But the
-# matrix products in linalg/ run 2.5 times as fast when it unrolls them.
-lighter = get_option('optimization') == '3' ? '2' : get_option('optimization')
+# -O3 would take longer to compile. The loops that gain from it ask for it by themselves: see vector.h and matrix.h.
+optimization = get_option('optimization') == '3' ? '2' : get_option('optimization')
 dependencies = [
   dependency('openmp', language: 'c', required: get_option('openmp')),
   cc.find_library('m', required: false),
 ]
 
-# Python's garbage collector would take a fifth of Cython's time.
-cython = [py, '-c', 'import gc; gc.disable(); from Cython.Compiler.Main import setuptools_main; setuptools_main()']
+cython = [py, files('../../tools/translate.py')]
 
 # One copy of Cython's memoryview runtime serves all kernels; it would be most of each one's compile time.
 runtime = custom_target(output: '_runtime.c', command: [cython, '-3', '--generate-shared=@OUTPUT@'])
-py.extension_module('_runtime', runtime, override_options: ['optimization=1'], install: true, subdir: 'hgmatch/_core')
+py.extension_module(
+  '_runtime', runtime,
+  c_args: c_args,
+  override_options: ['optimization=1'],
+  install: true,
+  subdir: 'hgmatch/_core',
+)
 
 # Starting Cython takes longer than translating a file, so each run takes several folders, and two keep two cores busy.
 runs = [
@@ -106,19 +116,28 @@ foreach folders : runs
     command: [cython, directives, '--force', '-o', '@OUTDIR@', '@INPUT@'],
   )
 
+  # The library is never linked. It lets these kernels share one precompiled header.
+  compiled = static_library(
+    folders[-1], translated,
+    c_args: c_args,
+    c_pch: '../../tools/precompiled.h',
+    dependencies: [py.dependency(), dependencies],
+    include_directories: folders,
+    gnu_symbol_visibility: 'hidden',
+    override_options: ['optimization=' + optimization],
+    build_by_default: false,
+  )
+
   number = 0
   foreach folder : folders
     destination = 'hgmatch/_core' / folder
-    optimization = folder == 'linalg' ? get_option('optimization') : lighter
     py.install_sources(folder / '__init__.py', subdir: destination)
     foreach name : kernels[folder]
       py.install_sources(folder / name + '.pyi', subdir: destination)
       py.extension_module(
-        name, translated[number],
-        c_args: c_args,
+        name,
+        objects: compiled.extract_objects(translated[number]),
         dependencies: dependencies,
-        include_directories: folder,
-        override_options: ['optimization=' + optimization],
         install: true,
         subdir: destination,
       )

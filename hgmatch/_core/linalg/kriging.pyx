@@ -5,10 +5,9 @@ The field's covariance between places a and b is  shift^2 + slope^2 a.b + bend^2
 
 import numpy as np
 
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport sqrt
 
-from ..common cimport index_t
+from ..common cimport PyErr_CheckSignals, index_t
 
 cdef enum:
     MOST = 64  # Budget: neighbours

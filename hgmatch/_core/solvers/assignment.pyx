@@ -6,10 +6,9 @@ only the columns that it reaches. A column has a price, and a row's profit is it
 
 import numpy as np
 
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 
-from ..common cimport index_t, offset_t
+from ..common cimport PyErr_CheckSignals, index_t, offset_t
 
 cdef Py_ssize_t WORK_BETWEEN_SIGNALS = 1_000_000  # Budget: edges between two looks for Ctrl-C
 

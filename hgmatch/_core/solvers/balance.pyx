@@ -6,10 +6,9 @@ correction comes to for that inequality.
 
 import numpy as np
 
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport fabs
 
-from ..common cimport index_t
+from ..common cimport PyErr_CheckSignals, index_t
 
 # Tolerance: where no assignment fills the smaller side, the factors run away while their products settle.
 cdef double SMALLEST_FACTOR = 1e-100

@@ -5,10 +5,9 @@
 
 import numpy as np
 
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport fabs, sqrt
 
-from ..common cimport index_t, offset_t
+from ..common cimport PyErr_CheckSignals, index_t, offset_t
 
 cdef double NEGLIGIBLE = 1e-100  # Tolerance: smaller entries become 0, before their products turn denormal and slow
 

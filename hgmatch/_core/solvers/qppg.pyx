@@ -8,11 +8,10 @@ where h holds the excess of each row sum over 1 and, if asked, of each column su
 import numpy as np
 
 cimport cython
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t
 
-from ..common cimport index_t
+from ..common cimport PyErr_CheckSignals, index_t
 from ..tensor.products cimport Entries
 from ..vector cimport bits_of, dot, magnitude, padded, wide_void
 

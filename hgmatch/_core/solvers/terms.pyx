@@ -12,10 +12,9 @@ where g is the gradient and H the Hessian, whose entries are called couplings he
 import numpy as np
 
 cimport cython
-from cpython.exc cimport PyErr_CheckSignals
 from libc.string cimport memset
 
-from ..common cimport index_t, offset_t
+from ..common cimport PyErr_CheckSignals, index_t, offset_t
 
 # Budget: some hundredths of a second pass between two looks for Ctrl-C, which need the GIL.
 cdef Py_ssize_t WORK_BETWEEN_CHECKS = 20_000_000

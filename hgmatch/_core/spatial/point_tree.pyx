@@ -3,12 +3,11 @@
 import numpy as np
 
 cimport cython
-from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, fabs, nextafter, sqrt
 from libc.stdint cimport INT64_MAX, int64_t
 
-from ..common cimport index_t
+from ..common cimport PyErr_CheckSignals, index_t
 from ..vector cimport bits_of, wide_void
 
 cdef enum:

@@ -8,13 +8,12 @@ tree's order, so that each finds its leaves in the cache, and can guess its radi
 import numpy as np
 
 cimport cython
-from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, isfinite, sqrtf
 from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy, memset
 
-from ..common cimport index_t
+from ..common cimport PyErr_CheckSignals, index_t
 from .feature_items cimport BUCKETS, Item, enclose, select, sort_roughly
 from ..vector cimport lowest_set_bit, wide_void
 

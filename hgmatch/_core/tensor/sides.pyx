@@ -6,11 +6,10 @@ triangles with a common side seldom put both its ends on the same targets by cha
 
 import numpy as np
 
-from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport int64_t, uint64_t
 
-from ..common cimport index_t, offset_t
+from ..common cimport PyErr_CheckSignals, index_t, offset_t
 
 cdef Py_ssize_t BATCH = 10000000  # Budget: entries between looks at Ctrl-C
 cdef int CACHED_BITS = 13  # Budget: a table of up to 2^13 cells stays in the cache

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange
 from libc.math cimport sqrt
 from libc.stdint cimport uint32_t, uint64_t
 
-from ..common cimport index_t, offset_t
+from ..common cimport PyErr_CheckSignals, index_t, offset_t
 from ..vector cimport lowest_set_bit, wide_void
 
 cdef enum:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .._candidates.putative import Candidates
-from .._core.tensor.slants import best_maps
+from .._core.tensor.slants import COLUMN_GROUP, best_maps
 from .._support.types import Floats, Ints, Mask
 
 POOL = 512  # Budget: the likeliest candidates, on which affine maps are scored
@@ -21,7 +21,6 @@ RIGHT_SHARE, FEWEST_RIGHT = 0.1, 20  # Prior: the share and number of the pool t
 MILD = 2.0  # Prior: the tilt up to which triangles stay alike
 STEEPEST = 1000.0  # Tolerance: beyond this tilt a map takes the plane to a line
 ENOUGH, SIZE_OFFSET = 7.0, 40  # Fitted: the score (D16) per log(keypoints + offset); unrelated images reach 4 to 6
-LANES = 8  # the kernel takes a multiple of this many columns
 
 
 class Rectified(NamedTuple):
@@ -65,7 +64,7 @@ def _affine_hypotheses(candidates: Candidates, pool: Ints) -> tuple[Floats, Floa
     n = len(pool)
     ends = np.hstack([candidates.starts[pool], candidates.ends[pool]])
     right_share = np.clip(FEWEST_RIGHT / n, RIGHT_SHARE, 1)
-    table = np.zeros((5, -(-n // LANES) * LANES), np.float32)
+    table = np.zeros((5, -(-n // COLUMN_GROUP) * COLUMN_GROUP), np.float32)
     table[:4, :n] = ends.T
     table[4, :n] = np.log(right_share / (candidates.chance[pool] * np.pi * INLIER_RADIUS**2))
     table[2:4, n:] = np.nan  # the padding fits no map

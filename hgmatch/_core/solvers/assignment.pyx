@@ -6,10 +6,9 @@ only the columns that it reaches. A column has a price, and a row's profit is it
 
 import numpy as np
 
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 
-from ..common cimport WORK_BETWEEN_SIGNALS, index_t, offset_t
+from ..common cimport PyErr_CheckSignals, WORK_BETWEEN_SIGNALS, index_t, offset_t
 
 
 def heaviest_matching(const offset_t[::1] first, const index_t[::1] column, const double[::1] weight, n_columns):

@@ -12,10 +12,9 @@ where g is the gradient and H the Hessian, whose entries are called couplings he
 import numpy as np
 
 cimport cython
-from cpython.exc cimport PyErr_CheckSignals
 from libc.string cimport memset
 
-from ..common cimport WORK_BETWEEN_SIGNALS, index_t, offset_t
+from ..common cimport PyErr_CheckSignals, WORK_BETWEEN_SIGNALS, index_t, offset_t
 
 cdef Py_ssize_t PAIRS_PER_VARIABLE = 4  # Budget: up to so many, a table of all pairs takes the place of bisection
 

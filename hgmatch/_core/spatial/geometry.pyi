@@ -6,6 +6,8 @@ from ..candidates.pair_odds import PairOdds
 from .point_grid import PointGrid
 from .point_tree import PointTree
 
+MAX_COORDINATES: int
+
 class Cloud:
     def __init__(
         self, xy: NDArray[Any], axes: NDArray[Any], tree: PointTree, neighbours: NDArray[Any], distances: NDArray[Any]

@@ -8,6 +8,7 @@ from libc.math cimport INFINITY, exp, log, sqrt
 from ..common cimport MAX_DIMENSIONS
 from .point_tree cimport squared_distance
 
+MAX_COORDINATES = MAX_DIMENSIONS  # for the checks of the input
 # Prior: this share of a density's departure from the mean, up to a factor of e, is chance
 cdef double DENSITY_DOUBT = 0.3
 

@@ -10,9 +10,11 @@ from ..vector cimport wide_void
 cdef enum:
     LANES = 8  # Budget: sums kept side by side, so that the compiler may vectorise them
 
+COLUMN_GROUP = LANES  # the number of matches must be a multiple of this
+
 
 def best_maps(
-    const float[:, ::1] matches,  # rows x, y, x', y' and each one's score if it fits; a multiple of 8 columns
+    const float[:, ::1] matches,  # rows x, y, x', y' and each one's score if it fits; padded to COLUMN_GROUP
     const index_t[:, ::1] neighbours,  # each row is a match, and others with which to try it
     double tolerance,
 ):

@@ -9,7 +9,7 @@ Every statistic is signed so that more is better, and no slope is negative, so t
 ``benchmarks/calibration.py fit`` prints the coefficients. Run it after any change to the search or the model.
 """
 
-from math import asinh, exp, log, log1p, sqrt
+from math import asinh, exp, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,8 @@ from .pixels import most_log_bayes_factor
 from .posterior import Posterior
 
 WEAKEST_ALTERNATIVE = -20.0  # Prior: the log Bayes factor of a wrong answer, if the search has found none better
+SETTLED_MARGIN = 10.0  # Prior: a larger margin says no more, since only repeated structure reaches it by chance
+LEAST_VARIANCE = 10.0  # Prior: of a lead. That of the best of many chance fits is a few units, whatever their size
 SUREST = 1e-9  # Tolerance: probabilities are kept this far from 0 and 1
 SATURATION = 4.0  # Prior: log odds from which a match's posterior counts only logarithmically, as the tails are inexact
 CROWDED = 0.1  # Tolerance, in spacings: targets that are nearer to each other are no harder to tell apart
@@ -35,10 +37,11 @@ class PairStatistics(NamedTuple):
     """Of the hypothesis with the highest log odds, which has k expected matches."""
 
     intercept: float
-    margin: float  # its log odds less the null model's score, over the root of k, under an arsinh
-    lead: float  # its log odds less `_score_of_alternative`, over the root of k
+    margin: float  # its log odds less the null model's score, up to SETTLED_MARGIN
+    lead: float  # its log odds less `_score_of_alternative`, in standard errors, under an arsinh
+    relative_lead: float  # the same lead, over its own log Bayes factor: the copies of a lattice all score highly
     coverage: float  # k as a share of the smaller set
-    rigidity: float  # minus its non-rigidity, in radii, up to 1
+    rigidity: float  # minus the square of its non-rigidity, in radii, up to 1
     precision: float  # minus its noise, in spacings, up to 1
     irregularity: float  # minus its `blur` times the sets' lesser `evenness`: packed sets fit loosely in many ways
 
@@ -48,18 +51,16 @@ class MatchStatistics(NamedTuple):
 
     intercept: float | Floats
     log_odds: float | Floats  # of the match under the best answer, saturated
-    support: float | Floats  # the mean probability of the matches of its eight nearest source points
-    thickness: float | Floats  # minus the log of 1 + `thinness`, since matches can slide along a curve
+    sharp_log_odds: float | Floats  # the same, as far as neither heavy noise nor a curve lets matches slip
+    supported_log_odds: float | Floats  # the same, times the mean probability of its eight neighbours' matches
     isolation: float | Floats  # the log of CROWDED plus its target's distance to the next, in spacings
     fit: float | Floats  # minus its residual per axis, in noise levels, up to FAR_OFF
 
 
 # Fitted by benchmarks/calibration.py.
-RELATED = PairStatistics(
-    intercept=-4.63, margin=0.06, lead=0.55, coverage=10.64, rigidity=14.89, precision=7.33, irregularity=8.33
-)
-PREFERRED = 1.03  # the slope on the log odds of `Posterior.share`. It has no intercept, so a tie stays one
-RIGHT = MatchStatistics(intercept=0.19, log_odds=0.74, support=0.46, thickness=0.43, isolation=0.23, fit=0.08)
+RELATED = PairStatistics(-4.67, 0.014, 1.06, 2.25, 7.49, 19.5, 6.47, 7.59)
+PREFERRED = 0.9  # the slope on the log odds of `Posterior.share`. It has no intercept, so a tie stays one
+RIGHT = MatchStatistics(0.34, 0.45, 0.41, 0.23, 0.3, 0.13)
 
 
 def probability_related(scene: Scene, ranking: Ranking) -> float:
@@ -86,13 +87,16 @@ def confidence(scene: Scene, posterior: Posterior, matches: Links, related: floa
 
 def pair_statistics(scene: Scene, ranking: Ranking) -> PairStatistics:
     best = ranking.hypotheses[0]
-    root = sqrt(max(best.n_expected, 1))  # a sum over k matches varies by chance as this does
+    lead = _bounded(scene, best) + best.log_prior - _score_of_alternative(scene, ranking)
+    # Each match adds to the variance of a wrong hypothesis' score as far as any place, or any on a curve, would do.
+    variance = LEAST_VARIANCE + best.n_expected * (blur(best) + best.thinness)
     return PairStatistics(
         intercept=1.0,
-        margin=asinh((best.log_odds - null_score(scene, best)) / root),
-        lead=(_bounded(scene, best) + best.log_prior - _score_of_alternative(scene, ranking)) / root,
+        margin=min(max(best.log_odds - null_score(scene, best), -3 * SETTLED_MARGIN), SETTLED_MARGIN),
+        lead=asinh(lead / sqrt(variance)),
+        relative_lead=lead / (abs(best.log_bayes_factor) - WEAKEST_ALTERNATIVE),
         coverage=best.n_expected / min(len(scene.source), len(scene.target)),
-        rigidity=-min(best.nonrigidity, 1),
+        rigidity=-(min(best.nonrigidity, 1) ** 2),
         precision=-min(best.relative_noise, 1),
         irregularity=-blur(best) * min(evenness(scene.source, scene.dims), evenness(scene.target, scene.dims)),
     )
@@ -111,11 +115,12 @@ def match_statistics(scene: Scene, best: Hypothesis, matches: Links) -> MatchSta
     predicted = np.full(scene.source.xy.shape, np.inf)  # another version may have matched points that it does not cover
     predicted[best.points] = best.predicted
     residuals = np.sqrt(np.square(predicted[matches.sources] - target.xy[matches.targets]).mean(axis=1))
+    log_odds = SATURATION * np.arcsinh(np.log(probabilities / (1 - probabilities)) / SATURATION)
     return MatchStatistics(
         intercept=1.0,
-        log_odds=SATURATION * np.arcsinh(np.log(probabilities / (1 - probabilities)) / SATURATION),
-        support=by_point.take(neighbours[matches.sources]).sum(axis=1) / neighbours.shape[1],
-        thickness=-log1p(best.thinness),
+        log_odds=log_odds,
+        sharp_log_odds=log_odds * (1 - blur(best)) * (1 - min(best.thinness, 1)),
+        supported_log_odds=log_odds * by_point.take(neighbours[matches.sources]).sum(axis=1) / neighbours.shape[1],
         isolation=np.log(CROWDED + target.distances[matches.targets, 0] / target.spacing),
         fit=-np.minimum(residuals / best.noise, FAR_OFF),
     )

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .._core.spatial.geometry import MAX_COORDINATES
 from .._support.types import Floats, Ints
 
-# Prior: more columns are far likelier descriptors, or a transposed array.
-MAX_DIMENSIONS = 64
 # Prior: three points in more dimensions than this are far more likely a 3 x n array than what was meant.
 MAX_DIMENSIONS_OF_THREE_POINTS = 10
 
@@ -109,9 +108,9 @@ def check_points(array: Any, name: str) -> Floats:
     n, d = points.shape
     if d < 2:
         raise ValueError(f"{name} has 1 feature(s), but points need at least 2 coordinates.")
-    if d > (MAX_DIMENSIONS_OF_THREE_POINTS if n == 3 else MAX_DIMENSIONS):
+    if d > (MAX_DIMENSIONS_OF_THREE_POINTS if n == 3 else MAX_COORDINATES):
         raise ValueError(
-            f"{name} has {n} points with {d} coordinates each; the limit is {MAX_DIMENSIONS}, "
+            f"{name} has {n} points with {d} coordinates each; the limit is {MAX_COORDINATES}, "
             f"or {MAX_DIMENSIONS_OF_THREE_POINTS} for three points. Is it transposed? Points are rows."
         )
     return points

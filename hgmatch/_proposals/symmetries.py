@@ -135,12 +135,16 @@ def _regime(scene: Scene, best: Hypothesis, target: int) -> Regime:
 
 
 def _repeats(scene: Scene, best: Hypothesis, first: int, rank: int, regime: Regime) -> bool:
-    """Whether a few matches around the source point ``first`` fit elsewhere too."""
+    """Whether a few matches around the source point ``first`` fit elsewhere too.
+
+    The more holes a lattice has, the less a copy scores on each point, and the more points it takes to notice one.
+    """
     target = scene.target
     if scene.pair.kinds:  # labels hide the copies from so few points
         scene = replace(scene, odds=PairOdds())
     among = _nearest(scene, best.matches.sources, first)
-    points = choose_neighbourhood(scene.source.cloud, first, rank, NOTICING_SIZE, regime.n_base, among)
+    size = min(round(NOTICING_SIZE * (COPY_SHARE_RANGE[1] / regime.share) ** 2), TELLING_SIZE)
+    points = choose_neighbourhood(scene.source.cloud, first, rank, size, regime.n_base, among)
     if len(points) < NOTICING_SIZE:
         points = np.r_[points, np.setdiff1d(_nearest(scene, best.points, first), points)][:NOTICING_SIZE]
     xy = best.predict(points)

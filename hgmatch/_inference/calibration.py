@@ -9,7 +9,7 @@ Every statistic is signed so that more is better, and no slope is negative, so t
 ``benchmarks/calibration.py fit`` prints the coefficients. Run it after any change to the search or the model.
 """
 
-from math import asinh, exp, log, sqrt
+from math import exp, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,8 @@ from .pixels import most_log_bayes_factor
 from .posterior import Posterior
 
 WEAKEST_ALTERNATIVE = -20.0  # Prior: the log Bayes factor of a wrong answer, if the search has found none better
-SETTLED_MARGIN = 10.0  # Prior: a larger margin says no more, since only repeated structure reaches it by chance
+# Prior: a margin outside these limits says no more. It comes from repeated structure, or from curves.
+MARGIN_LIMITS = -30.0, 10.0
 LEAST_VARIANCE = 10.0  # Prior: of a lead. That of the best of many chance fits is a few units, whatever their size
 SUREST = 1e-9  # Tolerance: probabilities are kept this far from 0 and 1
 SATURATION = 4.0  # Prior: log odds from which a match's posterior counts only logarithmically, as the tails are inexact
@@ -37,8 +38,8 @@ class PairStatistics(NamedTuple):
     """Of the hypothesis with the highest log odds, which has k expected matches."""
 
     intercept: float
-    margin: float  # its log odds less the null model's score, up to SETTLED_MARGIN
-    lead: float  # its log odds less `_score_of_alternative`, in standard errors, under an arsinh
+    margin: float  # its log odds less the null model's score, within MARGIN_LIMITS
+    lead: float  # its log odds less `_score_of_alternative`, in standard errors
     relative_lead: float  # the same lead, over its own log Bayes factor: the copies of a lattice all score highly
     coverage: float  # k as a share of the smaller set
     rigidity: float  # minus the square of its non-rigidity, in radii, up to 1
@@ -58,8 +59,8 @@ class MatchStatistics(NamedTuple):
 
 
 # Fitted by benchmarks/calibration.py.
-RELATED = PairStatistics(-4.67, 0.014, 1.06, 2.25, 7.49, 19.5, 6.47, 7.59)
-PREFERRED = 0.9  # the slope on the log odds of `Posterior.share`. It has no intercept, so a tie stays one
+RELATED = PairStatistics(-4.36, 0.022, 0.48, 2.64, 7.18, 18.87, 5.9, 7.25)
+PREFERRED = 0.94  # the slope on the log odds of `Posterior.share`. It has no intercept, so a tie stays one
 RIGHT = MatchStatistics(0.34, 0.45, 0.41, 0.23, 0.3, 0.13)
 
 
@@ -89,11 +90,11 @@ def pair_statistics(scene: Scene, ranking: Ranking) -> PairStatistics:
     best = ranking.hypotheses[0]
     lead = _bounded(scene, best) + best.log_prior - _score_of_alternative(scene, ranking)
     # Each match adds to the variance of a wrong hypothesis' score as far as any place, or any on a curve, would do.
-    variance = LEAST_VARIANCE + best.n_expected * (blur(best) + best.thinness)
+    variance = LEAST_VARIANCE + best.n_expected * (blur(best) + min(best.thinness, 1))
     return PairStatistics(
         intercept=1.0,
-        margin=min(max(best.log_odds - null_score(scene, best), -3 * SETTLED_MARGIN), SETTLED_MARGIN),
-        lead=asinh(lead / sqrt(variance)),
+        margin=min(max(best.log_odds - null_score(scene, best), MARGIN_LIMITS[0]), MARGIN_LIMITS[1]),
+        lead=lead / sqrt(variance),
         relative_lead=lead / (abs(best.log_bayes_factor) - WEAKEST_ALTERNATIVE),
         coverage=best.n_expected / min(len(scene.source), len(scene.target)),
         rigidity=-(min(best.nonrigidity, 1) ** 2),

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._candidates.triangles import TriangleIndex
 from .._core.candidates.pair_odds import PairOdds
 from .._core.inference.hypothesis import Hypothesis
 from .._core.linalg.small_matrices import eigen
@@ -25,6 +24,7 @@ from .._support.procrustes import fit_similarity
 from .._support.types import Floats, Ints
 from .pose_scoring import Poses, Regime, partners_under, rank_of_side, score_poses
 from .proposal import MAX_SEEDS, Proposal, State
+from .triangle_tensors import CHEAPEST, index_of_all
 
 NOTICING_SIZE, TELLING_SIZE = 16, 96  # Budget: points enough to notice a copy, and to tell copies apart by their holes
 NEARBY = 32  # Budget: targets around a place, which reach a few steps of any repeated structure
@@ -32,10 +32,8 @@ EVERYWHERE_UP_TO = 1000  # Budget: a larger target is sampled everywhere only if
 LOOKALIKES = 24  # Budget: triangles of a larger target that are tried, beside the places nearby
 MAX_ANCHORS = 30_000  # Budget
 POSES_PER_ANCHOR = 24  # Budget: those of a cube
-MAX_BASES, ALL_BASES_FAIL = (
-    5,
-    0.02,
-)  # Budget: sampling is repeated until each base is so unlikely to have lacked a partner
+# Budget: sampling is repeated on up to so many bases, until all are so unlikely to have lacked a partner.
+MAX_BASES, ALL_BASES_FAIL = 5, 0.02
 N_CENTRED, N_BEST, N_ALIGNED, N_NEAREST = 5, 4, 4, 6  # Budget: copies that are refined, in each order of promise
 
 LEAST_NOISE_IF_RIGID, LEAST_NOISE_IF_NOT = 1e-4, 0.01  # Tolerance, in gaps: whole pixels can fit a similarity exactly
@@ -151,16 +149,23 @@ def _repeats(scene: Scene, best: Hypothesis, first: int, rank: int, regime: Regi
     poses = score_poses(
         scene, points, xy, regime, _likely_anchors(scene, xy), per_anchor=2, is_screened=len(target) > MAX_REGION
     )
-    highest = poses.scores.max(initial=0)
-    along_curve = highest * min(best.thinness * best.n_matches / max(best.log_bayes_factor, 1), MOST_ALONG_CURVE)
-    enough = along_curve + min(COPY * (highest - along_curve), NO_ACCIDENT)
-    if len(target) <= MAX_REGION and evenness(target, scene.dims) <= REGULAR:  # a noisy lattice scores as chance may
-        enough = max(enough, log(1 + poses.work) + ABOVE_CHANCE)
+    enough = _score_of_copy(scene, best, poses, len(points))
     fitting = (poses.scores >= enough).nonzero()[0]
     if len(fitting) < 2:
         return False
     partners = partners_under(scene, points, xy, poses.take(fitting).best(LOOKALIKES), regime.noise + regime.stretch)
     return min(best.shares_held(np.broadcast_to(points, partners.shape), partners), default=1) < COPY
+
+
+def _score_of_copy(scene: Scene, best: Hypothesis, poses: Poses, n_points: int) -> float:
+    """The score from which a pose of so many points is a copy of the best, and neither an accident nor a slide."""
+    highest = poses.scores.max(initial=0)
+    share_along_curve = min(best.thinness * best.n_matches / max(best.log_bayes_factor, 1), MOST_ALONG_CURVE)
+    along_curve = min(share_along_curve * highest, best.thinness * n_points)
+    enough = along_curve + min(COPY * (highest - along_curve), NO_ACCIDENT)
+    if len(scene.target) > MAX_REGION or evenness(scene.target, scene.dims) > REGULAR:
+        return enough  # a noisy lattice scores no more than chance may
+    return max(enough, log(1 + poses.work) + ABOVE_CHANCE)
 
 
 def _likely_anchors(scene: Scene, xy: Floats) -> Ints:
@@ -169,10 +174,10 @@ def _likely_anchors(scene: Scene, xy: Floats) -> Ints:
     if len(target) <= EVERYWHERE_UP_TO:
         return np.arange(len(target))
     anchors = target.around(xy[0], NEARBY)
-    for index in list(target.derived.values()):  # any index that the search has built will do
-        if isinstance(index, TriangleIndex):
-            return np.union1d(anchors, index.query(xy, np.arange(3, dtype=np.int32)[None], LOOKALIKES)[1])
-    return anchors
+    if scene.guess is not None:  # which rules far copies out, and has spared the search an index
+        return anchors
+    index = index_of_all(target, scene.settings, CHEAPEST)
+    return np.union1d(anchors, index.query(xy, np.arange(3, dtype=np.int32)[None], LOOKALIKES)[1])
 
 
 def _sample_everywhere(scene: Scene, best: Hypothesis, rank: int, regime: Regime) -> Iterator[_Sample]:

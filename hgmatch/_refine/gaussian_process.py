@@ -21,7 +21,7 @@ from .parametric import INLIER_NOISES, hypothesis_at
 from .seeds import Seeds, Start
 
 LEAST_LOCAL_NOISE = 1e-3  # Prior, in spacings: no real deformation is known more exactly between its points
-NOISIER = 1.3  # Prior: the most noise, over the seed's. Chance matches beyond the overlap would raise it for ever
+NOISE_GROWTH = 1.3  # Prior: the most noise, over the seed's. Chance matches beyond the overlap would raise it for ever
 FIRST_AMPLITUDE = 3.0  # Prior, in noise levels: a seed's noise may be a deformation that it could not follow,
 NEIGHBOURHOOD_RADIUS = 4.0  # Prior: across a neighbourhood of so many spacings
 SHARE_RANGE = 0.1, 0.9  # Prior: the least and the most of the overlap that is assumed to have a partner
@@ -63,7 +63,7 @@ class GaussianProcess:
             start.deformation / np.sqrt(xy.var(axis=0).sum()),
         )
         variances = (noise * scale) ** 2, float(curvature) ** 2
-        limits = float(LEAST_LOCAL_NOISE * np.median(source.spacings) * scale) ** 2, NOISIER**2 * variances[0]
+        limits = float(LEAST_LOCAL_NOISE * np.median(source.spacings) * scale) ** 2, NOISE_GROWTH**2 * variances[0]
         neighbours, best = np.ascontiguousarray(source.neighbours), None
         for _ in range(1 + MAX_REPAIRS):
             associations = [Association(scene.geometry, LEAF_SIZE) for _ in range(scene.settings.n_threads)]

@@ -8,11 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.inference.hypothesis import Hypothesis
+from .._core.inference.hypothesis import DECISIVE, Hypothesis
 from .._core.inference.ranking import Ranking
 from .._inputs.scene import Scene
 from .._support.types import Ints
-from .diagnostics import has_holes, has_trend
 from .gaussian_process import GaussianProcess
 from .parametric import hold_to_model, parametric
 from .seeds import NEARLY_RIGID, Refinement, Seeds, Start
@@ -63,7 +62,8 @@ class Propagation:
         margin = found.log_bayes_factor - self._null(found)
         if not found.nonrigidity and (found.relative_noise < TIGHT or margin > 0):
             return self._extend(found) or found
-        if margin > -SUBSTANTIAL and self.scene.settings.model.deforms_freely and not self._is_substantial(found):
+        is_in_doubt = margin > -SUBSTANTIAL and found.log_bayes_factor < DECISIVE and not self._is_substantial(found)
+        if is_in_doubt and self.scene.settings.model.deforms_freely:
             found = self._widened(found)
         return (self._extend(found) or found) if self._is_substantial(found) else found
 
@@ -110,18 +110,15 @@ class Propagation:
         return next(parametric(scene, np.flatnonzero(is_inside)).refine(seeds_from(wider)), None)
 
     def _extend_deformation(self, found: Hypothesis) -> Hypothesis | None:
-        """By one deformation as far as that fits, and then by the local model.
+        """The best of the local model from the region, of one wider deformation, and of the local model from that.
 
-        One deformation averages more noise away, and cannot slip along a curve. The local model follows finer motion.
+        One deformation averages more noise away, and crosses gaps. The local model follows finer motion.
         """
-        scene, found = self.scene, self._widened(found)
-        is_whole = len(found.points) == len(scene.source)
-        if is_whole and not (has_trend(scene, found) or has_holes(scene, found)):
-            return found
-        local = next(GaussianProcess(scene).refine(seeds_from(found)), None)
-        if is_whole and (local is None or local.log_bayes_factor < found.log_bayes_factor):
-            return found
-        return local
+        local = GaussianProcess(self.scene)
+        fits = list(local.refine(seeds_from(found)))
+        if len(self.scene.source) <= MAX_WIDENED and (wider := self._widened(found)) is not found:
+            fits += [wider] if len(wider.points) == len(self.scene.source) else local.refine(seeds_from(wider))
+        return max(fits, key=lambda fit: fit.log_bayes_factor, default=None)
 
     def _widened(self, found: Hypothesis) -> Hypothesis:
         """Fit one deformation to twice as many points each time, while it stays as precise and gains matches.

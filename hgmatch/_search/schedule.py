@@ -12,7 +12,7 @@ from .._core.refine.alignment import TYPICAL_DEFORMATION
 from .._proposals import knowledge, outlines, poses, restarts, symmetries, triangles
 from .._proposals.proposal import Source
 from .._refine.diagnostics import REGULAR, evenness, has_holes, has_trend
-from .._refine.propagation import MAX_REGION, NEARLY_ALL, SUBSTANTIAL
+from .._refine.propagation import MAX_REGION, NEARLY_ALL, SUBSTANTIAL, TIGHT
 from .._refine.seeds import NEARLY_RIGID
 from .hypotheses import Hypotheses
 
@@ -111,7 +111,8 @@ def _is_plausible(state: Hypotheses) -> bool:
 
 
 def _is_noisy(state: Hypotheses) -> bool:
-    return state.margin > 0 and not state.best.is_precise
+    """Whether the best hypothesis is ahead of the null model, under noise that can hide a lattice from `copies`."""
+    return state.margin > 0 and state.best.relative_noise > 2 * TIGHT
 
 
 # fmt: off

@@ -20,13 +20,13 @@ def bent(points):
     return points + 0.6 * np.sin(points[:, ::-1] / 4)
 
 
-def spread_over(source, target, goals, n_threads=1, noise=0.1, curvature=1e-4, finest=1e-6):
+def spread_over(source, target, goals, n_threads=1, noise=0.1, curvature=1e-4, finest=1e-6, coarsest=np.inf):
     """From the 30 points in the middle, at their ``goals``."""
     (n, d), tree = source.shape, PointTree(source)
     associations = [Association(geometry_of(source, target), LEAF_SIZE) for _ in range(n_threads)]
     front = Front(tree, source, tree.neighbours(9)[1][:, 1:], np.ones(n), np.eye(d), 0.8, associations)
     seed = np.argsort(np.square(source).sum(axis=1))[:30].astype(np.int32)
-    front.run(seed, goals[seed], noise**2, curvature, finest)
+    front.run(seed, goals[seed], noise**2, curvature, (finest, coarsest))
     return front
 
 
@@ -67,3 +67,10 @@ def test_threads_change_nothing(rng):
     one, two = (spread_over(source, target, target, n_threads) for n_threads in (1, 2))
     assert_array_equal(one.mean, two.mean)
     assert_array_equal(one.variance, two.variance)
+
+
+def test_the_noise_stays_below_its_limit(rng):
+    source = cloud(rng, 600, 2)
+    target = rng.normal(source, 0.1)
+    free, limited = (spread_over(source, target, target, noise=0.05, coarsest=most) for most in (np.inf, 0.06**2))
+    assert free.noise > 0.08**2 and limited.noise == 0.06**2

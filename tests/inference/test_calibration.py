@@ -33,16 +33,18 @@ def test_no_slope_is_negative():
 
 def test_the_statistics_of_a_pair_by_hand():
     best = best_of(nonrigidity=0.1)
-    margin = np.arcsinh((12 - null_score(SCENE, best)) / 4)
+    margin, blur = min(12 - null_score(SCENE, best), 10), (0.2 / 0.3) ** 2
     even = min(evenness(SCENE.source, 2), evenness(SCENE.target, 2))
-    statistics = 1, margin, (12 - 4) / 4, 16 / 32, -0.1, -0.2, -even * (0.2 / 0.3) ** 2
+    lead = (12 - 4) / np.sqrt(10 + 16 * blur)
+    statistics = 1, margin, lead, (12 - 4) / (12 + 20), 16 / 32, -(0.1**2), -0.2, -even * blur
     assert related(best) == pytest.approx(expit(np.dot(RELATED, statistics)))
 
 
 @pytest.mark.parametrize(("thinness", "score"), [(0, 4), (0.25, 4 + 8 * 0.25), (3, 2 * 4)])
 def test_an_alternative_on_half_of_a_curve_counts_as_if_it_went_on(thinness, score):
     other = hypothesis_of(ROWS[:8], ROWS[:7:-1], log_bayes_factor=4.0, thinness=thinness)
-    assert calibration.pair_statistics(SCENE, Ranking(32, [best_of(), other])).lead == pytest.approx((12 - score) / 4)
+    statistics = calibration.pair_statistics(SCENE, Ranking(32, [best_of(), other]))
+    assert statistics.relative_lead == pytest.approx((12 - score) / (12 + 20))
 
 
 def test_a_pair_is_likelier_related_with_more_evidence_and_with_less_to_explain_it_away():
@@ -61,9 +63,10 @@ def test_a_tie_between_two_answers_stays_a_tie():
 @pytest.mark.parametrize("probability_related", [1, 0.8, 0.01])
 def test_the_confidence_by_hand(probability_related):
     rows = np.arange(32)
-    best = hypothesis_of(rows, rows, 0.9, thinness=0.5, predicted=SCENE.target.xy + 0.2, noise=0.1)
+    best = hypothesis_of(rows, rows, 0.9, thinness=0.5, predicted=SCENE.target.xy + 0.2, noise=0.1, relative_noise=0.15)
     isolation = np.log(0.1 + SCENE.target.distances[:, 0] / SCENE.target.spacing)
-    statistics = 1, SATURATION * np.arcsinh(logit(0.9) / SATURATION), 0.9, -np.log(1.5), isolation, -2
+    log_odds = SATURATION * np.arcsinh(logit(0.9) / SATURATION)
+    statistics = 1, log_odds, log_odds * (1 - 0.25) * (1 - 0.5), log_odds * 0.9, isolation, -2
     if_related = expit(PREFERRED * logit(0.95)) * expit(np.dot(RIGHT, np.broadcast_arrays(*statistics)))
     confidence = calibration.confidence(SCENE, Posterior(best, best.links, 0.95), best.links, probability_related)
     assert_allclose(confidence, np.maximum(probability_related * if_related, JUST_REFUSED))

@@ -182,3 +182,14 @@ def test_noisy_grids_tie(rng, side, noise):
     for _ in range(3):
         first, second = (rng.normal(grid, noise)[rng.random(len(grid)) < 0.9] for _ in range(2))
         assert hgmatch.match(first, second).confidence.max() < 0.9
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_deformed_lattice_with_many_holes_is_not_laid_on_a_copy(seed):
+    rng = np.random.default_rng(seed)
+    points = rng.normal(make.lattice(24, 24), 0.05)
+    case = make.observe(
+        rng, points, (points + 0.5 * np.sin(points[:, ::-1] / 8)) @ make.any_turn(rng), 0.02, (0.4, 0.4)
+    )
+    found = case.match()
+    assert np.mean((found.indices >= 0) & (found.indices != case.truth)) < 0.03

@@ -105,3 +105,12 @@ def test_projective_refuses_space(rng):
 def test_without_refinement_there_are_no_warps(rng):
     found = solves(make.turned(rng, 30, noise=0.01), found=0.9, refine=False)
     assert found.warp is None and found.warps == () and np.isnan(found.residuals).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_both_arcs_that_two_views_of_a_ring_share(seed):
+    rng = np.random.default_rng(seed)
+    angles, radii = rng.uniform(0, 2 * np.pi, 1500), rng.normal(1, 0.04, (1500, 1))
+    ring = radii * np.c_[np.cos(angles), np.sin(angles)]
+    moved = (ring + 0.06 * np.sin(2 * ring[:, ::-1])) @ make.any_turn(rng)
+    solves(make.observe(rng, ring, moved, 0.12, (0.8 * (ring[:, 0] > -0.6), 0.8 * (ring[:, 0] < 0.6))), 0.8, 0.06)

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from hgmatch._inference import reasons
 from hgmatch._proposals.proposal import Proposal
 from hgmatch._refine.seeds import Seeds
+from hgmatch._search.constraints import broken_constraint
 from hgmatch._search.hypotheses import Hypotheses
 from hgmatch._search.parts import MAX_PARTS, one_after_another
 from hgmatch._search.schedule import Phase, Step
@@ -112,3 +114,15 @@ def test_a_search_without_hypotheses_has_no_margin():
 def test_parts_follow_each_other_until_none_is_found():
     assert one_after_another(1, lambda parts: 2 * parts[-1] if len(parts) < 4 else None) == [1, 2, 4, 8]
     assert len(one_after_another(1, lambda parts: 1)) == MAX_PARTS
+
+
+@pytest.mark.parametrize(("noise", "is_broken"), [(0.03, True), (0.1, False)])
+def test_a_mirror_image_that_scores_higher_refutes_a_decisive_fit_only_if_it_is_about_as_precise(noise, is_broken):
+    def search_with(**fields):
+        search = Search(Hypotheses(NoNull()), ())
+        search.state.add(hypothesis_of(ROWS, ROWS, **fields))
+        return search
+
+    state = search_with(log_bayes_factor=40.0, relative_noise=0.02).state
+    reason = broken_constraint(state, lambda relaxation: search_with(log_bayes_factor=100.0, relative_noise=noise))
+    assert reason == (reasons.MIRRORED if is_broken else None)

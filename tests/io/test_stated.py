@@ -417,3 +417,29 @@ def test_no_array_is_passed_over_in_silence(read, data, note):
     else:
         with pytest.warns(UserWarning, match=note):
             assert_array_equal(read(data), XY)
+
+
+PLY_HEADER = (
+    "ply\nformat {} 1.0\nelement vertex 3\n" + "".join(f"property double {a}\n" for a in "xyz") + "end_header\n"
+)
+FOUR = np.arange(12.0).reshape(4, 3) ** 2
+FOUR_ROWS = "".join(f"{x} {y} {z}\n" for x, y, z in FOUR)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        PLY_HEADER.format("ascii") + FOUR_ROWS,
+        PLY_HEADER.format("binary_little_endian").encode() + FOUR.astype("<f8").tobytes(),
+        "OFF\n3 0 0\n" + FOUR_ROWS,
+    ],
+    ids=["PLY", "binary PLY", "OFF"],
+)
+def test_rows_beyond_the_stated_count_get_a_note(read, content):
+    with pytest.warns(UserWarning, match=r"1 more row\(s\) than its header announces"):
+        assert read(content).tolist() == FOUR[:3].tolist()
+
+
+def test_infinity_in_a_list_is_refused_by_its_cause(read):
+    with pytest.raises(ValueError, match="'Infinity' is not a finite number"):
+        read("[[Infinity, 2], [3, 4], [5, 7]]")

@@ -57,6 +57,12 @@ def check_count(n_found: int, n_stated: int, line: int | None = None) -> None:
         raise FileFault(f"the file announces {n_stated:,} points, but has {n_found:,}.", line)
 
 
+def note_surplus(table: Table, n_rows: int) -> None:
+    """If so many rows follow all that the header announces."""
+    if n_rows > 0:
+        table.notes.append(f"the file has {n_rows:,} more row(s) than its header announces, which were not read.")
+
+
 def points(rows: Iterable[Row], n_stated: int, line: int) -> Floats:
     """So many rows of two numbers each, or of three."""
     rows = list(rows)

@@ -28,7 +28,10 @@ def read(text: Text, request: Request) -> list[ArrayTable]:
     n_points = _rows.count(counts[0], line)
     points = _rows.numbers(islice(rows, n_points), 3, exact=False)
     _rows.check_count(len(points), n_points, line)
-    # With too few vertices, the first faces would have been taken for some.
-    if len(counts) > 1 and (n_faces := sum(1 for _ in rows)) < _rows.count(counts[1], line):
-        raise FileFault(f"the file announces {counts[1]} faces after its points, but has {n_faces}.", line)
-    return [ArrayTable.of_points(points)]
+    table = ArrayTable.of_points(points)
+    if len(counts) > 1:
+        n_faces, n_stated = sum(1 for _ in rows), _rows.count(counts[1], line)
+        if n_faces < n_stated:  # with too few vertices, the first faces would have been taken for some
+            raise FileFault(f"the file announces {counts[1]} faces after its points, but has {n_faces}.", line)
+        _rows.note_surplus(table, n_faces - n_stated)
+    return [table]

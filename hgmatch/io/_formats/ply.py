@@ -52,7 +52,8 @@ def read(data: bytes, request: Request) -> list[ArrayTable]:
     vertex = next((element for element in elements if element.name == "vertex"), None)
     if vertex is None or not vertex.types or any(len(code) > 1 for code in vertex.types):
         raise FileFault("this PLY file has no element 'vertex' of plain numbers.")
-    before = elements[: elements.index(vertex)]
+    before, after = elements[: elements.index(vertex)], elements[elements.index(vertex) + 1 :]
+    n_later = sum(element.count for element in after)
     if order:
         is_crlf = end[0].endswith(b"\r\n") and header[0] + b"\r\n" not in data[:64]  # then the \n is data
         start = _skipped(data, end.end() - is_crlf, before, order)
@@ -60,14 +61,16 @@ def read(data: bytes, request: Request) -> list[ArrayTable]:
         _rows.check_count(min(vertex.count, max(0, len(data) - start) // record.itemsize), vertex.count)
         records = np.frombuffer(data[start : start + vertex.count * record.itemsize], record)
         columns = [records[name] for name in record.names or ()]
+        n_surplus = 0 if n_later else (len(data) - start) // record.itemsize - vertex.count
     else:
         rows = (row for row in _rows.split_lines(Text(data, "latin-1")) if row[0] > len(header))
         first = min(sum(element.count for element in before), len(data))
         values = _rows.numbers(islice(rows, first, first + vertex.count), len(vertex.names), finite=False)
         _rows.check_count(len(values), vertex.count)
-        columns = list(values.T)
+        columns, n_surplus = list(values.T), sum(1 for _ in rows) - n_later
     table = ArrayTable(vertex.names, columns)
     table.is_point_cloud = True
+    _rows.note_surplus(table, n_surplus)
     return [table]
 
 

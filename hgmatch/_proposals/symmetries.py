@@ -5,7 +5,7 @@ In a repeated structure these are the other answers. Elsewhere they show what a 
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import combinations, islice
 from math import log
 from typing import NamedTuple
 
@@ -28,8 +28,9 @@ from .triangle_tensors import CHEAPEST, index_of_all
 
 NOTICING_SIZE, TELLING_SIZE = 16, 96  # Budget: points enough to notice a copy, and to tell copies apart by their holes
 NEARBY = 32  # Budget: targets around a place, which reach a few steps of any repeated structure
-EVERYWHERE_UP_TO = 1000  # Budget: a larger target is sampled everywhere only if it repeats itself nearby
-LOOKALIKES = 24  # Budget: triangles of a larger target that are tried, beside the places nearby
+EVERYWHERE_UP_TO = 3000  # Budget: in a larger target, an index of triangles finds the likely places of a copy
+LOOKALIKES, MAX_LOOKALIKES = 24, 500  # Budget: the fewest and the most that it looks up for each triangle
+MAX_SPANNED = 32  # Budget: targets within a base's side, or twice that in space. A copy's base spans about ten
 MAX_ANCHORS = 30_000  # Budget
 POSES_PER_ANCHOR = 24  # Budget: those of a cube
 # Budget: sampling is repeated on up to so many bases, until all are so unlikely to have lacked a partner.
@@ -146,9 +147,8 @@ def _repeats(scene: Scene, best: Hypothesis, first: int, rank: int, regime: Regi
     if len(points) < NOTICING_SIZE:
         points = np.r_[points, np.setdiff1d(_nearest(scene, best.points, first), points)][:NOTICING_SIZE]
     xy = best.predict(points)
-    poses = score_poses(
-        scene, points, xy, regime, _likely_anchors(scene, xy), per_anchor=2, is_screened=len(target) > MAX_REGION
-    )
+    anchors = _likely_anchors(scene, best, xy, regime.noise)
+    poses = score_poses(scene, points, xy, regime, anchors, per_anchor=2, is_screened=len(target) > MAX_REGION)
     enough = _score_of_copy(scene, best, poses, len(points))
     fitting = (poses.scores >= enough).nonzero()[0]
     if len(fitting) < 2:
@@ -168,16 +168,22 @@ def _score_of_copy(scene: Scene, best: Hypothesis, poses: Poses, n_points: int) 
     return max(enough, log(1 + poses.work) + ABOVE_CHANCE)
 
 
-def _likely_anchors(scene: Scene, xy: Floats) -> Ints:
-    """All targets or, if they are many, those near a neighbourhood at ``xy`` and those in triangles like its first."""
+def _likely_anchors(scene: Scene, best: Hypothesis, xy: Floats, noise: float) -> Ints:
+    """All targets or, if they are many, those near a neighbourhood at ``xy`` and those in triangles like its smallest.
+
+    With a ``noise`` in gaps, the share of all triangles that are as like a given one as its copy grows as its square.
+    """
     target = scene.target
     if len(target) <= EVERYWHERE_UP_TO:
         return np.arange(len(target))
     anchors = target.around(xy[0], NEARBY)
-    if scene.guess is not None:  # which rules far copies out, and has spared the search an index
-        return anchors
+    if scene.settings.max_shift is not None or (scene.guess is not None and best.log_prior > 0):
+        return anchors  # the user's guess has chosen among far copies, and may have spared the search an index
     index = index_of_all(target, scene.settings, CHEAPEST)
-    return np.union1d(anchors, index.query(xy, np.arange(3, dtype=np.int32)[None], LOOKALIKES)[1])
+    nearest = np.argsort(np.square(xy - xy[0]).sum(axis=1), kind="stable")[1:4]
+    triangles = np.array([(0, *others) for others in combinations(nearest, 2)], np.int32)
+    count = min(LOOKALIKES + round(len(index) * noise**2), MAX_LOOKALIKES)
+    return np.union1d(anchors, index.query(xy, triangles, count)[1])
 
 
 def _sample_everywhere(scene: Scene, best: Hypothesis, rank: int, regime: Regime) -> Iterator[_Sample]:
@@ -196,7 +202,7 @@ def _sample_everywhere(scene: Scene, best: Hypothesis, rank: int, regime: Regime
             tries.append((central, 3, centre))
         for first, n_base, anchors in tries:
             points = choose_neighbourhood(source.cloud, first, rank, TELLING_SIZE, n_base)
-            most_rank = min(4 * rank_of_side(scene, points) + 4, NEARBY * (len(origin) - 1))
+            most_rank = min(4 * rank_of_side(scene, points) + 4, MAX_SPANNED * (len(origin) - 1))
             own = regime._replace(n_base=n_base, most_rank=most_rank, scale=1 if scene.rigid_scale else 0)
             yield _sample(scene, points, source.xy[points] @ scene.upright * scale, own, anchors)
 

@@ -12,7 +12,7 @@ from .._inputs.scene import Scene
 from .._support.types import Ints, Mask
 
 SEED_SIZE = 6  # Tolerance: the fewest matches that are worth a restart, as many as a seed from triangles has
-REGULAR = 0.7  # Tolerance: on `evenness`, which a grid exceeds even if it is narrow, stretched or noisy
+REGULAR = 0.7  # Tolerance: on `evenness`, as of a grid of three rows or more, stretched up to twofold
 TINY = 1e-100  # Tolerance: keeps a ratio of distances finite where they underflow
 TIGHT_SAMPLE = 100  # Budget: matches, among which the tightest are sought
 TIGHTER = 4.0  # Tolerance: a third of Gaussian errors never fit so many times more tightly than all

@@ -128,7 +128,7 @@ class Propagation:
         source = self.scene.source
         centre, size = source.xy[found.matches.sources].mean(axis=0), len(found.points)
         while size < min(len(source), MAX_WIDENED):
-            size, amplitude = 2 * size, max(found.nonrigidity, NEARLY_RIGID / 2)
+            size, amplitude = min(2 * size, MAX_WIDENED), max(found.nonrigidity, NEARLY_RIGID / 2)
             seeds = Seeds.of(found, Start(found.relative_noise, amplitude, amplitude / 2, gate=WIDENING_GATE))
             points = np.union1d(source.around(centre, size), found.points)
             wider = next(parametric(self.scene, points, deforms=True).refine(seeds), None)

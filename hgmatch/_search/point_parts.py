@@ -19,6 +19,9 @@ from .piece import Piece, find_piece
 CERTAIN = 0.95  # Tolerance: the confidence from which a match belongs to a piece whatever its neighbours
 UNLIKELY_REST, LIKELY_REST = 3, 12  # Budget: proposals for the points that are left, by whether more is to be expected
 ISLAND = 20  # Tolerance: points without a match near them, from which a deformation may have stopped at a gap
+SMALLEST_ISLAND = 0.1  # Budget: the share of the matches so far that an island must have, to be worth a search
+ISLAND_REACH = 0.3  # Prior: radii by which a deformation may put an island away from where a similarity does
+SPARSEST = 0.9  # Tolerance: targets that lie further apart than this share of the matched ones are outliers
 FEW_TAKEN = 0.1  # Budget: a large set that has lost fewer of its points keeps them, and with them its index
 # Prior: a smooth transformation reaches another piece if it misses that by less than this many of the source's radii.
 # Where no further part may be returned, it also reaches across a tear or a fold.
@@ -52,7 +55,11 @@ def find_parts(pair: Pair, hint: Ints | None = None) -> Parts:
             return None
         islands = _islands(pair, found) if pair.settings.n_parts == 1 else None
         is_likely = pair.settings.n_parts > 1 or islands is not None
-        start = _hint_from(pair, islands, rest) if islands else None
+        start = None
+        if islands is not None:  # they are far easier to search than all the rest
+            between = find_piece(pair.restricted(*islands), LIKELY_REST)
+            solves.extend(between.solves)
+            start = _as_hint(between, islands, rest)
         piece = find_piece(pair.restricted(*rest), LIKELY_REST if is_likely else UNLIKELY_REST, start)
         solves.extend(piece.solves)
         return _new_matches(pair, piece, rest, found)
@@ -81,7 +88,7 @@ def _islands(pair: Pair, found: list[_Found]) -> tuple[Ints, Ints] | None:
     source, target = pair.source.framed(1), pair.target.framed(1)
     matched = source.point_of_row[np.concatenate([piece.rows for piece in found])]
     partners = target.point_of_row[np.concatenate([piece.columns for piece in found])]
-    is_dense = target.distances[:, -1] <= np.quantile(target.distances[partners, -1], 0.9)
+    is_dense = target.distances[:, -1] <= np.quantile(target.distances[partners, -1], SPARSEST)
     points, targets = (
         are_isolated(source, matched).nonzero()[0],
         (are_isolated(target, partners) & is_dense).nonzero()[0],
@@ -89,17 +96,16 @@ def _islands(pair: Pair, found: list[_Found]) -> tuple[Ints, Ints] | None:
     if min(len(points), len(targets)) < ISLAND:
         return None
     similarity = fit_similarity(source.xy[matched], target.xy[partners], may_mirror=pair.settings.allow_reflection)
-    moved, goals, reach = similarity(source.xy[points]), target.xy[targets], 2 * NEAR_MISS * similarity.scale.item()
+    moved, goals, reach = similarity(source.xy[points]), target.xy[targets], ISLAND_REACH * similarity.scale.item()
     points = points[PointTree(goals).query(moved, 1)[0][:, 0] < reach]
     targets = targets[PointTree(moved).query(goals, 1)[0][:, 0] < reach]
-    if min(len(points), len(targets)) < max(ISLAND, len(matched) / 10):
+    if min(len(points), len(targets)) < max(ISLAND, SMALLEST_ISLAND * len(matched)):
         return None
     return np.sort(source.rows[points]), np.sort(target.rows[targets])
 
 
-def _hint_from(pair: Pair, islands: tuple[Ints, Ints], rest: tuple[Ints, Ints]) -> Ints:
-    """The (k, 2) matches between two islands, which are far easier to search, as places among the ``rest``."""
-    piece = find_piece(pair.restricted(*islands), LIKELY_REST)
+def _as_hint(piece: Piece, islands: tuple[Ints, Ints], rest: tuple[Ints, Ints]) -> Ints:
+    """The (k, 2) matches of a piece between two islands, as places among the ``rest``, which contains those."""
     own = _believed(piece)
     rows, columns = islands[0][own], islands[1][piece.answer.indices[own]]
     return np.column_stack([rest[0].searchsorted(rows), rest[1].searchsorted(columns)])

@@ -193,3 +193,13 @@ def test_a_deformed_lattice_with_many_holes_is_not_laid_on_a_copy(seed):
     )
     found = case.match()
     assert np.mean((found.indices >= 0) & (found.indices != case.truth)) < 0.03
+
+
+@pytest.mark.parametrize("n", [800, 2500, 7000])
+def test_a_pattern_that_occurs_twice_is_a_tie_in_a_target_of_any_size(rng, n):
+    side = n**0.5
+    pattern, others = rng.uniform(0, 7, (50, 2)), rng.uniform(0, side, (n, 2))
+    corners = np.array([[3, 3], [side - 10, side - 10]])
+    others = others[(np.abs(others[:, None] - corners - 3.5) > 3.5).any(axis=2).all(axis=1)]
+    target = np.r_[rng.normal(pattern + corners[:, None], 0.01).reshape(-1, 2), others]
+    assert 0.2 < np.median(hgmatch.match(pattern, target, min_confidence=0).confidence) < 0.7

@@ -14,7 +14,7 @@ from .._table import ArrayTable
 from . import _rows
 from .npy import as_table
 
-_VALUES = r"(?:[-+.\d]|null|None|(?i:nan|inf))(?:[-+.\deE\s,]|null|None|(?i:nan|inf|inity))*"
+_VALUES = r"(?:[-+.\d]|null|None|(?i:nan|inf(?:inity)?))(?:[-+.\deE\s,]|null|None|(?i:nan|inf(?:inity)?))*"
 _OPENING = re.compile(rf"(?:\w+ *= *)?(?:(?:np\.)?array\()?(?:[\[(]\s*)+{_VALUES}[\])]\s*(?:[,;]\s*)?[\[(\])]")
 _GROUP = re.compile(r"[\[(]([^\[\]()]*)[\])]")
 

@@ -33,5 +33,5 @@ def read(text: Text, request: Request) -> list[ArrayTable]:
         n_faces, n_stated = sum(1 for _ in rows), _rows.count(counts[1], line)
         if n_faces < n_stated:  # with too few vertices, the first faces would have been taken for some
             raise FileFault(f"the file announces {counts[1]} faces after its points, but has {n_faces}.", line)
-        _rows.note_surplus(table, n_faces - n_stated)
+        _rows.note_surplus(table, n_faces - n_stated - sum(_rows.count(edges, line) for edges in counts[2:3]))
     return [table]

@@ -104,6 +104,13 @@ def closed_outlines(n_sets: int, n: int = 40, variation: float = 0.03, seed: int
     return Collection(sets, objects)
 
 
+def thinned(whole: Collection, seen: float, seed: int = 0) -> Collection:
+    """Each point is kept with the probability ``seen``."""
+    rng = np.random.default_rng(seed)
+    kept = [rng.random(len(xy)) < seen for xy in whole.sets]
+    return Collection(*([own[rows] for own, rows in zip(column, kept, strict=True)] for column in whole[:2]))
+
+
 def film(
     n_frames: int, n: int = 1000, step: float = 0.0, wander: float = 0.03, seen: float = 0.95, seed: int = 0
 ) -> Collection:

@@ -10,7 +10,7 @@ kernels = {
     'kriging', 'local_maps', 'regression', 'similarity', 'small_matrices',
   ],
   'groupwise': [
-    'closest_points', 'moments',
+    'beam', 'closest_points', 'moments',
   ],
   'candidates': [
     'byte_search', 'descriptors', 'pair_odds',
@@ -41,7 +41,7 @@ declarations = files(
   'proposals/screen.pxd', 'proposals/verification.pxd', 'refine/alignment.pxd', 'refine/rules.pxd',
   'solvers/terms.pxd', 'spatial/geometry.pxd', 'spatial/nearest_list.pxd', 'spatial/point_grid.pxd',
   'spatial/point_tree.pxd', 'spatial/selection.pxd', 'tensor/feature_items.pxd', 'tensor/products.pxd',
-  'tracking/factors.pxd', 'tracking/link_graph.pxd', 'vector.pxd',
+  'tracking/factors.pxd', 'tracking/link_graph.pxd', 'groupwise/scales.pxd', 'vector.pxd',
 )
 
 checked = get_option('boundscheck') ? 'True' : 'False'

@@ -1,9 +1,12 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
-from scipy.stats import multivariate_t
+from scipy.stats import multivariate_normal, multivariate_t
 
+from hgmatch._core.groupwise.beam import beam_search
 from hgmatch._core.groupwise.closest_points import fit_closest_points
 from hgmatch._core.groupwise.moments import leave_one_out, match_moments, student_log_densities
 from hgmatch._support.procrustes import fit_similarity
@@ -27,6 +30,26 @@ def test_densities_and_moments(d):
     oracle = gradients, (p * np.minimum(u, 1)).sum(axis=1), variances, (p * u * squares).sum(axis=1)
     for found, true in zip(match_moments(points, candidates, means, precisions, squares, p, tail), oracle, strict=True):
         assert_allclose(found, true)
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_a_wide_beam_weighs_every_assignment_by_its_joint_density(d):
+    rng, m, n, log_outliers = np.random.default_rng(d), 4, 3, -2.0
+    offsets, log_priors = rng.normal(size=(m, n, d)), rng.normal(size=(m, n))
+    features, noise = rng.normal(size=(m, d, 5)), rng.uniform(0.5, 1, m)
+    expected = {(-1,) * m: 0.0}
+    for partners in map(np.array, product(range(-1, n), repeat=m)):
+        objects, points = np.flatnonzero(partners >= 0), partners[partners >= 0]
+        if 0 < len(points) == len(set(points)):
+            rows = features[objects].reshape(-1, 5)
+            normal = multivariate_normal(cov=rows @ rows.T + np.diag(np.repeat(noise[objects], d)))
+            prior = np.sum(log_priors[objects, points] - log_outliers)
+            expected[tuple(partners)] = normal.logpdf(offsets[objects, points].ravel()) + prior
+    problem = np.tile(np.arange(n, dtype=np.int32), (m, 1)), offsets, log_priors, features, noise, log_outliers, 1e8
+    partners, scores = beam_search(*problem, 100, np.inf, 0)
+    assert dict(zip(map(tuple, partners), scores, strict=True)) == pytest.approx(expected, abs=1e-4)
+    assert (np.diff(scores) <= 0).all()
+    assert len(beam_search(*problem, 5, np.inf, 0)[0]) == 5
 
 
 def test_leave_one_out():

@@ -7,6 +7,7 @@ from scipy.stats import multivariate_normal
 
 from hgmatch._inputs.settings import Settings
 from hgmatch._joint.groupwise import deformation
+from hgmatch._joint.groupwise.beam_starts import may_slip
 from hgmatch._joint.groupwise.deformation import Kernel, Observations
 from hgmatch._joint.groupwise.hypotheses import TEMPERATURE, weigh
 from hgmatch._joint.groupwise.learning import Sample, learn_covariance
@@ -14,7 +15,6 @@ from hgmatch._joint.groupwise.modes import shape_modes
 from hgmatch._joint.groupwise.placing import Placing
 from hgmatch._joint.groupwise.rates import learn_rates
 from hgmatch._joint.groupwise.shifts import shift_clusters
-from hgmatch._joint.groupwise.slides import _successors, short_tour
 from hgmatch._joint.poses import pose_jacobian, pose_model
 
 
@@ -64,7 +64,7 @@ def test_the_covariance_is_learned(bend):
 def test_the_modes_are_a_root_of_the_covariance():
     table = np.random.default_rng(0).normal(size=(5, 7, 2))
     sets, objects = np.indices((5, 7)).reshape(2, -1)
-    modes = shape_modes(objects, sets, table.reshape(-1, 2), 7).reshape(14, -1)
+    modes = shape_modes(objects, sets, table.reshape(-1, 2), np.ones(35, bool), 7).reshape(14, -1)
     assert_allclose(modes @ modes.T, np.cov(table.reshape(5, -1).T), atol=1e-12)
 
 
@@ -89,16 +89,8 @@ def test_two_points_that_agree_on_a_shift_are_evidence():
     assert best.log_odds == pytest.approx(-np.log(3 * 2 * 2 * (0.1 / 10) ** 2))
 
 
-def test_labels_slide_only_along_evenly_spaced_rows():
-    rows, along = np.indices((2, 6)).reshape(2, -1).T * [3.0, 1.0], np.array([0, 1.0])
-    assert _successors(rows, along).tolist() == [1, 2, 3, 4, 5, -1, 7, 8, 9, 10, 11, -1]
-    assert _successors(np.random.default_rng(0).random((40, 2)), along) is None
-
-
-def test_the_tour_follows_a_concave_outline():
-    angles = np.linspace(0.5, 2 * np.pi - 0.5, 20)
-    arc = np.column_stack([np.cos(angles), np.sin(angles)])
-    letter_c = np.vstack([arc, 0.6 * arc[::-1]])
-    order = np.random.default_rng(0).permutation(40)
-    steps = np.diff(order[short_tour(letter_c[order])]) % 40
-    assert set(steps.tolist()) in ({1}, {39})
+def test_labels_may_slip_only_along_evenly_spaced_rows():
+    angles, rng = np.linspace(0, 2 * np.pi, 30, endpoint=False), np.random.default_rng(0)
+    assert may_slip(np.column_stack([np.cos(angles), np.sin(angles)]))
+    assert may_slip(rng.normal(np.indices((6, 6)).reshape(2, -1).T, 0.05))
+    assert not may_slip(rng.random((100, 2)))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import many_sets
-from collections_of_sets import closed_outlines, f1, is_main_object, outlines, specimens, staged
+from collections_of_sets import closed_outlines, f1, is_main_object, outlines, specimens, staged, thinned
 from hgmatch import HypergraphMatcher, JointMatcher
 
 
@@ -20,6 +20,14 @@ def test_complete_outlines_do_not_slip(seed):
     leaves = outlines(9, seed=seed)
     joint = JointMatcher().fit(leaves.sets[:8])
     assert f1([*joint.labels_, joint.predict(leaves.sets[8])], leaves.objects) > 0.99
+
+
+@pytest.mark.parametrize("kind", [outlines, closed_outlines])
+def test_outlines_with_missing_landmarks_do_not_slip(kind):
+    shapes = thinned(kind(12, seed=1), 0.9, seed=1)
+    joint = JointMatcher().fit(shapes.sets)
+    assert f1(joint.labels_, shapes.objects) > 0.95
+    assert right_among_sure(joint, shapes) > 0.97
 
 
 def test_closed_outlines_do_not_slip_all_the_way_round():

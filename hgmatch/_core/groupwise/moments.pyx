@@ -5,12 +5,11 @@ There are m objects in d dimensions, and each has k candidates among the points 
 
 import numpy as np
 
-from libc.math cimport INFINITY, M_PI, lgamma, log, log1p
+from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
 from ..common cimport MAX_DIMENSIONS, index_t
-
-cdef double LEAST_PIVOT = 1e-14  # Tolerance: of the diagonal; rounding must not make a variance negative
+from .scales cimport invert, quadratic_form, student_log_constant, student_log_decay
 
 
 def leave_one_out(
@@ -49,7 +48,7 @@ def leave_one_out(
             for p in range(d):
                 for q in range(d):
                     matrix[p * d + q] = (p == q) - matrix[p * d + q] / v
-            invert(matrix, d, LEAST_PIVOT)
+            invert(matrix, d, 1)
             for p in range(d):
                 for q in range(d):
                     left[j, p] += matrix[p * d + q] * residuals[j, q]
@@ -71,16 +70,16 @@ def student_log_densities(
     cdef double[:, ::1] logs = np.empty((m, k)), squares = np.empty((m, k))
     cdef double[:, :, ::1] precisions = np.empty((m, d, d))
     cdef double error[MAX_DIMENSIONS]
-    cdef double peak, constant = lgamma((tail + d) / 2) - lgamma(tail / 2) - d * log(M_PI * tail) / 2
+    cdef double peak, constant = student_log_constant(tail, d)
     with nogil:
         for j in range(m):
             memcpy(&precisions[j, 0, 0], &scales[j, 0, 0], d * d * sizeof(double))
-            peak = constant - invert(&precisions[j, 0, 0], d, LEAST_PIVOT * scales[j, 0, 0]) / 2
+            peak = constant - invert(&precisions[j, 0, 0], d, scales[j, 0, 0]) / 2
             for e in range(k):
                 for p in range(d):
                     error[p] = points[candidates[j, e], p] - means[j, p]
                 squares[j, e] = quadratic_form(&precisions[j, 0, 0], error, d)
-                logs[j, e] = peak - (tail + d) / 2 * log1p(squares[j, e] / tail)
+                logs[j, e] = peak - student_log_decay(squares[j, e], tail, d)
     return np.asarray(logs), np.asarray(squares), np.asarray(precisions)
 
 
@@ -114,31 +113,3 @@ def match_moments(
                     gradients[j, p] += probability * u * (points[candidates[j, e], p] - means[j, p])
             variances[j] = max(variances[j] - quadratic_form(&precisions[j, 0, 0], &gradients[j, 0], d), 0.0) / d
     return np.asarray(gradients), np.asarray(weights), np.asarray(variances), np.asarray(errors)
-
-
-cdef double invert(double* matrix, Py_ssize_t d, double least_pivot) noexcept nogil:
-    """Invert a positive definite matrix in place, by Gauss and Jordan. Returns the log of its determinant."""
-    cdef Py_ssize_t c, p, q
-    cdef double pivot, factor, log_determinant = 0
-    for c in range(d):
-        pivot = max(matrix[c * d + c], least_pivot)
-        log_determinant += log(pivot)
-        matrix[c * d + c] = 1
-        for q in range(d):
-            matrix[c * d + q] /= pivot
-        for p in range(d):
-            if p != c:
-                factor = matrix[p * d + c]
-                matrix[p * d + c] = 0
-                for q in range(d):
-                    matrix[p * d + q] -= factor * matrix[c * d + q]
-    return log_determinant
-
-
-cdef inline double quadratic_form(const double* matrix, const double* vector, Py_ssize_t d) noexcept nogil:
-    cdef Py_ssize_t p, q
-    cdef double total = 0
-    for p in range(d):
-        for q in range(d):
-            total += vector[p] * matrix[p * d + q] * vector[q]
-    return max(total, 0.0)

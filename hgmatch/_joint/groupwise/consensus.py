@@ -62,9 +62,15 @@ class Consensus(NamedTuple):
         xy = self.anchors[rows] if in_given_frame else self.positions[rows]
         return as_points(Cloud(len(rows), rows, Points(xy * unit), xy, self.kinds[rows], self.traits[rows], None))
 
-    def within(self, footprint: Footprint) -> "Consensus":
-        """With only the objects in this footprint."""
-        rows = footprint.covers(self.positions)
+    @property
+    def variances(self) -> Floats:
+        """Per coordinate, of each object's point about its prediction at level 1, in the collection's unit."""
+        # The modes account for the error of a position only as far as the sets have shown its object.
+        unexplained = self.rates + (1 - self.rates) / self.parameters.level
+        return self.parameters.noise**2 * (self.spreads + unexplained * self.uncertainty)
+
+    def take(self, rows: Ints | Mask) -> "Consensus":
+        """With only these objects."""
         columns = {name: value[rows] for name, value in self._asdict().items() if isinstance(value, np.ndarray)}
         return self._replace(**columns)  # type: ignore[arg-type]
 

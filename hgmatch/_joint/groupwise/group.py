@@ -13,7 +13,7 @@ from ..clouds import Cloud, widened
 from ..likeness import FIRST_LIKENESS
 from ..poses import Footprint, pose_jacobian, pose_model
 from .adjust import adjust
-from .arrays import means, radius_of, squared
+from .arrays import means, radius_of, rows_of, squared
 from .consensus import Consensus, Parameters, surroundings
 from .deformation import Kernel, Observations, interpolate
 from .learning import Covariance, Sample, learn_covariance
@@ -181,10 +181,14 @@ class Group:
         """Only sets of one view share a shape, and only a smooth deformation lets it vary."""
         if not (self.parameters.is_one_view and self.settings.model.deforms_freely and len(placings) > 2):
             return np.zeros((*positions.shape, 0))
-        objects = np.searchsorted(labels, np.concatenate([placing.labels for placing in placings]))
-        sets = np.repeat(np.arange(len(placings)), [len(placing.labels) for placing in placings])
-        shown = np.concatenate([p.votes for p in placings]) + np.concatenate([p.bends for p in placings])
-        return shape_modes(objects, sets, shown - positions[objects], len(labels))
+        objects = rows_of(labels, np.concatenate([own for p in placings for own in (p.labels, p.absent)]))
+        sets = np.repeat(np.arange(len(placings)), [len(p.labels) + len(p.absent) for p in placings])
+        shapes = np.concatenate([xy for p in placings for xy in (p.votes + p.bends, p.absent_at)])
+        is_shown = np.concatenate([np.arange(len(p.labels) + len(p.absent)) < len(p.labels) for p in placings])
+        known = objects >= 0
+        return shape_modes(
+            objects[known], sets[known], (shapes - positions[objects])[known], is_shown[known], len(labels)
+        )
 
     def census(self) -> tuple[Ints, Ints, Floats]:
         """The object of every point of the members, numbered without gaps, and each object's count and position."""

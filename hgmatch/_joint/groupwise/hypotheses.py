@@ -14,12 +14,10 @@ from .arrays import radius_of
 from .consensus import NEARLY_COMPLETE, Consensus, Parameters
 from .deformation import Kernel
 from .placing import Placing, Start, place, undo_pose
-from .slides import slide_starts
+from .beam_starts import SHORTEST_SLIP, beam_starts
 
 MAX_STARTS = 12  # Budget: that are followed for one set
-MAX_SLIDES = 3  # Budget: steps by which the labels of one set are slid, as long as each raises the evidence
 SAME = 0.5  # Tolerance: two placings that share so many of their labels have one pose
-SHORTEST_SLIP = 3  # Tolerance: labels; association itself weighs a swap of two
 TEMPERATURE = 2.0  # Prior: real sets fit the model only roughly, so differences in evidence count for half
 NEGLIGIBLE = 4.0  # Tolerance: log odds behind the best placing, from which another changes no confidence
 BELIEF = 6.0  # Prior: the evidence that it is worth when the pairwise matcher, by its own model, believes in a pose
@@ -72,11 +70,12 @@ def choose(
     reach: float | None,
     *,
     is_hasty: bool = False,
-    with_slides: bool = True,
+    with_beam: bool = True,
 ) -> Choice | None:
-    """The best placing that any start leads to, or if ``is_hasty`` the first that is typical; or a slide of that.
+    """The best placing that any start leads to, or if ``is_hasty`` the first that is typical.
 
-    ``consensus_near`` gives the consensus around some positions of the set's points.
+    ``consensus_near`` gives the consensus around some positions of the set's points. ``with_beam`` also searches
+    whole assignments near the placings that the starts have led to.
     """
     search = _Search(cloud, consensus_near, settings, reach)
     believed: list[Start] = []
@@ -94,9 +93,8 @@ def choose(
         search.try_own_deformation(parameters)
     if not search.placings:
         return None
-    if with_slides and parameters.is_one_view:
-        # A growing group has not yet learned how rare a missing object is, and would take a slip for the better fit.
-        search.slide(parameters, along_rows=not is_hasty)
+    if with_beam and parameters.is_one_view:
+        search.try_other_assignments(parameters)
     best, share = weigh(search.placings)
     return Choice(best, share, any(np.mean(best.labels[start.points] == start.labels) > SAME for start in believed))
 
@@ -151,15 +149,15 @@ class _Search:
             loose = parameters._replace(kernel=Kernel(OWN_SLOPE, OWN_BEND * radius, radius), mode_weight=0.0, level=1.0)
             self._place(consensus._replace(parameters=loose), start, moved, -np.log(len(consensus.footprints)))
 
-    def slide(self, parameters: Parameters, *, along_rows: bool) -> None:
-        """Follow the slides of the best placing, and again if one of them is better."""
-        for _ in range(MAX_SLIDES):
-            before = self.best
-            consensus = self.consensus_near(before.placed)
-            for start in slide_starts(consensus, before, along_rows=along_rows) if consensus else ():
+    def try_other_assignments(self, parameters: Parameters) -> None:
+        """Follow the best whole assignments near the best placing's pose, or near any pose if it fits unusually ill."""
+        best = self.best
+        poses = [best.placed + best.bends]
+        if not Choice(best, 1.0, False).is_typical(parameters):
+            poses += [moved for _, moved in self.followed]
+        if consensus := self.consensus_near(best.placed):
+            for start in beam_starts(consensus, self.cloud, poses, self.settings, self.reach):
                 self.follow(start, parameters)
-            if np.array_equal(self.best.labels, before.labels):
-                return
 
     def _place(self, consensus: Consensus, start: Start, moved: Floats, log_prior: float = 0.0) -> Placing | None:
         least = self.best.evidence - NEGLIGIBLE * TEMPERATURE - log_prior if self.placings else -np.inf

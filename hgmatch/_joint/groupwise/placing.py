@@ -57,6 +57,8 @@ class Placing(NamedTuple):
     weights: Floats  # of the votes
     errors: Floats  # squared, per coordinate, in units of a usual object's variance; NaN without a label
     directions: Floats  # (n, d) of the errors, in standard deviations; 0 without a label
+    absent: Ints  # the labels of the objects that the set does not show
+    absent_at: Floats  # where the smooth field would put them, with only the pose undone
     sample: Sample | None  # to learn the covariance from
     margin: float  # of its footprint
     evidence: float  # the log Bayes factor against points at random
@@ -74,6 +76,8 @@ class Placing(NamedTuple):
             weights=np.ones(n),
             errors=np.full(n, np.nan),
             directions=np.zeros_like(xy),
+            absent=np.empty(0, np.intp),
+            absent_at=xy[:0],
             sample=None,
             margin=MARGIN * spacing,
             evidence=0.0,
@@ -158,9 +162,7 @@ class _Fit:
         self.log_densities = -self.d * np.log(scale * cloud.gaps)  # of the set's own points: the null model
         self.margin = MARGIN * scale * cloud.spacing
         self.covered = consensus.covers(moved)
-        # The modes account for the error of a position only as far as the sets have shown its object.
-        unexplained = consensus.rates + (1 - consensus.rates) / parameters.level
-        self.noise = parameters.noise**2 * (consensus.spreads + unexplained * consensus.uncertainty)
+        self.noise = consensus.variances
         # Regression treats the axes alike. Association can afford each object's own ellipse.
         spreads = (parameters.noise**2 * consensus.spreads)[:, None, None]
         self.anisotropy = spreads * (consensus.ellipses - np.eye(self.d))
@@ -284,7 +286,8 @@ class _Fit:
             pose_features=self.pose_features[objects],
             modes=consensus.modes[objects],
         )
-        bends, relative_level = self._bends(objects, points), self.level / self.parameters.level
+        absent, relative_level = np.delete(np.arange(len(self.places)), objects), self.level / self.parameters.level
+        bends, absent_bends = np.split(self._bends(objects, points, absent), [len(self.moved)])
         log_level_prior = -LEVEL_WEIGHT / 2 * (1 / relative_level + np.log(relative_level) - 1)
         evidence = self.log_odds + self._log_joint_ratio(objects, points) + log_level_prior
         return Placing(
@@ -296,6 +299,8 @@ class _Fit:
             weights=by_point(weights, 1) / relative_level,
             errors=by_point(errors / presence / d * spreads, np.nan),
             directions=by_point(gradients / np.sqrt(weights * self.widths[objects])[:, None], 0),
+            absent=consensus.labels[absent],
+            absent_at=consensus.positions[absent] + absent_bends,
             sample=sample,
             margin=self.margin,
             evidence=float(evidence),
@@ -321,11 +326,12 @@ class _Fit:
         logs, squares, _ = student_log_densities(self.moved, partners, self.means[objects], scales, tail)
         return logs[:, 0], squares[:, 0]
 
-    def _bends(self, objects: Ints, points: Ints) -> Floats:
-        """The displacement of each point by the pose and the smooth field."""
+    def _bends(self, objects: Ints, points: Ints, absent: Ints) -> Floats:
+        """The displacement of each point, and then of each ``absent`` object, by the pose and the smooth field."""
         # The field is a function of the objects' places. An outlier's place is guessed from its nearest match.
         nearest = PointTree(self.moved[points]).query(self.moved, 1)[1][:, 0]
         places = self.moved - self.moved[points[nearest]] + self.places[objects[nearest]]
+        places = np.concatenate([places, self.places[absent]])
         sites = Observations(self.places, self.pose_features, self.site_values, self.site_noise)
         observed = np.flatnonzero(self.curvatures)
         return interpolate(self.parameters.kernel, sites.take(observed), places, self._pose_features(places))

@@ -39,7 +39,9 @@ class Reference(NamedTuple):
         reach = None if settings.max_shift is None else settings.max_shift / self.reader.unit
 
         def consensus_near(moved: Floats) -> Consensus | None:
-            near = consensus if parameters.is_one_view else consensus.within(surroundings(moved, parameters))
+            near = consensus
+            if not parameters.is_one_view:
+                near = consensus.take(surroundings(moved, parameters).covers(consensus.positions))
             return near if len(near.labels) else None
 
         starts = [] if reach is None else list(shift_starts(consensus, cloud, reach))

@@ -7,12 +7,12 @@ import numpy as np
 from ..._support.progress import progress
 from ..._support.types import Floats, Ints
 from .arrays import means, squared
+from .beam_starts import SHORTEST_SLIP, may_slip
 from .consensus import NEARLY_COMPLETE
 from .group import Group
 from .hypotheses import Choice
 from .placing import Placing
 from .procrustes_starts import MAX_POINTS, RIVAL_COST, assign
-from .slides import slide_starts
 from .starts import Placer, log_prior_odds
 
 MAX_SWEEPS = 8  # Budget: over all members, from their present labels
@@ -112,13 +112,9 @@ def _restarts(group: Group, placer: Placer) -> Iterator[tuple[Group, bool]]:
     """
     if len(group) < 3 or not group.parameters.is_one_view:
         return
-    if group.parameters.mode_weight and _may_slide_around(group):
-        # Two sets that have slid alike make that slide a mode of the shape, and so bear each other out.
-        restart = group.copy()
-        _forget_modes(restart)
-        if not _sweep(restart, placer, with_rivals=True, is_fresh=True)[1]:
-            yield restart, False
     if group.parameters.rate > NEARLY_COMPLETE:
+        if restart := _without_faction(group, placer):
+            yield restart, False
         for restart in _complete_restarts(group):
             has_spare = len({len(placing.labels) for placing in restart.members.values()}) > 1
             yield restart, _sweep(restart, placer, with_rivals=has_spare, is_fresh=True)[1]
@@ -134,16 +130,31 @@ def _restarts(group: Group, placer: Placer) -> Iterator[tuple[Group, bool]]:
         yield restart, False
 
 
-def _may_slide_around(group: Group) -> bool:
-    """Whether the labels of some member would also fit if they slid around a closed outline."""
-    whole = group.consensus()
-    assert whole is not None
-    return any(any(slide_starts(whole, placing, along_rows=False)) for placing in group.members.values())
+def _without_faction(group: Group, placer: Placer) -> Group | None:
+    """A copy in which the members that share rare objects are labelled anew by the rest, unless that changes nothing.
 
-
-def _forget_modes(group: Group) -> None:
-    """They are those of the present labels, slips included."""
-    group.parameters = group.parameters._replace(mode_weight=0.0, level=1.0, usual_evidence=0.0)
+    Sets that have slipped alike found objects of their own at the ends of the run, and so bear each other out until
+    all of them are taken out at once. The leading principal component of who shows what tells the two sides apart.
+    """
+    numbers, (objects, counts, positions) = np.array(list(group.members)), group.census()
+    shows = np.zeros((len(group), len(counts)))
+    shows[np.repeat(np.arange(len(group)), [len(p.labels) for p in group.members.values()]), objects] = 1
+    shows = shows[:, (counts > 1) & (counts < NEARLY_COMPLETE * group.parameters.rate * len(group))]
+    if not shows.size or not may_slip(positions[counts > 1]):
+        return None
+    side = np.linalg.svd(shows - shows.mean(axis=0), full_matrices=False)[0][:, 0] > 0
+    faction = min(numbers[side == side[0]], numbers[side != side[0]], key=len).tolist()
+    restart = group.copy()
+    for number in faction:
+        restart.drop(number)
+    restart.learn_counts()
+    n_changed = 0
+    for number in faction:
+        choice = placer.choose(restart, number, [group.own_start(number)], with_beam=True)
+        placing = choice.placing if choice else group[number]
+        n_changed = max(n_changed, int(np.sum((placing.labels != group[number].labels) & (placing.labels >= 0))))
+        restart.put(number, placing)
+    return restart if n_changed >= SHORTEST_SLIP else None
 
 
 def _complete_restarts(group: Group) -> Iterator[Group]:
@@ -203,5 +214,6 @@ def _relabelled(group: Group, sets: dict[int, Floats], objects: dict[int, Ints])
         restart.put(number, placing)
     restart.adjust_poses()
     restart.learn_counts()
-    _forget_modes(restart)
+    # The modes were those of the present labels, slips included.
+    restart.parameters = restart.parameters._replace(mode_weight=0.0, level=1.0, usual_evidence=0.0)
     return restart

@@ -27,9 +27,15 @@ class Placer:
         self._found: dict[int, Start] = {}
 
     def choose(
-        self, group: Group, number: int, starts: Iterable[Start] | None = None, *, is_hasty: bool = False
+        self,
+        group: Group,
+        number: int,
+        starts: Iterable[Start] | None = None,
+        *,
+        is_hasty: bool = False,
+        with_beam: bool = False,
     ) -> Choice | None:
-        """The best placing of a set on the other members, from these starts or from all."""
+        """The best placing of a set on the other members, from these starts, or from all and ``with_beam``."""
         cloud = group.clouds[number]
         whole = group.consensus_for(number, cloud.xy) if group.parameters.is_one_view else None
 
@@ -44,7 +50,7 @@ class Placer:
             group.settings,
             self.network.reach,
             is_hasty=is_hasty,
-            with_slides=starts is None,
+            with_beam=with_beam or starts is None,
         )
 
     def starts(self, group: Group, number: int, whole: Consensus | None) -> Iterator[Start]:

@@ -112,9 +112,17 @@ def _restarts(group: Group, placer: Placer) -> Iterator[tuple[Group, bool]]:
     """
     if len(group) < 3 or not group.parameters.is_one_view:
         return
-    if group.parameters.rate > NEARLY_COMPLETE:
+    _, counts, positions = group.census()
+    if may_slip(positions[counts > 1]):
         if restart := _without_faction(group, placer):
             yield restart, False
+        if group.parameters.mode_weight:
+            # Two sets that have slipped alike make that slip a mode of the shape, and so bear each other out.
+            restart = group.copy()
+            _forget_modes(restart)
+            if not _sweep(restart, placer, with_rivals=True, is_fresh=True)[1]:
+                yield restart, False
+    if group.parameters.rate > NEARLY_COMPLETE:
         for restart in _complete_restarts(group):
             has_spare = len({len(placing.labels) for placing in restart.members.values()}) > 1
             yield restart, _sweep(restart, placer, with_rivals=has_spare, is_fresh=True)[1]
@@ -136,11 +144,11 @@ def _without_faction(group: Group, placer: Placer) -> Group | None:
     Sets that have slipped alike found objects of their own at the ends of the run, and so bear each other out until
     all of them are taken out at once. The leading principal component of who shows what tells the two sides apart.
     """
-    numbers, (objects, counts, positions) = np.array(list(group.members)), group.census()
+    numbers, (objects, counts, _) = np.array(list(group.members)), group.census()
     shows = np.zeros((len(group), len(counts)))
     shows[np.repeat(np.arange(len(group)), [len(p.labels) for p in group.members.values()]), objects] = 1
     shows = shows[:, (counts > 1) & (counts < NEARLY_COMPLETE * group.parameters.rate * len(group))]
-    if not shows.size or not may_slip(positions[counts > 1]):
+    if not shows.size:
         return None
     side = np.linalg.svd(shows - shows.mean(axis=0), full_matrices=False)[0][:, 0] > 0
     faction = min(numbers[side == side[0]], numbers[side != side[0]], key=len).tolist()
@@ -155,6 +163,11 @@ def _without_faction(group: Group, placer: Placer) -> Group | None:
         n_changed = max(n_changed, int(np.sum((placing.labels != group[number].labels) & (placing.labels >= 0))))
         restart.put(number, placing)
     return restart if n_changed >= SHORTEST_SLIP else None
+
+
+def _forget_modes(group: Group) -> None:
+    """They are those of the present labels, slips included."""
+    group.parameters = group.parameters._replace(mode_weight=0.0, level=1.0, usual_evidence=0.0)
 
 
 def _complete_restarts(group: Group) -> Iterator[Group]:
@@ -214,6 +227,5 @@ def _relabelled(group: Group, sets: dict[int, Floats], objects: dict[int, Ints])
         restart.put(number, placing)
     restart.adjust_poses()
     restart.learn_counts()
-    # The modes were those of the present labels, slips included.
-    restart.parameters = restart.parameters._replace(mode_weight=0.0, level=1.0, usual_evidence=0.0)
+    _forget_modes(restart)
     return restart

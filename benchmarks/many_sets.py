@@ -21,7 +21,17 @@ from scipy.stats import special_ortho_group
 
 import earlier
 import hgmatch
-from collections_of_sets import Collection, f1, is_main_object, mosaic, specimens, staged
+from collections_of_sets import (
+    Collection,
+    closed_outlines,
+    f1,
+    is_main_object,
+    mosaic,
+    outlines,
+    specimens,
+    staged,
+    thinned,
+)
 from common import Unavailable, data_folder, parse_parts
 from hgmatch import HypergraphMatcher, JointMatcher
 from hgmatch._support.procrustes import fit_similarity
@@ -145,6 +155,27 @@ def few_ducks() -> Rows:
         yield f"{len(scores)} times {size} ducks", "", beside, result, "no worse", verdict(ours.mean() >= theirs.mean())
 
 
+def missing_landmarks() -> Rows:
+    """Evenly spaced landmarks, of which a tenth are missing, so that a run of labels may slip."""
+    (tadpoles,) = load("tadpoles")
+    kinds = {
+        "tadpoles": [Collection(tadpoles.sets[k::3][:12], tadpoles.objects[k::3][:12]) for k in range(3)],
+        "leaves": [outlines(12, seed=seed) for seed in range(10, 13)],
+        "closed outlines": [closed_outlines(12, seed=seed) for seed in range(10, 13)],
+    }
+    for name, wholes in kinds.items():
+        runs = []
+        for seed, whole in enumerate(wholes):
+            collection, joint = thinned(whole, 0.9, seed), JointMatcher()
+            seconds = on_processor(partial(joint.fit, collection.sets))[0]
+            labels, objects, confidence = map(np.concatenate, (joint.labels_, collection.objects, joint.confidence_))
+            right = is_main_object(labels, objects)[confidence >= 0.9]
+            runs.append((seconds, f1(joint.labels_, collection.objects), len(right) / len(labels), right.mean()))
+        seconds, score, sure, correct = np.mean(runs, axis=0)
+        result = f"F1 {score:.3f}; {sure:.0%} sure, of which {correct:.1%} right"
+        yield f"3 times 12 {name}", duration(seconds), "", result, "97% right", verdict(correct >= 0.97)
+
+
 def print_times() -> None:
     """In a process of its own: the package's place, and the time and F1 of the first collection of each name."""
     JointMatcher().fit(specimens(3).sets)  # imports
@@ -180,6 +211,7 @@ def beside_earlier(folder: str | None, names: list[str]) -> Rows:
 
 if __name__ == "__main__":
     parts = {"accuracy": accuracy, "ducks": few_ducks, "tiles": tiles, "staged": stage_positions, "sets": sets}
+    parts["outlines"] = missing_landmarks
     arguments = parse_parts(
         __doc__,
         [*parts, "earlier"],

@@ -24,7 +24,11 @@ DENSEST = 1e-3  # Tolerance: of the median distance to a point's neighbours; nea
 
 @dataclass(frozen=True, eq=False)
 class Cloud:
-    """One set. With fewer than three different points it has no rows here, and so takes no part."""
+    """One set. With fewer than three different points it has no rows here, and so takes no part.
+
+    The pairwise engine's `PointSet` merges equal points, and gives each set its own centre, unit and axes. Here every
+    row needs a label, and ``max_shift`` needs the user's frame, so all rows stay, in one unit for the collection.
+    """
 
     size: int  # the user's number of rows
     rows: Ints  # the user's row of each point
@@ -51,10 +55,8 @@ class Cloud:
     @cached_property
     def gaps(self) -> Floats:
         """Around each point, the side of the square or cube that holds one point."""
-        k, d = min(DENSITY_NEIGHBOURS, len(self) - 1), self.xy.shape[1]
-        reach = self.tree.query(self.xy, k + 1)[0][:, -1]
-        typical = np.median(reach[reach > 0]) if reach.any() else standardise(self.xy)[2]
-        return np.maximum(reach, DENSEST * typical) * (unit_ball(d) / k) ** (1 / d)
+        k = min(DENSITY_NEIGHBOURS, len(self) - 1)
+        return gap_of(np.nan_to_num(neighbour_radii(self.tree, k), posinf=self.radius), k, self.xy.shape[1])
 
     @cached_property
     def spacing(self) -> float:
@@ -115,10 +117,14 @@ class Reader:
         self.unit = self.unit or _unit(xy)
         if plane:
             points = Points(xy, brightness=points.brightness, labels=points.labels, features=points.features)
-        kinds = np.full(len(xy), ANY)
-        if points.labels is not None:
-            kinds[:] = [self.kinds.setdefault(label, len(self.kinds) - 1) for label in points.labels]
+        kinds = self.kinds_of(points)
         return Cloud(len(xy), rows, take(points, rows), xy[rows] / self.unit, kinds[rows], traits[rows], plane)
+
+    def kinds_of(self, points: Points) -> Ints:
+        """The user's labels, numbered alike in all sets."""
+        if points.labels is None:
+            return np.full(len(points), ANY)
+        return np.array([self.kinds.setdefault(label, len(self.kinds) - 1) for label in points.labels])
 
     def _check_width(self, X: Any, width: int, name: str) -> None:
         self.width = self.width or width
@@ -165,11 +171,20 @@ def read_all(sets: Iterable[Any], reader: Reader, settings: Settings) -> list[Cl
     return [replace(cloud, xy=cloud.xy * (first / reader.unit)) if len(cloud) else cloud for cloud in clouds]
 
 
-def widened(traits: Floats, width: int) -> Floats:
-    """With as many columns as another set's."""
-    if traits.shape[1] >= width:
-        return traits[:, :width]
-    return np.column_stack([traits, np.full((len(traits), width - traits.shape[1]), np.nan)])
+def neighbour_radii(tree: PointTree, k: int) -> Floats:
+    """The distance within which each point has k others. A pile of copies gets the median, or else infinity."""
+    radii = tree.neighbours(k + 1)[0][:, -1]
+    if radii.min() > DENSEST * radii.max():
+        return radii
+    if not radii.any():
+        return np.full(len(radii), np.inf)
+    usual = np.median(radii[radii > 0])
+    return np.where(radii > 0, np.maximum(radii, DENSEST * usual), usual)
+
+
+def gap_of(radius: Any, k: int, d: int) -> Any:
+    """The side of the square or cube that holds one point, if k lie within this radius."""
+    return radius * (unit_ball(d) / k) ** (1 / d)
 
 
 def _unit(xy: Floats) -> float:

@@ -23,6 +23,7 @@ from .clouds import Cloud
 
 CONVINCING = 20.0  # Tolerance: log odds against chance from which a link or a placing needs no support from others
 LEAST_MATCHES = 3  # Prior: any two matches fit a similarity
+PLAUSIBLE = 0.01  # Tolerance: a less probable match is never chosen
 SUREST = 0.999  # Tolerance: a confidence of 1 would give infinite odds
 
 

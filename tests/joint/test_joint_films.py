@@ -7,6 +7,7 @@ import pytest
 
 from collections_of_sets import f1, film, is_main_object
 from hgmatch import HypergraphMatcher, JointMatcher, Points
+from hgmatch._joint.tracking.window import Window
 
 SHAPE = np.random.default_rng(0).uniform(0, 5, (25, 2))
 NOTHING = np.empty((0, 2))
@@ -186,6 +187,15 @@ def test_later_frames_revise_the_first_links():
     frames = list(rng.normal(xy + velocity * np.arange(6)[:, None, None], 0.01))
     assert follow(frames[:2]).labels_[1][:2].tolist() == [1, 0]
     assert follow(frames).labels_[1][:2].tolist() == [0, 1]
+
+
+def test_a_shaken_body_is_registered_before_em_is_spent_on_it(monkeypatch):
+    rng, smooth, n_links = np.random.default_rng(0), Window.smooth, []
+    monkeypatch.setattr(Window, "smooth", lambda *args: n_links.append(args[0].graph.n_links) or smooth(*args))
+    marks = rng.uniform(0, 20, (400, 2))
+    frames = [rng.normal(marks + 3 * np.array([np.cos(2 * t), np.sin(2 * t)]), 0.01) for t in range(5)]
+    assert f1(follow(frames).labels_, [np.arange(400)] * 5) > 0.99
+    assert max(n_links) < 5 * 400 * 5  # unregistered frames keep over twenty candidates for each point
 
 
 def test_jolts_after_the_first_window():

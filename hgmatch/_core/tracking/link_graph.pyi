@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 N_MODES: int
 N_LANES: int
+SMALLEST: float
 LINK: np.dtype[Any]
 
 class LinkGraph:

@@ -22,9 +22,9 @@ cdef enum:
     MOST_LINKS = 256  # Budget: in or out of one point. Only a pile of equal points has more, and they get no messages
     BATCH = 20000  # Budget: points between looks at Ctrl-C
 
-cdef double TINY = 1e-100  # Tolerance: keeps a quotient finite
+cdef double TINY = 1e-100  # Tolerance: keeps a quotient or a logarithm finite
 
-N_MODES, N_LANES = MODES, LANES
+N_MODES, N_LANES, SMALLEST = MODES, LANES, TINY
 LINK = np.dtype(
     [(name, float, LANES) for name in ("forward", "backward")]
     + [(name, np.int32) for name in ("source", "target", "next_out", "next_in", "span", "missed")]
@@ -246,6 +246,8 @@ cdef inline double weigh_divisions(LinkGraph graph, Factor* factor, double prior
     cdef Link* one
     cdef Link* other
     for e in range(factor.n_out):
+        if graph.links[factor.outs[e]].span > 1:
+            continue
         for f in range(e):
             one, other = &graph.links[factor.outs[e]], &graph.links[factor.outs[f]]
             pair = division_density(graph, factor.outs[e], factor.outs[f], &found)

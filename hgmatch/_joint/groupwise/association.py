@@ -9,14 +9,14 @@ from ..._core.inference.marginals import log_partition, marginals, swap_odds
 from ..._core.solvers.assignment import heaviest_matching
 from ..._inputs.pair import ANY
 from ..._support.types import Floats, Ints
-from ..clouds import Cloud, widened
-from ..likeness import trait_log_odds
+from ..clouds import Cloud
+from ..likeness import stacked, trait_log_odds
+from ..links import PLAUSIBLE
 from .arrays import squared
 from .consensus import Consensus
 
 TAIL = 10.0  # Prior: the degrees of freedom of Student's t; a landmark is now and then misplaced by far
 ROUNDS = 50  # Budget: of belief propagation
-PLAUSIBLE = 0.01  # Tolerance: a less probable pair is not made
 LEAST_ALONE = 1e-3  # Tolerance: belief propagation gives the probability of no partner no more exactly
 ROUNDING = 1e-12  # Tolerance: of a mean position, in the collection's unit
 MAX_LOG_ODDS = 25.0  # Tolerance: beyond it, sums of odds would lose the 1 that stands for no partner
@@ -81,7 +81,7 @@ def log_compatibility(consensus: Consensus, cloud: Cloud, candidates: Ints, reac
     """The log odds (m, k) that traits give each pair, or -inf if the user's labels or ``max_shift`` forbid it."""
     logs = np.zeros(candidates.shape)
     if consensus.traits.shape[1] and cloud.traits.shape[1]:
-        seen = widened(cloud.traits, consensus.traits.shape[1])[candidates]
+        seen = stacked([cloud.traits], consensus.traits.shape[1])[candidates]
         logs += trait_log_odds(consensus.traits[:, None], seen, consensus.parameters.likeness)
     if cloud.kinds.max() != ANY:
         own, other = consensus.kinds[:, None], cloud.kinds[candidates]

@@ -9,8 +9,8 @@ import numpy as np
 from ..._inputs.pair import ANY
 from ..._inputs.settings import Settings
 from ..._support.types import Floats, Ints
-from ..clouds import Cloud, widened
-from ..likeness import FIRST_LIKENESS
+from ..clouds import Cloud
+from ..likeness import FIRST_LIKENESS, stacked
 from ..poses import Footprint, pose_jacobian, pose_model
 from .adjust import adjust
 from .arrays import means, radius_of, rows_of, squared
@@ -171,7 +171,7 @@ class Group:
             modes=self._modes(placings[:MAX_OTHERS], labels, positions),
             rates=rates,
             kinds=kinds,
-            traits=means(gathered(widened(cloud.traits, self._n_traits) for cloud in clouds), objects),
+            traits=means(stacked([cloud.traits for cloud in clouds], self._n_traits)[kept], objects),
             anchors=means(gathered(cloud.xy for cloud in clouds), objects),
             footprints=footprints,
             parameters=self.parameters,
@@ -252,7 +252,7 @@ class Group:
         if is_one_view:
             exposure[:] = len(self)
         rate, outliers = learn_rates(counts, exposure)
-        traits = np.concatenate([widened(self.clouds[number].traits, self._n_traits) for number in self.members])
+        traits = stacked([self.clouds[number].traits for number in self.members], self._n_traits)
         usual = np.median([p.evidence / p.n_matches for p in self.members.values() if p.n_matches] or 0)
         self.parameters = self.parameters._replace(
             rate=rate,

@@ -11,10 +11,10 @@ from ..._support.types import Floats
 from ..clouds import Cloud
 from ..links import CONVINCING
 from .arrays import radius_of
+from .beam_starts import SHORTEST_SLIP, beam_starts
 from .consensus import NEARLY_COMPLETE, Consensus, Parameters
 from .deformation import Kernel
 from .placing import Placing, Start, place, undo_pose
-from .beam_starts import SHORTEST_SLIP, beam_starts
 
 MAX_STARTS = 12  # Budget: that are followed for one set
 SAME = 0.5  # Tolerance: two placings that share so many of their labels have one pose
@@ -24,6 +24,7 @@ BELIEF = 6.0  # Prior: the evidence that it is worth when the pairwise matcher, 
 TYPICAL = 0.6  # Prior: of the members' evidence per match; with so much, a set needs no search of other poses
 ACCEPTABLE = 1 / 3  # Prior: and with less than this, it is not one of them
 SURE = 0.9  # Budget: the mean probability of a set's labels from which no stronger deformation is tried
+MANY = round(1 / (1 - SURE))  # Budget: members; with fewer, a stronger deformation is likelier than that doubt
 OWN_SLOPE, OWN_BEND = 0.15, 0.1  # Prior: in radii; how much two views of one kind of object differ, if nothing is known
 
 
@@ -129,12 +130,14 @@ class _Search:
         return consensus and self._place(consensus, start, moved)
 
     def fits_well(self, parameters: Parameters) -> bool:
-        """Whether the best placing is convincing, or else fits as the members do and is sure of its labels."""
+        """Whether the best placing is convincing, or else fits as many members do and is sure of its labels."""
         if not self.placings:
             return False
         best = self.best
         is_usual = best.evidence > TYPICAL * parameters.usual_evidence * best.n_matches
-        return best.evidence > CONVINCING or bool(is_usual and best.probability.mean() > SURE)
+        consensus = self.consensus_near(best.placed)
+        are_many = consensus is not None and len(consensus.footprints) >= MANY
+        return best.evidence > CONVINCING or bool(are_many and is_usual and best.probability.mean() > SURE)
 
     def try_own_deformation(self, parameters: Parameters) -> None:
         """Follow the starts again under a wide prior on the field, unless the group's is as wide.

@@ -18,7 +18,7 @@ from .deformation import Kernel, whitening
 LEVEL_WEIGHT = 6.0  # Prior: a set's level is the usual one, with the weight of so many coordinates
 LOG_WIDTH = 2.0  # Prior: the standard deviation of the log of each size about its first guess
 SHORTEST, LONGEST = 2.0, 5.0  # Prior: a bend's length in point spacings, as a shorter one is noise, and in radii
-SIGNIFICANT = 3.0  # Prior: log odds against a field, or against modes, where noise alone may do
+SIGNIFICANT = 3.0  # Prior: log odds against modes, where a field and noise may do
 NEGLIGIBLE = 0.02  # Tolerance: log odds per coordinate; a field that gains less is not worth predicting
 MAX_SETS, MAX_MATCHES, MAX_PER_SET = 16, 400, 100  # Budget: to learn from; they fix each size within a tenth
 MAX_EVALUATIONS = 15  # Budget: of the likelihood
@@ -155,7 +155,7 @@ def _learn_kernel(
     )
     drift = (best.x - guess) / LOG_WIDTH
     without_field = likelihood(np.array([np.log(size), -np.inf, -np.inf, 0]))[0]
-    if drift @ drift / 2 - best.fun < without_field + SIGNIFICANT + NEGLIGIBLE * likelihood.sizes.sum():
+    if drift @ drift / 2 - best.fun < without_field + NEGLIGIBLE * likelihood.sizes.sum():
         return size, Kernel()
     noise, *sizes = np.exp(best.x).tolist()
     return noise, Kernel(*sizes)

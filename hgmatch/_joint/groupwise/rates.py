@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.types import Floats, Ints, Mask
-from ..likeness import FIRST_LIKENESS, MOST_LIKENESS
+from ..likeness import fit_likeness
 from ..poses import Footprint
 
 FIRST_RATE = 0.7  # Prior: at which an object of one set is in another, until the group tells
 EXCEPTION = 12.0  # Prior: log odds against a set that is cropped, or has other rates than the rest
 MOST_RELIABLE = 4.0  # Prior: no object is missed so many times less often than the usual one
 RARE_OBJECT = 0.1  # Prior: the probability that a point is a rare object, where it looks like an outlier
-LIKENESS_WEIGHT = 5.0  # Prior: the first guess at a trait's likeness has the weight of so many pairs
 
 
 class SetRates(NamedTuple):
@@ -84,6 +83,4 @@ def learn_likeness(traits: Floats, objects: Ints) -> Floats:
     """Per column of ``traits``, which are standard normal or NaN, the correlation between the points of one object."""
     order = np.argsort(objects, kind="stable")
     same = np.flatnonzero(np.diff(objects[order]) == 0)
-    squares = np.square(traits[order[same]] - traits[order[same + 1]])
-    total = np.nansum(squares, axis=0) / 2 + LIKENESS_WEIGHT * (1 - FIRST_LIKENESS)
-    return np.clip(1 - total / (np.isfinite(squares).sum(axis=0) + LIKENESS_WEIGHT), 0, MOST_LIKENESS)
+    return fit_likeness(traits[order[same]], traits[order[same + 1]], np.ones(len(same)))

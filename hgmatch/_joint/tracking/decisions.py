@@ -7,10 +7,9 @@ import numpy as np
 from ..._core.solvers.assignment import heaviest_matching
 from ..._core.tracking.link_graph import N_MODES
 from ..._support.types import Floats, Ints, Mask
+from ..links import PLAUSIBLE
 from .model import DAUGHTER, LARGEST_LOG, TINY
 from .window import Heads, Past, Window
-
-PLAUSIBLE = 0.01  # Tolerance: a less likely link is never chosen
 
 
 class Choice(NamedTuple):
@@ -58,7 +57,8 @@ def swap_odds(sources: Ints, targets: Ints, log_weights: Floats, chosen: Ints, n
     """For each chosen link, the odds that it has swapped targets with another.
 
     Belief propagation counts the evidence against a swap again on each way round its loop of four links, and so ends
-    up certain. ``log_weights`` are the links' log odds without rivals, up to a term for each source and each target.
+    up certain. (The kernel of this name needs a table with as many candidates for each row, which links do not have.)
+    ``log_weights`` are the links' log odds without rivals, up to a term for each source and each target.
     """
     out_of, into = np.full((2, n_points), -1)
     out_of[sources[chosen]] = into[targets[chosen]] = chosen

@@ -72,6 +72,7 @@ class FlowModel:
         self.settings = settings
         self.covariance = FIRST_LENGTH * spacing, FIRST_NOISE  # the arguments of `Flow.kriged`
         self.is_local = False  # whether neighbours predict a step better than the frame's mean does
+        self._local_gain = LEAST_SHARE  # the share of the error that they remove
         self.lasts = True  # whether one frame's flow predicts the next one's
         self._moves = cycle(MOVES)
         self.error = step**2  # per axis, the variance of that prediction
@@ -120,7 +121,10 @@ class FlowModel:
                 value, best = min((error(flow.kriged(places, neighbours, *each)), each) for each in tried)
                 if value < (1 - LEAST_MOVE) * least and best[1] <= MOST_NOISE:
                     self.covariance, least = best, value
-            self.is_local = least < (1 - LEAST_SHARE) * error(flow.drift)
+            # The first frames are judged in turn, again and again. If they disagreed, EM would never converge.
+            gain = 1 - least / max(error(flow.drift), SAME_PLACE)
+            self._local_gain = (self._local_gain + gain) / 2 if is_first else gain
+            self.is_local = self._local_gain > LEAST_SHARE
         if before is not None:
             forecast = self.predict(before, places) * (flow.elapsed / before.elapsed)
             self.lasts = error(forecast) < (1 - LEAST_SHARE) * error(0)

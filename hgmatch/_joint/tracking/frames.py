@@ -9,13 +9,13 @@ import numpy as np
 
 from ..._core.spatial.point_tree import PointTree
 from ..._inputs.checks import MAX_DIMENSIONS_OF_THREE_POINTS, check_values
-from ..._inputs.pair import ANY, read_side
+from ..._inputs.pair import read_side
 from ..._inputs.point_set import DENSITY_NEIGHBOURS, standardise, unit_ball
 from ..._inputs.points import described_as, take
 from ..._inputs.settings import Settings
 from ..._inputs.sky import Plane
 from ..._support.types import Floats, Ints
-from ..clouds import COARSEST, FINEST, Cloud, Reader
+from ..clouds import COARSEST, FINEST, Cloud, Reader, gap_of, neighbour_radii
 from .flow import Flow
 
 FARTHEST = 1e50  # Tolerance: in spacings; squares and volumes of larger coordinates overflow
@@ -44,11 +44,7 @@ class Frame:
         """The distance within which each point has `DENSITY_NEIGHBOURS` others, or infinity."""
         if len(self) <= DENSITY_NEIGHBOURS:
             return np.full(len(self), np.inf)
-        radii = PointTree(self.xy).neighbours(DENSITY_NEIGHBOURS + 1)[0][:, -1]
-        if radii.all():
-            return radii
-        # A pile of equal points says nothing of the spacing.
-        return np.where(radii > 0, radii, np.median(radii[radii > 0]) if radii.any() else np.inf)
+        return neighbour_radii(PointTree(self.xy), DENSITY_NEIGHBOURS)
 
 
 def read_frame(X: Any, time: int, reader: Reader, settings: Settings) -> Frame:
@@ -70,11 +66,8 @@ def read_frame(X: Any, time: int, reader: Reader, settings: Settings) -> Frame:
     if points.is_on_sky:
         reader.plane = reader.plane or Plane.amid(xy)
         xy = reader.plane.project(xy)
-    kinds = np.full(len(xy), ANY)
-    if points.labels is not None:
-        kinds[:] = [reader.kinds.setdefault(label, len(reader.kinds) - 1) for label in points.labels]
     rows = np.lexsort(xy.T[::-1])
-    return Frame(time, len(xy), rows, xy[rows], kinds[rows], np.empty((len(xy), 0)), None)
+    return Frame(time, len(xy), rows, xy[rows], reader.kinds_of(points)[rows], np.empty((len(xy), 0)), None)
 
 
 def unit_of(frames: Sequence[Frame]) -> float:
@@ -143,5 +136,5 @@ def _spacing(frames: Sequence[Frame], diameter: float) -> float:
     radii, d = np.concatenate([frame.radii for frame in frames]), frames[0].xy.shape[1]
     radius = np.partition(radii, len(radii) // 2)[len(radii) // 2]
     if np.isfinite(radius):
-        return float(radius * (unit_ball(d) / DENSITY_NEIGHBOURS) ** (1 / d))
+        return float(gap_of(radius, DENSITY_NEIGHBOURS, d))
     return float(diameter * (len(frames) / len(radii)) ** (1 / d))

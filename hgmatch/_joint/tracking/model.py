@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.tracking.link_graph import N_LANES, N_MODES
+from ..._core.tracking.link_graph import N_LANES, N_MODES, SMALLEST
 from ..._inputs.point_set import unit_ball
 from ..._support.types import Floats
 
@@ -52,7 +52,7 @@ DAUGHTER_SPREAD = 1.0  # Prior: the standard deviation of its logarithm; sparse 
 FIRST_ASYMMETRY = 0.1  # Prior: as if one daughter had about twice the mass of the other, which gives (1/3)^2
 DIVISION_REACH = 2.0  # Budget: daughters are sought within so many standard deviations
 LEAST_MIDPOINT = 1e-3  # Tolerance: of the midpoint's highest density; pairs with less are not weighed
-TINY = 1e-100  # Tolerance: keeps a quotient or a logarithm finite
+TINY = SMALLEST  # Tolerance: the kernels'
 LARGEST_LOG = 140.0  # Tolerance: of a density, so that products of messages stay finite in any dimension
 
 

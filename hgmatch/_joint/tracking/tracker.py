@@ -12,7 +12,7 @@ from ..._core.spatial.point_tree import PointTree
 from ..._inputs.settings import Settings
 from ..._support.types import Floats, Ints
 from ..clouds import Reader
-from ..likeness import FIRST_LIKENESS
+from ..likeness import FIRST_LIKENESS, fit_likeness
 from ..summary import Summary
 from .decisions import choose, remaining_past
 from .flow import Flow, FlowModel
@@ -20,7 +20,6 @@ from .frames import FieldOfView, Frame, in_unit, read_frame, unit_of
 from .jumps import Jump, initial_jump, register
 from .lineage import Lineage
 from .model import Model, Statistics, Tables
-from .traits import fit_likeness
 from .window import Heads, Past, Window
 
 STRIDE = 10  # Budget: the frames that are fixed at once
@@ -46,6 +45,7 @@ class Fit(NamedTuple):
     window: Window
     seen: Statistics  # the last E step
     scores: Floats  # per frame, as `Window.link` defines them
+    is_given_up: bool = False  # whether EM ended after its first pass, because that scored about as by chance
 
 
 def track(X: Iterable[Any], settings: Settings, max_gap: int, divisions: bool) -> tuple[Summary, Ints]:
@@ -157,20 +157,33 @@ class Tracker:
         first, self._usual = frames[:n_first], 0.0
         for before, frame in pairwise(first):
             frame.jump = initial_jump(self.settings, self.unit, frame.time - before.time)
-        fit = self._with_jumps(past, self._learn_anew(self._window(past, first)))
+        # EM is slowest where no step is predicted, so such frames are registered first.
+        fit = self._with_jumps(past, self._learn_anew(self._window(past, first), may_give_up=True))
+        if fit.is_given_up:  # no jump explains them, but EM may yet find long steps
+            for frame in first:
+                frame.flow = None
+            self._wait = self._pause = 0
+            fit = self._with_jumps(past, self._learn_anew(self._window(past, first)))
         if self._flows.is_local and self._flows.lasts:
             fit = self._with_last_flow(past, fit)
         self._usual = float(fit.scores.sum() / self._counts(first).sum())
         return self._learn(self._window(past, frames), CHANGED) if n_first < len(frames) else fit
 
     def _with_jumps(self, past: Past, fit: Fit) -> Fit:
-        """Register the frames that a first fit explains poorly, learn anew, and keep the likelier outcome."""
+        """Register the frames that a first fit explains poorly, learn anew, and keep the likelier outcome.
+
+        A fit that was given up is no rival, so then each jump has to explain most of its points.
+        """
         frames = fit.window.frames
         counts, expected = self._counts(frames), max(self._usual_score(fit), GOOD)
         registered = [replace(frame, flow=None) for frame in frames]
         for k in range(1, len(frames)):
-            if _is_setback(fit.scores[k], counts[k], expected) and (found := self._register(frames[k - 1], frames[k])):
-                registered[k].jump, registered[k].flow = found
+            if _is_setback(fit.scores[k], counts[k], expected):
+                found = self._register(frames[k - 1], frames[k])
+                if fit.is_given_up and (found is None or 2 * len(found[1].places) <= counts[k]):
+                    return fit
+                if found:
+                    registered[k].jump, registered[k].flow = found
         if all(frame.flow is None for frame in registered):
             return fit
         other = copy(self)
@@ -217,20 +230,20 @@ class Tracker:
         other_fit.window.frames = fit.window.frames
         return other_fit
 
-    def _learn_anew(self, window: Window) -> Fit:
+    def _learn_anew(self, window: Window, *, may_give_up: bool = False) -> Fit:
         """EM from the first guess."""
         self._step = self._last_tried = _nearest_step(window.frames, self.view)
         self._model = self._prior(window.frames)
         self._flows = FlowModel(self.view.spacing(window.frames), self._step, self.settings)
         self._learn_flows(window.frames, 0)
-        return self._learn(window, CONVERGED)
+        return self._learn(window, CONVERGED, may_give_up=may_give_up)
 
     def _prior(self, frames: Sequence[Frame]) -> Model:
         """The first guess, at the spacing of these frames: a colony of cells gets denser."""
         is_stiff = not self.settings.model.deforms_freely
         return Model.first_guess(self._step, self.view.spacing(frames), self.divisions, is_stiff)
 
-    def _learn(self, window: Window, tolerance: float) -> Fit:
+    def _learn(self, window: Window, tolerance: float, *, may_give_up: bool = False) -> Fit:
         """EM in one window, until it gains less than ``tolerance`` per point."""
         frames, d, prior = window.frames, len(self.view.low), self._prior(window.frames)
         for iteration in range(MOST_ITERATIONS):
@@ -238,6 +251,8 @@ class Tracker:
             tables = self._model.tables(window.longest, np.zeros(d))
             wide = self._model.tables(window.longest, self._flows.error)
             scores = np.array([self._add_frame(window, k, tables, wide) for k in range(len(frames))])
+            if may_give_up and not iteration and scores.sum() < SETBACK * GOOD * self._counts(frames).sum():
+                return Fit(window, Statistics(d), scores, is_given_up=True)
             window.smooth(tables)
 
             seen = window.statistics()

@@ -11,11 +11,10 @@ from ..._core.tracking import link_search, link_sums
 from ..._core.tracking.link_graph import LINK, LinkGraph
 from ..._inputs.pair import ANY
 from ..._support.types import Floats, Ints, Mask
-from ..likeness import trait_log_odds
+from ..likeness import stacked, trait_log_odds
 from .flow import Flow
 from .frames import FieldOfView, Frame
 from .model import TINY, Model, Statistics, Tables
-from .traits import stacked
 
 MOST_CANDIDATES = 27  # Budget: the points of one later frame that a point may be linked to, about one prediction
 FEWEST_CANDIDATES = 2  # Budget: the nearest points, where a prediction has none within its reach
@@ -87,7 +86,8 @@ class Window:
         self.xy = np.concatenate([past.xy, *(frame.xy for frame in frames)])
         self.times = np.r_[past.times, np.repeat([frame.time for frame in frames], sizes)].astype(np.int32)
         self.kinds = np.concatenate([past.kinds, *(frame.kinds for frame in frames)])
-        self.traits = stacked([past.traits, *(frame.traits for frame in frames)])
+        traits = [past.traits, *(frame.traits for frame in frames)]
+        self.traits = stacked(traits, max(each.shape[1] for each in traits))
         self.density = np.r_[np.ones(len(past.xy)), view.density(frames)]
         self.longest = max(min(max_gap + 1, int(np.ptp(self.times))), 1)  # span of a link
         self.frame_numbers = np.r_[past.frames, np.repeat(np.arange(1, len(frames) + 1), sizes)]

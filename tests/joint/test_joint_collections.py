@@ -98,6 +98,13 @@ def test_an_atlas_that_an_earlier_release_stored_still_labels():
 
 
 @pytest.mark.skipif("HGMATCH_DATA" not in os.environ, reason="needs the evaluation data")
+def test_tadpoles_that_slipped_alike_are_labelled_anew():
+    (whole,) = many_sets.load("tadpoles")
+    some = thinned(whole._replace(sets=whole.sets[2::3][:12], objects=whole.objects[2::3][:12]), 0.9, seed=2)
+    assert f1(JointMatcher().fit_predict(some.sets), some.objects) > 0.99
+
+
+@pytest.mark.skipif("HGMATCH_DATA" not in os.environ, reason="needs the evaluation data")
 @pytest.mark.parametrize(("name", "least"), [("tadpoles", 0.99), ("wings", 0.995), ("objects", 0.98)])
 def test_real_landmarks(name, least):
     collection = many_sets.load(name)[0]

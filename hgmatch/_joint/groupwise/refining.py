@@ -17,6 +17,7 @@ from .starts import Placer, log_prior_odds
 
 MAX_SWEEPS = 8  # Budget: over all members, from their present labels
 MAX_RIVAL_SWEEPS = 3  # Budget: at the end, from all starts
+MAX_FACTIONS = 3  # Budget: of sets that have slipped alike, which are labelled anew one after another
 ALIKE_SWEEPS = 2  # Budget: in which all objects count alike
 QUIET = 0.005  # Tolerance: the share of the labels that may still change in the last sweep
 STALLED = 0.01  # Tolerance: a sweep that adds less than this share to the evidence is the last
@@ -40,6 +41,13 @@ def refine(group: Group, placer: Placer) -> Group:
             _settle(restart, placer, HOPELESS * best.evidence)
         if _score(restart) > _score(best):
             best, choices, is_final = restart, own_choices, is_quiet
+    for _ in range(MAX_FACTIONS):
+        if (united := _without_faction(best, placer)) is None:
+            break
+        _settle(united, placer)
+        if _score(united) <= _score(best):
+            break
+        best, is_final = united, False
     for _ in range(MAX_RIVAL_SWEEPS):
         if is_final:
             break
@@ -113,15 +121,12 @@ def _restarts(group: Group, placer: Placer) -> Iterator[tuple[Group, bool]]:
     if len(group) < 3 or not group.parameters.is_one_view:
         return
     _, counts, positions = group.census()
-    if may_slip(positions[counts > 1]):
-        if restart := _without_faction(group, placer):
+    if group.parameters.mode_weight and may_slip(positions[counts > 1]):
+        # Two sets that have slipped alike make that slip a mode of the shape, and so bear each other out.
+        restart = group.copy()
+        _forget_modes(restart)
+        if not _sweep(restart, placer, with_rivals=True, is_fresh=True)[1]:
             yield restart, False
-        if group.parameters.mode_weight:
-            # Two sets that have slipped alike make that slip a mode of the shape, and so bear each other out.
-            restart = group.copy()
-            _forget_modes(restart)
-            if not _sweep(restart, placer, with_rivals=True, is_fresh=True)[1]:
-                yield restart, False
     if group.parameters.rate > NEARLY_COMPLETE:
         for restart in _complete_restarts(group):
             has_spare = len({len(placing.labels) for placing in restart.members.values()}) > 1
@@ -144,11 +149,11 @@ def _without_faction(group: Group, placer: Placer) -> Group | None:
     Sets that have slipped alike found objects of their own at the ends of the run, and so bear each other out until
     all of them are taken out at once. The leading principal component of who shows what tells the two sides apart.
     """
-    numbers, (objects, counts, _) = np.array(list(group.members)), group.census()
+    numbers, (objects, counts, positions) = np.array(list(group.members)), group.census()
     shows = np.zeros((len(group), len(counts)))
     shows[np.repeat(np.arange(len(group)), [len(p.labels) for p in group.members.values()]), objects] = 1
     shows = shows[:, (counts > 1) & (counts < NEARLY_COMPLETE * group.parameters.rate * len(group))]
-    if not shows.size:
+    if not (shows.size and group.parameters.is_one_view and may_slip(positions[counts > 1])):
         return None
     side = np.linalg.svd(shows - shows.mean(axis=0), full_matrices=False)[0][:, 0] > 0
     faction = min(numbers[side == side[0]], numbers[side != side[0]], key=len).tolist()

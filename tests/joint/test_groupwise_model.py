@@ -91,6 +91,9 @@ def test_two_points_that_agree_on_a_shift_are_evidence():
 
 def test_labels_may_slip_only_along_evenly_spaced_rows():
     angles, rng = np.linspace(0, 2 * np.pi, 30, endpoint=False), np.random.default_rng(0)
-    assert may_slip(np.column_stack([np.cos(angles), np.sin(angles)]))
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    assert may_slip(circle, has_spare=False)
+    assert may_slip(circle[:20])
+    assert not may_slip(circle[:20], has_spare=False)
     assert may_slip(rng.normal(np.indices((6, 6)).reshape(2, -1).T, 0.05))
     assert not may_slip(rng.random((100, 2)))

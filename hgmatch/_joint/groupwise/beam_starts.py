@@ -42,7 +42,7 @@ def beam_starts(
     """The best assignments near any of these ``poses``, which are the set's points in the frame of the consensus."""
     consensus = consensus.take(consensus.common)
     positions, log_outliers = consensus.positions, np.log(consensus.parameters.outliers)
-    if len(positions) > MAX_POINTS or not may_slip(positions):
+    if len(positions) > MAX_POINTS:
         return []
     features, noise = _low_rank(consensus, settings)
     # A slip shows best at the ends of a shape, and either end may be too unusual to begin with.
@@ -78,11 +78,16 @@ def beam_starts(
     ]
 
 
-def may_slip(positions: Floats) -> bool:
-    """Whether most objects lie midway between two neighbours, as on outlines and lattices. Few scattered ones do."""
+def may_slip(positions: Floats, *, has_spare: bool = True) -> bool:
+    """Whether most objects lie midway between two neighbours, as on outlines and lattices. Few scattered ones do.
+
+    Without a point or an object to spare, labels can only slip all the way round, so no row may come to an end.
+    """
     if len(positions) <= NEIGHBOURS:
         return False
     steps = positions[PointTree(positions).query(positions, NEIGHBOURS + 1)[1][:, 1:]] - positions[:, None]
+    if not has_spare and (steps @ steps.swapaxes(1, 2) > 0).all(axis=(1, 2)).any():
+        return False
     is_even = squared(steps[:, :, None] + steps[:, None]) < EVEN**2 * squared(steps[:, :, None] - steps[:, None])
     return bool(is_even.any(axis=(1, 2)).mean() > 0.5)
 

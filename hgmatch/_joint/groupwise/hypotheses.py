@@ -11,7 +11,7 @@ from ..._support.types import Floats
 from ..clouds import Cloud
 from ..links import CONVINCING
 from .arrays import radius_of
-from .beam_starts import SHORTEST_SLIP, beam_starts
+from .beam_starts import SHORTEST_SLIP, beam_starts, may_slip
 from .consensus import NEARLY_COMPLETE, Consensus, Parameters
 from .deformation import Kernel
 from .placing import Placing, Start, place, undo_pose
@@ -158,7 +158,11 @@ class _Search:
         poses = [best.placed + best.bends]
         if not Choice(best, 1.0, False).is_typical(parameters):
             poses += [moved for _, moved in self.followed]
-        if consensus := self.consensus_near(best.placed):
+        consensus = self.consensus_near(best.placed)
+        if consensus is None:
+            return
+        has_spare = len(poses) > 1 or best.n_matches < max(len(best.labels), int(np.sum(consensus.rates > 0.5)))
+        if may_slip(consensus.positions[consensus.common], has_spare=has_spare):
             for start in beam_starts(consensus, self.cloud, poses, self.settings, self.reach):
                 self.follow(start, parameters)
 

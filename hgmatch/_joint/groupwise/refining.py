@@ -121,7 +121,8 @@ def _restarts(group: Group, placer: Placer) -> Iterator[tuple[Group, bool]]:
     if len(group) < 3 or not group.parameters.is_one_view:
         return
     _, counts, positions = group.census()
-    if group.parameters.mode_weight and may_slip(positions[counts > 1]):
+    has_spare = bool((counts < len(group)).any())
+    if group.parameters.mode_weight and may_slip(positions[counts > 1], has_spare=has_spare):
         # Two sets that have slipped alike make that slip a mode of the shape, and so bear each other out.
         restart = group.copy()
         _forget_modes(restart)

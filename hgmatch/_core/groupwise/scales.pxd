@@ -1,4 +1,7 @@
-"""Student's t in d dimensions with ``tail`` degrees of freedom, under a full scale matrix."""
+"""Student's t in d dimensions with ``tail`` degrees of freedom, under a full scale matrix.
+
+The pairwise engine's is isotropic with four degrees of freedom, and the tracker's is diagonal and runs over six modes.
+"""
 
 from libc.math cimport M_PI, lgamma, log, log1p
 

@@ -58,11 +58,10 @@ def beam_starts(
         near = PointTree(moved).query(positions, min(CANDIDATES, len(moved)))[1]
         log_priors = log_compatibility(consensus, cloud, near, reach) + logit(consensus.rates)[:, None]
         log_priors += moved.shape[1] * np.log(radius / cloud.radius * cloud.gaps[near])
+        offsets = moved[near] - positions[:, None]
         for order in orders:
-            columns = (
-                column[order] for column in (near, moved[near] - positions[:, None], log_priors, features, noise)
-            )
-            partners, scores = beam_search(*columns, log_outliers, TAIL, WIDTH, MARGIN, SHORTEST_SLIP)
+            objects = near[order], offsets[order], log_priors[order], features[order], noise[order]
+            partners, scores = beam_search(*objects, log_outliers, TAIL, WIDTH, MARGIN, SHORTEST_SLIP)
             found += zip(scores, partners[:, np.argsort(order)], strict=True)
 
     found.sort(key=lambda each: -each[0])

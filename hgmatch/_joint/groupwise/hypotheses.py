@@ -155,7 +155,7 @@ class _Search:
     def try_other_assignments(self, parameters: Parameters) -> None:
         """Follow the best whole assignments near the best placing's pose, or near any pose if it fits unusually ill."""
         best = self.best
-        poses = [best.placed + best.bends]
+        poses: list[Floats] = [best.placed + best.bends]
         if not Choice(best, 1.0, False).is_typical(parameters):
             poses += [moved for _, moved in self.followed]
         consensus = self.consensus_near(best.placed)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import many_sets
-from collections_of_sets import closed_outlines, f1, is_main_object, outlines, specimens, staged
+from collections_of_sets import closed_outlines, f1, is_main_object, outlines, specimens, staged, thinned
 from hgmatch import HypergraphMatcher, JointMatcher
 
 
@@ -20,6 +20,14 @@ def test_complete_outlines_do_not_slip(seed):
     leaves = outlines(9, seed=seed)
     joint = JointMatcher().fit(leaves.sets[:8])
     assert f1([*joint.labels_, joint.predict(leaves.sets[8])], leaves.objects) > 0.99
+
+
+@pytest.mark.parametrize("kind", [outlines, closed_outlines])
+def test_outlines_with_missing_landmarks_do_not_slip(kind):
+    shapes = thinned(kind(12, seed=1), 0.9, seed=1)
+    joint = JointMatcher().fit(shapes.sets)
+    assert f1(joint.labels_, shapes.objects) > 0.95
+    assert right_among_sure(joint, shapes) > 0.97
 
 
 def test_closed_outlines_do_not_slip_all_the_way_round():
@@ -87,6 +95,13 @@ def test_an_atlas_that_an_earlier_release_stored_still_labels():
     joint = JointMatcher()
     joint.__setstate__(state)
     assert joint.predict(3 * shape[::-1]).tolist() == list(range(19, -1, -1))
+
+
+@pytest.mark.skipif("HGMATCH_DATA" not in os.environ, reason="needs the evaluation data")
+def test_tadpoles_that_slipped_alike_are_labelled_anew():
+    (whole,) = many_sets.load("tadpoles")
+    some = thinned(whole._replace(sets=whole.sets[2::3][:12], objects=whole.objects[2::3][:12]), 0.9, seed=2)
+    assert f1(JointMatcher().fit_predict(some.sets), some.objects) > 0.99
 
 
 @pytest.mark.skipif("HGMATCH_DATA" not in os.environ, reason="needs the evaluation data")

@@ -11,21 +11,20 @@ from ..._support.types import Floats
 from ..clouds import Cloud
 from ..links import CONVINCING
 from .arrays import radius_of
+from .beam_starts import SHORTEST_SLIP, beam_starts, may_slip
 from .consensus import NEARLY_COMPLETE, Consensus, Parameters
 from .deformation import Kernel
 from .placing import Placing, Start, place, undo_pose
-from .slides import slide_starts
 
 MAX_STARTS = 12  # Budget: that are followed for one set
-MAX_SLIDES = 3  # Budget: steps by which the labels of one set are slid, as long as each raises the evidence
 SAME = 0.5  # Tolerance: two placings that share so many of their labels have one pose
-SHORTEST_SLIP = 3  # Tolerance: labels; association itself weighs a swap of two
 TEMPERATURE = 2.0  # Prior: real sets fit the model only roughly, so differences in evidence count for half
 NEGLIGIBLE = 4.0  # Tolerance: log odds behind the best placing, from which another changes no confidence
 BELIEF = 6.0  # Prior: the evidence that it is worth when the pairwise matcher, by its own model, believes in a pose
 TYPICAL = 0.6  # Prior: of the members' evidence per match; with so much, a set needs no search of other poses
 ACCEPTABLE = 1 / 3  # Prior: and with less than this, it is not one of them
 SURE = 0.9  # Budget: the mean probability of a set's labels from which no stronger deformation is tried
+MANY = round(1 / (1 - SURE))  # Budget: members; with fewer, a stronger deformation is likelier than that doubt
 OWN_SLOPE, OWN_BEND = 0.15, 0.1  # Prior: in radii; how much two views of one kind of object differ, if nothing is known
 
 
@@ -72,11 +71,12 @@ def choose(
     reach: float | None,
     *,
     is_hasty: bool = False,
-    with_slides: bool = True,
+    with_beam: bool = True,
 ) -> Choice | None:
-    """The best placing that any start leads to, or if ``is_hasty`` the first that is typical; or a slide of that.
+    """The best placing that any start leads to, or if ``is_hasty`` the first that is typical.
 
-    ``consensus_near`` gives the consensus around some positions of the set's points.
+    ``consensus_near`` gives the consensus around some positions of the set's points. ``with_beam`` also searches
+    whole assignments near the placings that the starts have led to.
     """
     search = _Search(cloud, consensus_near, settings, reach)
     believed: list[Start] = []
@@ -94,9 +94,8 @@ def choose(
         search.try_own_deformation(parameters)
     if not search.placings:
         return None
-    if with_slides and parameters.is_one_view:
-        # A growing group has not yet learned how rare a missing object is, and would take a slip for the better fit.
-        search.slide(parameters, along_rows=not is_hasty)
+    if with_beam and parameters.is_one_view:
+        search.try_other_assignments(parameters)
     best, share = weigh(search.placings)
     return Choice(best, share, any(np.mean(best.labels[start.points] == start.labels) > SAME for start in believed))
 
@@ -131,12 +130,14 @@ class _Search:
         return consensus and self._place(consensus, start, moved)
 
     def fits_well(self, parameters: Parameters) -> bool:
-        """Whether the best placing is convincing, or else fits as the members do and is sure of its labels."""
+        """Whether the best placing is convincing, or else fits as many members do and is sure of its labels."""
         if not self.placings:
             return False
         best = self.best
         is_usual = best.evidence > TYPICAL * parameters.usual_evidence * best.n_matches
-        return best.evidence > CONVINCING or bool(is_usual and best.probability.mean() > SURE)
+        consensus = self.consensus_near(best.placed)
+        are_many = consensus is not None and len(consensus.footprints) >= MANY
+        return best.evidence > CONVINCING or bool(are_many and is_usual and best.probability.mean() > SURE)
 
     def try_own_deformation(self, parameters: Parameters) -> None:
         """Follow the starts again under a wide prior on the field, unless the group's is as wide.
@@ -151,15 +152,19 @@ class _Search:
             loose = parameters._replace(kernel=Kernel(OWN_SLOPE, OWN_BEND * radius, radius), mode_weight=0.0, level=1.0)
             self._place(consensus._replace(parameters=loose), start, moved, -np.log(len(consensus.footprints)))
 
-    def slide(self, parameters: Parameters, *, along_rows: bool) -> None:
-        """Follow the slides of the best placing, and again if one of them is better."""
-        for _ in range(MAX_SLIDES):
-            before = self.best
-            consensus = self.consensus_near(before.placed)
-            for start in slide_starts(consensus, before, along_rows=along_rows) if consensus else ():
+    def try_other_assignments(self, parameters: Parameters) -> None:
+        """Follow the best whole assignments near the best placing's pose, or near any pose if it fits unusually ill."""
+        best = self.best
+        poses: list[Floats] = [best.placed + best.bends]
+        if not Choice(best, 1.0, False).is_typical(parameters):
+            poses += [moved for _, moved in self.followed]
+        consensus = self.consensus_near(best.placed)
+        if consensus is None:
+            return
+        has_spare = len(poses) > 1 or best.n_matches < max(len(best.labels), int(np.sum(consensus.rates > 0.5)))
+        if may_slip(consensus.positions[consensus.common], has_spare=has_spare):
+            for start in beam_starts(consensus, self.cloud, poses, self.settings, self.reach):
                 self.follow(start, parameters)
-            if np.array_equal(self.best.labels, before.labels):
-                return
 
     def _place(self, consensus: Consensus, start: Start, moved: Floats, log_prior: float = 0.0) -> Placing | None:
         least = self.best.evidence - NEGLIGIBLE * TEMPERATURE - log_prior if self.placings else -np.inf

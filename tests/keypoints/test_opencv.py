@@ -32,8 +32,9 @@ def test_matches_serve_opencv(images, create, norm):
     )
     assert cv2.drawMatches(images[0], kp1, images[1], kp2, matches, None).ndim == 3
     first, second = np.float32([(kp1[m.queryIdx].pt, kp2[m.trainIdx].pt) for m in matches]).swapaxes(0, 1)
-    homography, inliers = cv2.findHomography(first, second, cv2.RANSAC, 5)
-    assert inliers.mean() > 0.97
+    errors = np.linalg.norm(first @ MOTION[:, :2].T + MOTION[:, 2] - second, axis=1)
+    assert np.mean(errors < 5) > 0.97  # by the true motion, since RANSAC's mask differs between OpenCV's versions
+    homography, _ = cv2.findHomography(first, second, cv2.RANSAC, 5)
     assert_allclose(homography[:2, :2], MOTION[:, :2], atol=0.03)
 
 

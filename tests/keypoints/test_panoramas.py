@@ -81,7 +81,7 @@ def test_a_mask_and_a_blank_image():
 
 
 def test_umat_descriptors():
-    a, b = described(panorama("astronaut")[:2])
+    a, b = described(panorama("astronaut")[:2], "SIFT")
     assert isinstance(a.descriptors, cv2.UMat)
     wrapped = hgmatch.opencv.match(a.keypoints, a.descriptors, b.keypoints, b.descriptors)
     plain = hgmatch.opencv.match(a.keypoints, a.descriptors.get(), b.keypoints, b.descriptors.get())

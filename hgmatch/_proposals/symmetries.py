@@ -40,6 +40,7 @@ N_CENTRED, N_BEST, N_ALIGNED, N_NEAREST = 5, 4, 4, 6  # Budget: copies that are 
 LEAST_NOISE_IF_RIGID, LEAST_NOISE_IF_NOT = 1e-4, 0.01  # Tolerance, in gaps: whole pixels can fit a similarity exactly
 MOST_NOISE = 0.2  # Tolerance, in gaps: under more, poses cannot be told apart
 COPY_SHARE_RANGE = 0.25, 0.85  # Prior: of the points with a partner; with more, one early hole would end a pose
+SHAPE_NOISE = 5.0  # Tolerance, per gap of noise: how far it moves the shape of a triangle of nearest neighbours
 COPY_STRETCH = 0.04  # Prior: that a tilt or a deformation adds between one place and the next
 BASE_IN_NOISE = 12.0  # Tolerance: the length of a base that fixes a direction within a tenth
 COPY = 0.5  # Tolerance: the share of the best pose's score that makes a copy,
@@ -182,7 +183,7 @@ def _likely_anchors(scene: Scene, best: Hypothesis, xy: Floats, noise: float) ->
     index = index_of_all(target, scene.settings, CHEAPEST)
     nearest = np.argsort(np.square(xy - xy[0]).sum(axis=1), kind="stable")[1:4]
     triangles = np.array([(0, *others) for others in combinations(nearest, 2)], np.int32)
-    count = min(LOOKALIKES + round(len(index) * noise**2), MAX_LOOKALIKES)
+    count = min(LOOKALIKES + round(len(index) * (SHAPE_NOISE * noise) ** 2), MAX_LOOKALIKES)
     return np.union1d(anchors, index.query(xy, triangles, count)[1])
 
 

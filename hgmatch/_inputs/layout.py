@@ -1,7 +1,8 @@
 """The keypoints of one image or scan, sorted and normalised.
 
 A *place* is a distinct position: SIFT puts several keypoints at one place when it finds several orientations there.
-Lengths are in *spacings*, the unit in which the median density of places is 1.
+The places are a `PointSet`. A `Layout` has a row for each keypoint instead, keeps the user's axes, to which the
+keypoints' angles refer, and has its lengths in *spacings*, the unit in which the median density of places is 1.
 """
 
 from dataclasses import dataclass
@@ -12,14 +13,12 @@ import numpy as np
 
 from .._core.spatial.point_tree import PointTree
 from .._support.types import Floats, Ints
-from .point_set import standardise, unit_ball
+from .point_set import point_set, unit_ball
 
-DENSITY_NEIGHBOURS = 10  # Budget: places around a keypoint that measure the density there
 KEPT_NEIGHBOURS = 33  # Budget: of each keypoint, itself included; enough for most stages, which then share one search
 APART = 0.25  # Tolerance: spacings within which two keypoints are one feature, detected twice
 BLOCK = 4.0  # Prior: spacings over which the supports of descriptors overlap
 FEWEST_BLOCKS = 50  # Prior: a small set has smaller blocks and cells, so that it keeps about this many
-FINEST = 1e-12  # Tolerance: of the set's radius; nearer points differ by rounding
 
 
 class Keypoints(NamedTuple):
@@ -42,7 +41,8 @@ class Layout:
     has_frames: bool  # as in `Keypoints`
     kinds: Ints | None  # (n,), the labels, numbered
     rows: Ints  # (n,), the user's row of each
-    places: Ints  # (n,), ascending; equal for keypoints at one position
+    places: Ints  # (n,), the number of each keypoint's place
+    n_places: int
     density: Floats  # (n,), places per unit of area or volume around each keypoint
     n_threads: int
     origin: Floats  # (d,), in the user's coordinates
@@ -50,10 +50,6 @@ class Layout:
 
     def __len__(self) -> int:
         return len(self.xy)
-
-    @property
-    def n_places(self) -> int:
-        return int(self.places[-1]) + 1
 
     @cached_property
     def cells(self) -> Ints:
@@ -91,30 +87,29 @@ def lay_out(keypoints: Keypoints, tie_break: Floats | None, n_threads: int) -> L
     """Sort, centre and rescale the keypoints. ``tie_break``, (n,), orders those that are otherwise the same."""
     keys = (tie_break, keypoints.kinds, keypoints.angles, keypoints.sizes, *keypoints.xy.T[::-1])
     rows = np.lexsort([key for key in keys if key is not None])
-    xy, centre, unit = standardise(keypoints.xy[rows])
-    middle = np.median(xy, axis=0)
-    xy -= middle  # single precision then serves most points, however far a few lie
-    is_new = np.r_[True, np.diff(xy, axis=0).any(axis=1)]
-    places = np.cumsum(is_new) - 1
-    density = _density(xy[is_new], n_threads)
+    places, d = point_set(keypoints.xy[rows], n_threads), keypoints.xy.shape[1]
+    xy = (places.xy @ places.axes.T)[places.point_of_row]
+    middle = np.median(xy, axis=0)  # around which single precision serves most points, however far a few lie
+    density = places.density(d) if len(places) > 1 else np.ones(1)
     typical = np.median(density)
-    factor = typical ** (1 / xy.shape[1])
+    factor = typical ** (1 / d)
     sizes = _if_informative(keypoints.sizes, rows)
     log_sizes = None
     if sizes is not None and sizes.min() > 0:
-        log_sizes = np.log(sizes) + np.log(factor) - np.log(unit)
+        log_sizes = np.log(sizes) + np.log(factor) - np.log(places.unit)
     return Layout(
-        xy=np.ascontiguousarray(xy * factor),
+        xy=(xy - middle) * factor,
         log_sizes=log_sizes,
         angles=_if_informative(keypoints.angles, rows),
         has_frames=keypoints.has_frames,
         kinds=None if keypoints.kinds is None else keypoints.kinds[rows],
         rows=rows,
-        places=places,
-        density=density[places] / typical,
+        places=places.point_of_row,
+        n_places=len(places),
+        density=density[places.point_of_row] / typical,
         n_threads=n_threads,
-        origin=centre + unit * middle,
-        unit=unit / factor,
+        origin=places.centre + places.unit * middle,
+        unit=places.unit / factor,
     )
 
 
@@ -137,11 +132,3 @@ def _number_cells(xy: Floats) -> Ints:
     numbers = np.empty(len(cells), np.int32)
     numbers[order] = np.r_[0, np.cumsum(np.diff(cells[order], axis=0).any(axis=1))]
     return numbers
-
-
-def _density(places: Floats, n_threads: int) -> Floats:
-    """The k-nearest-neighbour estimate of the density at each of (n, d) distinct positions."""
-    d = places.shape[1]
-    k = min(DENSITY_NEIGHBOURS, len(places) - 1)
-    radius = np.maximum(PointTree(places).neighbours(k + 1, n_threads)[0][:, -1], FINEST)
-    return max(k, 1) / (unit_ball(d) * radius**d)

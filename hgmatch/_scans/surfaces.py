@@ -1,11 +1,10 @@
 """Normals, descriptors and point-to-plane ICP on thinned scans. Lengths are in voxels."""
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from .._core.candidates.descriptors import mean_of_neighbours, point_histograms
 from .._core.spatial.point_tree import PointTree
-from .._refine.icp import THIN, robust_weights
+from .._refine.icp import THIN, local_axes, point_to_plane_step, robust_weights
 from .._support.batches import map_batches
 from .._support.types import Floats, Ints
 
@@ -48,9 +47,9 @@ def is_surface(points: Floats) -> bool:
     if len(points) < SURFACE_POINTS:
         return False
     points = points / np.abs(points).max()
-    around = points[PointTree(points).query(points[:: len(points) // SURFACE_POINTS], NORMAL_NEIGHBOURS)[1]]
-    widths = np.median(np.linalg.svd(around - around.mean(axis=1, keepdims=True), compute_uv=False), axis=0)
-    return bool(widths[2] < THIN * widths[1])
+    neighbours = PointTree(points).query(points[:: len(points) // SURFACE_POINTS], NORMAL_NEIGHBOURS)[1]
+    variances = np.median(local_axes(points, neighbours)[0], axis=0)
+    return bool(variances[0] < THIN**2 * variances[1])
 
 
 def is_line(points: Floats) -> bool:
@@ -65,7 +64,7 @@ def refine_pose(source: Floats, target: Floats, pose: Floats, n_threads: int) ->
     tree = PointTree(target)
     normals = _normals(target, tree.neighbours(min(NORMAL_NEIGHBOURS, len(target)), n_threads)[1], n_threads)
     source = source[:: len(source) // ICP_POINTS + 1]
-    error = FIRST_ERROR
+    error, rigid = FIRST_ERROR, np.arange(7) < 6
     for _ in range(ICP_STEPS):
         moved = source @ pose[:3, :3].T + pose[:3, 3]
         distances, nearest = (column[:, 0] for column in tree.query(moved, 1, n_threads))
@@ -74,18 +73,10 @@ def refine_pose(source: Floats, target: Floats, pose: Floats, n_threads: int) ->
             break
         moved, nearest = moved[inside], nearest[inside]
         heights = np.einsum("ij,ij->i", target[nearest] - moved, normals[nearest])
-        centre = moved.mean(axis=0)
-        radius = np.sqrt(np.square(moved - centre).sum(axis=1).mean())
-        # The unknowns are a translation, and a rotation vector times the radius, so that all six are lengths.
-        slopes = np.c_[normals[nearest], np.cross((moved - centre) / radius, normals[nearest])]
-        weighted = slopes.T * robust_weights(heights**2, error)
-        curvature = weighted @ slopes
-        step = np.linalg.solve(curvature + DAMPING * np.trace(curvature) / 6 * np.eye(6), weighted @ heights)
-        update = np.eye(4)
-        update[:3, :3] = Rotation.from_rotvec(step[3:] / radius).as_matrix()
-        update[:3, 3] = centre + step[:3] - update[:3, :3] @ centre
+        weights = robust_weights(heights**2, error)
+        update, length = point_to_plane_step(moved, normals[nearest], heights, weights, rigid, DAMPING)
         pose = update @ pose
-        if np.linalg.norm(step) < CONVERGED:
+        if length < CONVERGED:
             break
         measured = ERROR_PER_MEDIAN * np.median(np.abs(heights))
         error = float(np.clip(measured, max(LEAST_ERROR, error / 2), FIRST_ERROR))
@@ -96,8 +87,6 @@ def _normals(points: Floats, neighbours: Ints, n_threads: int) -> Floats:
     """The direction of least variance among each point's ``neighbours``, (n, k), with either sign: (n, 3)."""
 
     def fit(rows: slice) -> Floats:
-        around = points.take(neighbours[rows], axis=0)
-        around -= around.mean(axis=1, keepdims=True)
-        return np.linalg.eigh(around.swapaxes(1, 2) @ around)[1][:, :, 0]
+        return local_axes(points, neighbours[rows])[1][:, :, 0]
 
     return np.ascontiguousarray(np.concatenate(map_batches(fit, len(points), ROWS_PER_BATCH, n_threads)))

@@ -14,7 +14,9 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from .._support.types import Floats
 
-PAIR_ERROR = 8.0  # Tolerance: degrees for each pair of a cycle; errors add in quadrature, to 14 for a triangle
+# Tolerance: degrees for each pair of a cycle. The first is for the calibration. The second holds at `LEAST_SURE`
+# confident inliers, and falls as their square root.
+CAMERA_ERROR, PAIR_ERROR = 2.0, 8.0
 TRIANGLES = 5  # Budget: the strongest triangles that vote on a pair
 LINKS = 2  # Prior: an image is placed by tracks through three views, which need two pairs
 LEAST_SURE = 15  # Prior: confident matches to accept a pair without a cycle; COLMAP asks for as many inliers
@@ -26,13 +28,18 @@ class Edge(NamedTuple):
     first: int
     second: int
     rotation: Floats  # (3, 3), from the first camera's axes to the second's
-    slack: float  # degrees by which the rotation may be off beyond `PAIR_ERROR`, even if the matches are correct
+    slack: float  # degrees by which the rotation may be off beyond the usual, even if the matches are correct
     n_sure: int  # inliers that are confident matches
     n_inliers: int
 
     @property
     def pair(self) -> tuple[int, int]:
         return self.first, self.second
+
+    @property
+    def squared_tolerance(self) -> float:
+        """In degrees. Those of a cycle add up."""
+        return CAMERA_ERROR**2 + PAIR_ERROR**2 * LEAST_SURE / max(self.n_sure, LEAST_SURE) + self.slack**2
 
 
 def consistent(edges: Sequence[Edge]) -> list[Edge]:
@@ -94,11 +101,11 @@ class _Graph:
     def agrees(self, edge: Edge, path: list[int]) -> bool:
         """Whether the rotations along a path from the edge's first image to its second give the edge's own."""
         product = np.eye(3)
-        squared_tolerance = PAIR_ERROR**2 + edge.slack**2
+        squared_tolerance = edge.squared_tolerance
         for here, there in pairwise(path):
             step = self.edges[here][there]
             product = (step.rotation if step.first == here else step.rotation.T) @ product
-            squared_tolerance += PAIR_ERROR**2 + step.slack**2
+            squared_tolerance += step.squared_tolerance
         return rotation_angle(edge.rotation.T @ product) ** 2 <= squared_tolerance
 
     def _shortest_path(self, start: int, end: int) -> list[int]:

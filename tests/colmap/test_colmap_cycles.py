@@ -22,10 +22,11 @@ def dropped(edges):
 
 
 @pytest.mark.parametrize(
-    ("error", "slack", "is_dropped"), [(13, 0, False), (15, 0, True), (24, 20, False), (25, 20, True)]
+    ("n_sure", "error", "slack", "is_dropped"),
+    [(50, 6, 0, False), (50, 7, 0, True), (15, 9, 0, False), (3, 10, 0, True), (50, 20, 20, False), (50, 22, 20, True)],
 )
-def test_the_weakest_side_of_a_triangle_answers_for_it(error, slack, is_dropped):
-    edges = [edge(0, 2, 50, error, slack), edge(0, 1, 300), edge(1, 2, 200)]
+def test_the_weakest_side_of_a_triangle_answers_for_it(n_sure, error, slack, is_dropped):
+    edges = [edge(0, 2, n_sure, error, slack), edge(0, 1, 300), edge(1, 2, 200)]
     assert dropped(edges) == ({(0, 2)} if is_dropped else set())
 
 

@@ -169,6 +169,12 @@ def test_dask_takes_the_pairs(solved, path):
     assert contents(path)[0] == {pair: contents(solved[2])[0][pair] for pair in [(1, 2), (2, 3)]}
 
 
+def test_a_progress_bar_counts_the_pairs(path, capsys, monkeypatch):
+    monkeypatch.setattr("hgmatch._support.progress.QUIET_SECONDS", -1)
+    match_image_pairs(path, [("0", "1"), ("1", "2")], verbose=1)
+    assert "2/2 pairs" in capsys.readouterr().err
+
+
 def test_the_command_reads_a_file_of_pairs(path, capsys):
     (pairs := path.with_name("pairs.txt")).write_text("# hloc\n1 0\n\n0 1\n2 2\n1 2\n")
     assert main(["colmap", str(path), "--pairs", str(pairs)]) == 0

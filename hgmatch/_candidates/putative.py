@@ -28,6 +28,7 @@ EVEN_RATIO = 0.85  # Prior: at this ratio to the second nearest, a nearest descr
 RATIO_STEEPNESS = 12.0  # Prior: puts a ratio of 0.7 at odds of about ten to one
 PLAIN_PRIOR = 0.5  # Prior: of a putative match without descriptors that shares no point with another
 LEAST_PRIOR = 0.005  # Prior: the floor, so that geometry may overrule any descriptor distance
+MOST_PRIOR = 0.9  # Prior: no match is surer before a geometry that it must fit has been found
 
 FRAME_SAMPLE = 500  # Budget: the likeliest candidates, on which the keypoints' sizes and angles are tested
 FRAME_ERROR = 0.27  # Prior: angles (radians) and sizes (logarithms) follow the local motion within this
@@ -65,6 +66,11 @@ class Candidates:
     def true_scale(self) -> float:
         """The scale between our frames that keeps the user's lengths."""
         return float(np.exp(np.clip(np.log(self.source.unit) - np.log(self.target.unit), -30, 30)))
+
+    @property
+    def sides(self) -> tuple[tuple[Layout, Ints], tuple[Layout, Ints]]:
+        """Each set, with each candidate's keypoint in it."""
+        return (self.source, self.sources), (self.target, self.targets)
 
     @cached_property
     def block_start(self) -> Ints:
@@ -143,7 +149,7 @@ class Candidates:
 
     def free_of(self, matches: Ints) -> Mask:
         """The candidates that share no place with these."""
-        sides = self.source.places[self.sources], self.target.places[self.targets]
+        sides = (side.places[own] for side, own in self.sides)
         taken = (np.bincount(places[matches], minlength=places.max() + 1)[places] for places in sides)
         return np.add(*taken) == 0
 

@@ -11,10 +11,9 @@ from .._candidates.putative_scene import PutativeScene
 from .._core.inference.hypothesis import Hypothesis
 from .._inputs.settings import Settings
 from .._refine.piecewise.anchors import Anchors
-from .._refine.piecewise.hypothesis import Piecewise
 from .._refine.piecewise.patches import SLACK, SLOPE_SLACK
 from .._refine.piecewise.rating import Rating
-from .._refine.seeds import Seeds, Start
+from .._refine.seeds import Refinement, Seeds, Start
 from .._support.types import Floats, Ints, Mask
 from .._tensor.lengths import length_tensor, likely_scales
 from .._tensor.putative import find_triangles
@@ -35,11 +34,14 @@ EXPLAINED = 3.0  # Tolerance: in tolerances; a candidate so near a hypothesis wo
 class Plan:
     """The proposals for one scene, made lazily so that each skips the candidates that those before have explained.
 
-    ``local`` has the local motions, if the model starts from them.
+    ``local`` has the local motions, if the model starts from them, and ``piecewise`` their refinement, if they are an
+    answer by themselves.
     """
 
-    def __init__(self, scene: PutativeScene, solver: Solver, local: Rating | None) -> None:
-        self.scene, self.solver, self.local = scene, solver, local
+    def __init__(
+        self, scene: PutativeScene, solver: Solver, local: Rating | None, piecewise: Refinement | None
+    ) -> None:
+        self.scene, self.solver, self.local, self.piecewise = scene, solver, local, piecewise
         self._hypotheses: list[Hypothesis] = []  # the search's own list, which lengthens as proposals are tried
         self.candidates, self.settings = scene.candidates, scene.settings
         self._seen: set[Hypothesis] = set()
@@ -52,9 +54,8 @@ class Plan:
         model = self.settings.model
         stated = candidates.noise
         tolerances: tuple[float, ...] = (LOOSER * stated, *TOLERANCES) if stated else TOLERANCES
-        if local and model.deforms_freely:
-            anchors = Seeds.one(*self.scene.points_of(local.anchors.candidates))
-            yield Proposal([anchors], Piecewise(self.scene, local))
+        if local and self.piecewise:
+            yield Proposal([Seeds.one(*self.scene.points_of(local.anchors.candidates))], self.piecewise)
         if local and len(local.belief):
             tolerances = (LOOSER * max(local.noise, stated or 0),)
         if local:

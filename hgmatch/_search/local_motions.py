@@ -28,7 +28,7 @@ def rate_locally(candidates: Candidates, solver: Solver) -> Rating:
     if rectified:
         other = _rate(rectified.candidates, solver)
         maps = np.linalg.inv(rectified.target_stretch) @ other.anchors.maps @ rectified.source_stretch
-        rating = rating.joined(other._replace(anchors=other.anchors._replace(maps=maps)), candidates)
+        rating = rating.joined(other._replace(anchors=other.anchors._replace(maps=maps)), candidates, settings)
     return rating
 
 

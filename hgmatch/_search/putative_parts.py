@@ -3,6 +3,7 @@
 import sys
 import warnings
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,24 +17,21 @@ from .._inputs.pair import Pair
 from .._inputs.settings import Settings
 from .._proposals.putative import Plan, starts_locally
 from .._proposals.putative_solver import Solver
-from .._refine.piecewise.isolated import contradicts, with_isolated
+from .._refine.epipolar import Epipolar
+from .._refine.piecewise.hypothesis import Piecewise
+from .._refine.piecewise.isolated import contradicts
 from .._refine.piecewise.rating import UNLIKELY, Rating
 from .._refine.propagation import MAX_REGION
 from .._support.progress import progress
 from .._support.types import Floats, Ints, Mask
-from .epipolar_lines import rate_on_lines
 from .hypotheses import Hypotheses
-from .local_motions import rate_locally
+from .local_motions import rate_locally, rate_mild_tilts
 from .parts import BELIEVED, one_after_another
 from .putative_matches import PutativeMatches
 from .schedule import with_own_proposals
 from .search import Search
 
-LOCAL_UNLESS_PARTS = (
-    "rigid",
-    "similarity",
-    "affine",
-)  # with descriptors, released programs got local motions under these
+LOCAL_UNLESS_PARTS = "rigid", "similarity", "affine"  # with descriptors, released programs got local motions
 
 
 class Choice(NamedTuple):
@@ -133,25 +131,26 @@ def _find_part(pair: Pair, candidates: Candidates, solver: Solver) -> _Part:
     if not len(candidates):
         return _nothing(candidates, reasons.SHIFTED if pair.gate else reasons.NO_FIT)
     local = rate_locally(candidates, solver) if starts_locally(candidates, settings) else None
-    if local and model.has_parallax:
-        return _of_local(candidates, rate_on_lines(candidates, solver, local))
-    if not (local and model.deforms_freely):
-        return _search(PutativeScene.of(pair, candidates), solver, local) or _nothing(candidates, reasons.NO_FIT)
-    local = with_isolated(candidates, local) if settings.refine else local
-    own = _of_local(candidates, local)
+    if not (local and (model.deforms_freely or model.has_parallax)):
+        plan = Plan(PutativeScene.of(pair, candidates), solver, local, None)
+        return _search(plan) or _nothing(candidates, reasons.NO_FIT)
+    # A further search leaves out strong tilts, whose null model (D16) spreads wrong candidates over the whole image.
+    kind = Epipolar if model.has_parallax else Piecewise
+    refinement = kind(pair, candidates, local, partial(rate_mild_tilts, solver=solver))
     # In a large set each point has neighbours enough for a local motion, and one transformation would add nothing.
-    if len(candidates.source) > MAX_REGION or local.is_mirrored or not settings.refine:
-        return own
-    whole = _search(PutativeScene.of(pair, candidates), solver, local)
-    return _joined(candidates, whole, own) if whole else own
+    is_small = len(candidates.source) <= MAX_REGION and settings.refine and not local.is_mirrored
+    if is_small and (whole := _search(Plan(refinement.scene, solver, refinement.rating, refinement))):
+        return _joined(candidates, whole, _of_local(candidates, refinement.precise))
+    return _of_local(candidates, refinement.rating)
 
 
-def _search(scene: PutativeScene, solver: Solver, local: Rating | None) -> _Part | None:
+def _search(plan: Plan) -> _Part | None:
     """The best transformation of the whole, unless there is none or the local motions are better."""
+    scene = plan.scene
     if min(len(scene.source), len(scene.target)) < 3:
         return None
     kind = PutativeMatches(scene)
-    search = Search(Hypotheses(kind), with_own_proposals(Plan(scene, solver, local).proposals, putative=True))
+    search = Search(Hypotheses(kind), with_own_proposals(plan.proposals, putative=True))
     search.run()
     if not search.state or (posterior := average(search.state.ranking)).best.is_piecewise:
         return None

@@ -57,6 +57,13 @@ def test_scikit_image(detector):
     assert len(ax.lines) == len(matches)
 
 
+def test_few_blurred_keypoints_are_not_bent_to_their_neighbours():
+    pairs = [scenes.blurred_pair(name, scenes.bent, 2) for name in ("camera", "coins", "chelsea", "rocket")]
+    errors = np.concatenate([pair.errors(match_keypoints(*pair[:4])) for pair in pairs])
+    assert len(errors) > 160
+    assert np.mean(errors < scenes.RADIUS) > 0.95
+
+
 def test_evaluation_pairs_against_adalam(data_folder):
     peers = json.loads((data_folder / "peers.json").read_text())["keypoints"]
     total = 0
@@ -86,3 +93,11 @@ def test_sure_matches_on_facades_fit_the_cameras(deformation):
         fits.extend(keypoints_poses.fit_the_cameras(a, b, matches))
     assert np.mean(fits) > 0.95
     assert np.sum(fits) > 1000
+
+
+@pytest.mark.usefixtures("data_folder")
+def test_lines_along_a_row_of_windows_let_few_wrong_matches_in():
+    a, b = keypoints_poses.load_pairs()["castle"][32]
+    fits = keypoints_poses.fit_the_cameras(a, b, match_keypoints(a[0], b[0], a[1], b[1], deformation="epipolar"))
+    assert fits.sum() > 90
+    assert fits.mean() > 0.8

@@ -40,6 +40,16 @@ def test_all_views_are_kept_and_never_the_distractor(name, detector):
     assert not any(len(info.getMatches()) for info in pairwise[12:])
 
 
+def test_a_patch_that_fits_no_homography_is_left_out_by_default():
+    first, *_, other = panorama("astronaut")
+    second = np.hstack([first, other[60:180, 40:160].repeat(2, axis=0).repeat(2, axis=1)])
+    first = np.hstack([first, second[:, SIZE:]])
+    second[:, SIZE:] = np.rot90(second[:, SIZE:]).copy()
+    features = described([first, second], "SIFT")
+    default, free = (hgmatch.opencv.match_images(features, **params)[1] for params in ({}, {"deformation": "smooth"}))
+    assert len(default.matches) - default.num_inliers <= 2 < 10 < len(free.matches) - free.num_inliers
+
+
 def test_opencv_finds_the_cameras():
     features = described(panorama("astronaut")[:3], "SIFT")
     pairwise = hgmatch.opencv.match_images(features)

@@ -73,6 +73,18 @@ def test_a_doubtful_window_does_not_end_the_search_for_the_wall(rng):
     assert n_right(matches) > 350
 
 
+@pytest.mark.parametrize(("x", "is_kept"), [(600, True), (-1200, False)])
+def test_a_repeated_patch_far_from_where_the_wall_puts_it_is_doubted(rng, x, is_kept):
+    first, one = windows(rng, [(600, 200)], 120)
+    (second, other), (twin, its) = windows(rng, [(x, 200)], 120), windows(rng, [(x, 300)], 120)
+    wall, texture = rng.uniform(0, 500, (600, 2)), rng.normal(size=(600, 32))
+    source = np.r_[wall, 2 * first - [600, 200]], np.r_[texture, one]
+    target = np.r_[wall, 2 * np.r_[second, twin[:50]] - [x, 200]], np.r_[texture, other, its[:50]]
+    matches = match_keypoints(source[0], target[0], source[1], target[1])
+    assert n_right(matches[matches[:, 0] < 600]) > 590
+    assert np.sum(matches[:, 0] >= 600) > 100 if is_kept else np.sum(matches[:, 0] >= 600) == 0
+
+
 def test_clear_matches_far_from_the_others_are_kept(rng):
     first = np.r_[rng.uniform(0, 150, (150, 2)), rng.uniform(200, 500, (8, 2)), rng.uniform(0, 500, (500, 2))]
     second = first + 12 * np.sin(first[:, ::-1] / 40) + rng.normal(0, 0.3, first.shape)

@@ -65,6 +65,13 @@ def test_a_match_that_only_its_line_supports_is_not_sure(rng):
     assert confidence[is_moved].max() < 0.9 < np.median(confidence[~is_moved])
 
 
+def test_a_few_points_on_a_plane_with_weak_descriptors_are_matched_by_its_homography(rng):
+    first, second = views(rng, 30, "plane")
+    descriptors = rng.normal(rng.normal(size=(30, 8)), 0.9, (2, 30, 8))
+    matches = match_keypoints(first, second, *descriptors, deformation="epipolar")
+    assert n_right(matches) == len(matches) >= 20
+
+
 def test_the_solvers_are_exact(rng):
     def lifted(kind):
         return [np.c_[side / 400 - 1, np.ones(30)] for side in views(rng, 30, kind, noise=0)]

@@ -1,15 +1,20 @@
-"""From the odds of each candidate to a hypothesis, which can compete with those of other models."""
+"""Local motions as a refinement, whose hypothesis can compete with those of one transformation."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from math import log
 
 import numpy as np
 
+from ..._candidates.putative import Candidates
 from ..._candidates.putative_scene import PutativeScene
 from ..._core.inference.hypothesis import Hypothesis, Links
 from ..._core.inference.ranking import Ranking
 from ..._core.refine.alignment import TYPICAL_DEFORMATION
+from ..._inputs.pair import Pair
 from ..seeds import Seeds
+from .isolated import with_isolated
 from .local_odds import NEGLIGIBLE
 from .rating import Rating
 
@@ -17,14 +22,32 @@ from .rating import Rating
 LEAVE_ONE_OUT_GAIN = 0.7
 
 
+@dataclass
 class Piecewise:
     """The refinement that allows discontinuities.
 
-    It propagates from all anchors at once, and before the search, whose other seeds come from its ``rating``.
+    It propagates from all anchors at once, so the search's seeds do not matter to it: they come from its own `rating`.
+    ``motions`` are the local motions of all ``candidates``, and ``rate_motions`` finds them anew among fewer.
     """
 
-    def __init__(self, scene: PutativeScene, rating: Rating) -> None:
-        self.scene, self.rating = scene, rating
+    pair: Pair
+    candidates: Candidates
+    motions: Rating
+    rate_motions: Callable[[Candidates], Rating]
+
+    @cached_property
+    def scene(self) -> PutativeScene:
+        return PutativeScene.of(self.pair, self.candidates)
+
+    @cached_property
+    def rating(self) -> Rating:
+        """What the model says of each candidate."""
+        return with_isolated(self.candidates, self.motions) if self.pair.settings.refine else self.motions
+
+    @property
+    def precise(self) -> Rating:
+        """The same without rough predictions, which are worthless where one transformation serves."""
+        return self.motions
 
     def refine(self, seeds: Seeds, ranking: Ranking | None = None) -> Iterator[Hypothesis]:
         if found := as_hypothesis(self.scene, self.rating):

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._candidates.putative import Candidates
+from ..._candidates.putative import MOST_PRIOR, Candidates
 from ..._inputs.layout import nearest
 from ..._support.types import Floats, Ints, Mask
-from ..epipolar import Lines
+from ..fundamental import Lines
 from .anchors import Anchors
-from .rating import Rating
+from .local_odds import NEGLIGIBLE
+from .rating import CREDIBLE, Rating
 
 GUIDES = 6  # Budget: nearest anchors, each of which predicts on its own
 PARALLAX = 0.25  # Prior: the error of that prediction, as a share of the distance from the anchor
@@ -20,10 +21,9 @@ RATE_STEPS = 3  # Budget: EM steps for the share of right candidates
 RATE_WEIGHT = 2.0  # Prior: in matches, how firmly the priors are held in those steps
 ISOLATED = 3.0  # Prior: spacings from every anchor, in both sets. Any nearer, the local motion has decided
 WORTH_RATING = 0.03  # Budget: so rough a prediction rescues no candidate with a lower prior
-PRIOR_CAP = 0.95  # Prior: no descriptor proves more
 MOST_CONFIDENCE, MOST_ON_A_LINE = 0.85, 0.97  # Prior: a rough prediction cannot tell a feature from its neighbours
+SMALLEST_PATCH = 12  # Prior: anchors, about the fewest that make a motion
 ANYWHERE = 0.5  # Prior: the share of matches on their epipolar lines that no neighbour predicts
-CONTRARY = 2.0  # Prior: spacings beyond its distance from a guide, by which a known pair misses the motion around it
 
 
 class _Guides(NamedTuple):
@@ -62,12 +62,13 @@ def with_isolated(candidates: Candidates, rating: Rating) -> Rating:
     return rating._replace(odds=odds, confidence=confidence, patches=patches)
 
 
-def rate_along_lines(candidates: Candidates, anchors: Anchors, free: Mask, lines: Lines) -> tuple[Ints, Floats]:
+def rate_along_lines(candidates: Candidates, rating: Rating, free: Mask, lines: Lines) -> tuple[Ints, Floats]:
     """Those of the ``free`` candidates that are worth rating, and their confidence by their epipolar lines (D19).
 
     Repeated structure often runs along the lines. So a match that the anchors do not predict is no surer than an
-    isolated one.
+    isolated one, and is doubted as far as patches on these same lines have proved to be repetitions.
     """
+    anchors, n_repeated = rating.credible, np.sum(1 - rating.belief, where=rating.belief < CREDIBLE)
     rated = np.flatnonzero(free & (candidates.prior > WORTH_RATING))
     ratios = lines.odds[rated] * candidates.choices[rated] / candidates.target.n_places
     close = np.flatnonzero(ratios > 0.1)
@@ -83,18 +84,18 @@ def rate_along_lines(candidates: Candidates, anchors: Anchors, free: Mask, lines
             shares = _posterior(candidates, rated, ratios)[close]
             anywhere = (shares @ (anywhere / along) + ANYWHERE) / (shares.sum() + 1)
         unpredicted = anywhere / (anywhere + (1 - anywhere) * guided)
-        most[close] -= unpredicted * (MOST_ON_A_LINE - MOST_CONFIDENCE)
+        most[close] -= unpredicted * (MOST_ON_A_LINE - MOST_CONFIDENCE / (1 + n_repeated / SMALLEST_PATCH))
     return rated, np.minimum(MOST_ON_A_LINE * _posterior(candidates, rated, ratios), most)
 
 
 def contradicts(candidates: Candidates, rating: Rating) -> bool:
-    """Whether a known pair lies amid matches that all put it far elsewhere."""
+    """Whether a known pair lies amid matches that, by (D15), leave it next to no chance."""
     anchors = rating.credible.take(~np.isin(rating.credible.candidates, candidates.known))
     if not len(anchors.maps) or not len(candidates.known):
         return False
-    _, lengths, errors = _guides(candidates, anchors, candidates.known)
-    is_far = (errors > CONTRARY**2 + lengths).all(axis=1)
-    return bool((is_far & (lengths.min(axis=1) < ISOLATED**2)).any())
+    guides = _guides(candidates, anchors, candidates.known)
+    is_far = guides.density(candidates.starts.shape[1]) < NEGLIGIBLE * candidates.chance[candidates.known]
+    return bool((is_far & (guides.lengths.min(axis=1) < ISOLATED**2)).any())
 
 
 def _guides(candidates: Candidates, anchors: Anchors, rated: Ints) -> _Guides:
@@ -115,7 +116,7 @@ def _posterior(candidates: Candidates, rated: Ints, ratios: Floats) -> Floats:
 
     Most unmatched keypoints have no partner, so EM lowers the priors to this pair's own rates, as in (D13).
     """
-    prior, sources = np.minimum(candidates.prior[rated], PRIOR_CAP), candidates.sources[rated]
+    prior, sources = np.minimum(candidates.prior[rated], MOST_PRIOR), candidates.sources[rated]
     kinds, learned = np.log2(prior / WORTH_RATING).astype(np.intp), prior
     for _ in range(RATE_STEPS):
         odds = learned / (1 - learned) * ratios

@@ -124,16 +124,9 @@ class LocalOdds:
         return Anchors(sure, self.maps[sure]).thinned(candidates)
 
     def final_confidence(self) -> Floats:
-        """The confidence, (D12), lowered where neither the position nor the descriptor singles out the very feature.
-
-        The doubt sets in as steeply as in (D20), so that matches well within the tolerance stay sure. A near miss still
-        shows the motion, so this waits until propagation has ended.
-        """
-        if not self.candidates.has_descriptors:
-            return self.confidence
+        """The confidence, (D12), `without_near_misses`. Those still show the motion, so this is for the end."""
         tolerance = max(self.least_tolerance, FINAL_TOLERANCE_IN_NOISE * self.scatter.noise)
-        near_miss = (self.squared_errors / tolerance**2) ** 4 * (self.candidates.prior**-0.5 - 1)
-        return self.confidence / (1 + self.confidence * near_miss)
+        return without_near_misses(self.candidates, self.confidence, self.squared_errors / tolerance**2)
 
     def odds_per_point(self) -> Floats:
         """The odds that each source keypoint moves with its neighbours to any of its candidates."""
@@ -225,6 +218,17 @@ class LocalOdds:
                     best, self.scatter = found, trial
                 if self.scatter != before:
                     break
+
+
+def without_near_misses(candidates: Candidates, confidence: Floats, squares: Floats) -> Floats:
+    """Lower each ``confidence`` where neither the position nor the descriptor singles out the very feature.
+
+    ``squares``, (n,), are the expected squared errors in tolerances. The doubt sets in as steeply as in (D20), so that
+    matches well within the tolerance stay sure.
+    """
+    if not candidates.has_descriptors:
+        return confidence
+    return confidence / (1 + confidence * squares**4 * (candidates.prior**-0.5 - 1))
 
 
 def _squares(points: Floats, others: Floats) -> Floats:

@@ -23,6 +23,7 @@ LEAST_OFFSET = 1.5  # Prior: spacings; nearer candidates are neighbouring featur
 FEWEST_REPEATED = 3  # Prior: candidates in a repetition; two share a cell by chance
 AROUND = 4  # Budget: nearest anchors that show whether a patch is interleaved with another
 INTERLEAVED = 2.0  # Fitted: a repetition counts so much more against a patch that is
+BY_CHANCE = 4.0  # Tolerance: standard deviations by which the fullest cell may exceed the mean without any repetition
 PRIOR_POWER = 0.25  # Fitted: the descriptors of one patch err together
 STEEPNESS, EVEN_WEIGHT = 2.5, 150.0  # Fitted: (D14), rounded from a logistic regression on facades with known cameras
 TIE = 2.0  # Prior: the odds against a patch whose repetition is as strong, however large both are
@@ -57,7 +58,14 @@ def credibility(candidates: Candidates, anchors: Ints, patches: Ints) -> Floats:
     own = np.bincount(patches, weights[anchors]).astype(float)
     sides = (candidates.sources, candidates.ends), (candidates.targets, candidates.starts)
     repeated = np.maximum(*(_repetitions(shared, xy, anchors, patches, weights) for shared, xy in sides))
-    repeated *= 1 + INTERLEAVED * _amid_stronger(candidates, anchors, patches, own)
+    if len(own) > 1:
+        jumps = np.maximum(_jumps(candidates, anchors, patches, own) ** 2 - 1, 0)
+        amid = _amid_stronger(candidates, anchors, patches, own)
+        share = OFFSET_CELL ** candidates.starts.shape[1] / candidates.target.n_places  # of the votes, in one cell
+        mean = share * np.bincount(patches) * weights.sum() / len(candidates.source)
+        # The factors against a lighter patch must not magnify the votes that any cell gets, many in a small set.
+        repeated = np.maximum(repeated - mean * (own < own.max()), 0)
+        repeated += INTERLEAVED * amid * repeated + jumps * np.maximum(repeated - BY_CHANCE * np.sqrt(mean), 0)
     repeated[patches[np.isin(anchors, candidates.known)]] = 0
     ratios = repeated / own
     against = ratios**STEEPNESS * np.maximum(np.sqrt(EVEN_WEIGHT / own), TIE * np.minimum(ratios, 1) ** 2)
@@ -65,10 +73,19 @@ def credibility(candidates: Candidates, anchors: Ints, patches: Ints) -> Floats:
     return 1 / (1 + against * np.sqrt(own.max() / own))
 
 
+def _jumps(candidates: Candidates, anchors: Ints, patches: Ints, weights: Floats) -> Floats:
+    """How far each patch ends from where the heaviest one's affine fit would put it, in radii of the target.
+
+    Parallax and moving objects seldom cross the whole image, but a repetition is as likely anywhere.
+    """
+    is_heaviest = patches == np.argmax(weights)
+    starts, ends = (xy[anchors] - xy[anchors[is_heaviest]].mean(axis=0) for xy in (candidates.starts, candidates.ends))
+    errors = _lengths(ends - starts @ np.linalg.lstsq(starts[is_heaviest], ends[is_heaviest], rcond=None)[0])
+    return np.bincount(patches, errors) / np.bincount(patches) / max(np.median(_lengths(candidates.target.xy)), 1)
+
+
 def _amid_stronger(candidates: Candidates, anchors: Ints, patches: Ints, weights: Floats) -> Floats:
     """The share of each patch that lies among the matches of a heavier one, in either set. Few surfaces do."""
-    if len(weights) < 2:
-        return np.zeros(len(weights))
     is_amid = np.zeros(len(anchors), bool)
     for xy in candidates.starts[anchors], candidates.ends[anchors]:
         around = patches[nearest(xy, xy, AROUND + 1, candidates.source.n_threads)]

@@ -24,8 +24,9 @@ UNLIKELY = 0.01  # Tolerance: a confidence that need not be lowered any further
 class Rating(NamedTuple):
     """What local motions say of n candidates."""
 
-    odds: Floats  # (n,), posterior odds (D11)
-    confidence: Floats  # (n,), (D12) times the probability of the candidate's patch
+    odds: Floats  # (n,), posterior odds
+    confidence: Floats  # (n,)
+    given_patch: Floats  # (2, n), those two, (D11) and (D12), if the candidate's patch is in the right place
     anchors: Anchors  # the k sure matches, in doubtful patches too
     belief: Floats  # (k,), the probability (D14) of each anchor's patch
     patches: Ints  # (n,), each candidate's patch, or -1
@@ -37,7 +38,7 @@ class Rating(NamedTuple):
     def of_nothing(cls, candidates: Candidates) -> Self:
         n, d = candidates.starts.shape
         none = Anchors(np.empty(0, np.intp), np.empty((0, d, d)))
-        return cls(np.zeros(n), np.zeros(n), none, np.empty(0), np.full(n, -1), Scatter().noise, none)
+        return cls(np.zeros(n), np.zeros(n), np.zeros((2, n)), none, np.empty(0), np.full(n, -1), Scatter().noise, none)
 
     @property
     def credible(self) -> Anchors:
@@ -47,21 +48,28 @@ class Rating(NamedTuple):
     def log_bayes_factor(self) -> float:
         return float(np.log1p(self.odds).sum())
 
-    def joined(self, other: "Rating", candidates: Candidates) -> "Rating":
-        """The better of two ratings of each candidate."""
+    def judged(self, candidates: Candidates, settings: Settings) -> "Rating":
+        """Group the anchors into patches, and give each likely candidate the probability of its nearest anchor's."""
+        odds, confidence = self.given_patch.copy()
+        patches, belief = _patches(candidates, self.anchors, settings)
+        numbers = np.full(len(candidates), -1)
+        if len(belief):
+            likely, both = np.flatnonzero(confidence > UNLIKELY), np.hstack([candidates.starts, candidates.ends])
+            closest = nearest(both[self.anchors.candidates], both[likely], 1, settings.n_threads)[:, 0]
+            numbers[likely], share = patches[closest], belief[closest]
+            confidence[likely] *= share
+            odds[likely] *= share / (1 + (1 - share) * odds[likely])
+        return self._replace(odds=odds, confidence=confidence, belief=belief, patches=numbers)
+
+    def joined(self, other: "Rating", candidates: Candidates, settings: Settings) -> "Rating":
+        """The better of two ratings of each candidate. The patches of both are judged again, against each other."""
         anchors = other.anchors.followed_by(self.anchors)
-        belief = np.r_[other.belief, self.belief]
-        kept = candidates.one_per_feature(anchors.candidates)
-        is_better = other.confidence > self.confidence
-        return Rating(
-            np.maximum(self.odds, other.odds),
-            np.maximum(self.confidence, other.confidence),
-            anchors.take(kept),
-            belief[kept],
-            np.where(other.patches >= 0, other.patches + self.patches.max() + 1, np.where(is_better, -1, self.patches)),
-            max(self, other, key=lambda rating: len(rating.belief)).noise,
-            self.seeds,
-        )
+        ends = (side.cells[own[anchors.candidates]] for side, own in candidates.sides)
+        return self._replace(
+            given_patch=np.maximum(self.given_patch, other.given_patch),
+            anchors=anchors.take(np.sort(np.unique(np.c_[*ends], axis=0, return_index=True)[1])),
+            noise=max(self, other, key=lambda rating: len(rating.anchors.maps)).noise,
+        ).judged(candidates, settings)
 
 
 def grow(candidates: Candidates, seeds: Anchors, settings: Settings) -> Rating:
@@ -70,29 +78,23 @@ def grow(candidates: Candidates, seeds: Anchors, settings: Settings) -> Rating:
     anchors = seeds
     if settings.refine and len(anchors.candidates):
         anchors = local.update(anchors, FIRST_DOUBT, is_final=False)
+    nothing = Rating.of_nothing(candidates)._replace(seeds=seeds)
     if not len(anchors.candidates):
-        return Rating.of_nothing(candidates)._replace(seeds=seeds)
-    anchors = _settle(local, anchors, MAX_ROUNDS if settings.refine else 1)
-    patches, belief = _patches(candidates, anchors, settings)
-    doubted = belief < min(CREDIBLE, belief.max(initial=0))
+        return nothing
+
+    def rated(anchors: Anchors) -> Rating:
+        own = np.stack([local.odds, local.final_confidence()])
+        return nothing._replace(given_patch=own, anchors=anchors, noise=local.scatter.noise).judged(
+            candidates, settings
+        )
+
+    rating = rated(_settle(local, anchors, MAX_ROUNDS if settings.refine else 1))
+    doubted = rating.belief < min(CREDIBLE, rating.belief.max(initial=0))
     if settings.refine and doubted.sum() > SETTLED / 2 * len(doubted):
         # Let the credible patches grow into the places of the others, which then return where there is still room.
-        grown = _settle(local, anchors.take(~doubted), MAX_ROUNDS)
-        anchors = _settle(local, grown.followed_by(anchors.take(doubted)).thinned(candidates), 1)
-        patches, belief = _patches(candidates, anchors, settings)
-
-    # Each likely candidate shares the probability of the patch of its nearest anchor.
-    odds, confidence = local.odds, local.final_confidence()
-    numbers = np.full(len(candidates), -1)
-    if len(belief):
-        likely = np.flatnonzero(confidence > UNLIKELY)
-        known, asked = (np.hstack([candidates.starts[some], candidates.ends[some]]) for some in (anchors[0], likely))
-        closest = nearest(known, asked, 1, settings.n_threads)[:, 0]
-        numbers[likely] = patches[closest]
-        share = belief[closest]
-        confidence[likely] *= share
-        odds[likely] *= share / (1 + (1 - share) * odds[likely])
-    return Rating(odds, confidence, anchors, belief, numbers, local.scatter.noise, seeds)
+        grown = _settle(local, rating.anchors.take(~doubted), MAX_ROUNDS)
+        rating = rated(_settle(local, grown.followed_by(rating.anchors.take(doubted)).thinned(candidates), 1))
+    return rating
 
 
 def _settle(local: LocalOdds, anchors: Anchors, max_rounds: int) -> Anchors:

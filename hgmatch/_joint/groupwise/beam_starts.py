@@ -31,9 +31,8 @@ MAX_RANK = 32  # Budget: of the covariance; the rest counts as noise
 UNRESOLVED = 0.25  # Tolerance: a variance below this share of the noise's needs no coefficient
 SHORTEST_SLIP = 3  # Tolerance: labels; association itself weighs a swap of two
 NEIGHBOURS = 4  # Budget: among which an object's two neighbours in a row are sought
-EVEN = (
-    0.2  # Tolerance: of their distance; in a row, most objects are nearer than half this to their neighbours' midpoint
-)
+# Tolerance: of their distance; in a row, most objects are nearer than half this to their neighbours' midpoint.
+EVEN = 0.2
 
 
 def beam_starts(

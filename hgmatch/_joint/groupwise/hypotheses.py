@@ -24,7 +24,7 @@ BELIEF = 6.0  # Prior: the evidence that it is worth when the pairwise matcher, 
 TYPICAL = 0.6  # Prior: of the members' evidence per match; with so much, a set needs no search of other poses
 ACCEPTABLE = 1 / 3  # Prior: and with less than this, it is not one of them
 SURE = 0.9  # Budget: the mean probability of a set's labels from which no stronger deformation is tried
-MANY = round(1 / (1 - SURE))  # Budget: members; with fewer, a stronger deformation is likelier than that doubt
+MANY = 10  # Budget: members; with fewer, one new set in ten deforms more than all of them, so that is always tried
 OWN_SLOPE, OWN_BEND = 0.15, 0.1  # Prior: in radii; how much two views of one kind of object differ, if nothing is known
 
 

@@ -74,17 +74,17 @@ def _sweep(
     """
     if not is_fresh:
         group.update()
-    choices, n_changed, n_labelled = {}, 0, 0
+    choices, most_changed, n_labelled = {}, 0, 0
     with progress("sets refined", len(group), placer.network.verbose) as advance:
         for number, old in list(group.members.items()):
             choices[number] = choice = placer.choose(group, number, None if with_rivals else [group.own_start(number)])
             if choice:
                 labels = choice.placing.labels
-                n_changed += int(np.sum((labels != old.labels) & ((labels >= 0) | (old.probability > 0))))
+                most_changed += int(np.sum((labels != old.labels) & ((labels >= 0) | (old.probability > 0))))
                 n_labelled += choice.placing.n_matches
                 group.put(number, choice.placing)
             advance(1)
-    return choices, n_changed <= QUIET * n_labelled
+    return choices, most_changed <= QUIET * n_labelled
 
 
 def _settle(group: Group, placer: Placer, least_evidence: float = -np.inf) -> None:
@@ -162,13 +162,13 @@ def _without_faction(group: Group, placer: Placer) -> Group | None:
     for number in faction:
         restart.drop(number)
     restart.learn_counts()
-    n_changed = 0
+    most_changed = 0
     for number in faction:
         choice = placer.choose(restart, number, [group.own_start(number)], with_beam=True)
         placing = choice.placing if choice else group[number]
-        n_changed = max(n_changed, int(np.sum((placing.labels != group[number].labels) & (placing.labels >= 0))))
+        most_changed = max(most_changed, int(np.sum((placing.labels != group[number].labels) & (placing.labels >= 0))))
         restart.put(number, placing)
-    return restart if n_changed >= SHORTEST_SLIP else None
+    return restart if most_changed >= SHORTEST_SLIP else None
 
 
 def _forget_modes(group: Group) -> None:

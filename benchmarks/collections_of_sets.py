@@ -6,6 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.stats import special_ortho_group
 
+from common import rotation
+
 
 class Collection(NamedTuple):
     sets: list[np.ndarray]
@@ -100,7 +102,8 @@ def closed_outlines(n_sets: int, n: int = 40, variation: float = 0.03, seed: int
         xy = (mean + rng.normal(0, variation, 5) @ waves)[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
         along = np.r_[0, np.cumsum(np.linalg.norm(np.diff(xy, axis=0), axis=1))]
         marks = xy[np.searchsorted(along, rows / n * along[-1])]
-        sets.append(rng.normal(marks, 0.005) @ special_ortho_group.rvs(2, random_state=rng))
+        # Not by SciPy, whose versions draw differently.
+        sets.append(rng.normal(marks, 0.005) @ rotation(np.arctan2(*rng.normal(size=(2, 2))[0])))
     return Collection(sets, objects)
 
 

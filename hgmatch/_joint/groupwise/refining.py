@@ -74,17 +74,17 @@ def _sweep(
     """
     if not is_fresh:
         group.update()
-    choices, most_changed, n_labelled = {}, 0, 0
+    choices, n_changed, n_labelled = {}, 0, 0
     with progress("sets refined", len(group), placer.network.verbose) as advance:
         for number, old in list(group.members.items()):
             choices[number] = choice = placer.choose(group, number, None if with_rivals else [group.own_start(number)])
             if choice:
                 labels = choice.placing.labels
-                most_changed += int(np.sum((labels != old.labels) & ((labels >= 0) | (old.probability > 0))))
+                n_changed += int(np.sum((labels != old.labels) & ((labels >= 0) | (old.probability > 0))))
                 n_labelled += choice.placing.n_matches
                 group.put(number, choice.placing)
             advance(1)
-    return choices, most_changed <= QUIET * n_labelled
+    return choices, n_changed <= QUIET * n_labelled
 
 
 def _settle(group: Group, placer: Placer, least_evidence: float = -np.inf) -> None:

@@ -13,8 +13,9 @@ import numpy as np
 
 from .._core.spatial.point_tree import PointTree
 from .._support.types import Floats, Ints
-from .point_set import point_set, unit_ball
+from .point_set import RESOLUTION, point_set, unit_ball
 
+PLACES_PER_DENSITY = 10  # Budget: places around a keypoint that measure the density there
 KEPT_NEIGHBOURS = 33  # Budget: of each keypoint, itself included; enough for most stages, which then share one search
 APART = 0.25  # Tolerance: spacings within which two keypoints are one feature, detected twice
 BLOCK = 4.0  # Prior: spacings over which the supports of descriptors overlap
@@ -90,7 +91,10 @@ def lay_out(keypoints: Keypoints, tie_break: Floats | None, n_threads: int) -> L
     places, d = point_set(keypoints.xy[rows], n_threads), keypoints.xy.shape[1]
     xy = (places.xy @ places.axes.T)[places.point_of_row]
     middle = np.median(xy, axis=0)  # around which single precision serves most points, however far a few lie
-    density = places.density(d) if len(places) > 1 else np.ones(1)
+    # `PointSet.density` is noisier and shrunk to the mean, which costs precision on slanted walls.
+    k = min(PLACES_PER_DENSITY, len(places) - 1)
+    radius = np.maximum(places.tree.neighbours(k + 1, n_threads)[0][:, -1], RESOLUTION)
+    density = max(k, 1) / (unit_ball(d) * radius**d)
     typical = np.median(density)
     factor = typical ** (1 / d)
     sizes = _if_informative(keypoints.sizes, rows)

@@ -36,17 +36,13 @@ def whitened(first: NDArray[Any], second: NDArray[Any]) -> tuple[Floats, Floats]
 def adapted(first: NDArray[Any], second: NDArray[Any], matches: Ints) -> tuple[Floats, Floats]:
     """The two sets, in the metric that (k, 2) sure ``matches`` between their rows teach.
 
-    The change of view moves descriptors in a way that depends on what they show. An affine ridge regression of the
-    matches' differences on their means predicts that, and each set goes half of the way. Whitening what is left is a
-    linear discriminant projection (Mikolajczyk and Matas, 2007).
+    The change of view moves descriptors in some directions more than in others. Removing the mean difference of matched
+    descriptors and whitening the rest is a linear discriminant projection (Mikolajczyk and Matas, 2007).
     """
     first, second = whitened(first, second)
-    one, other = first[matches[:, 0]], second[matches[:, 1]]
-    shift, means = (one - other).mean(axis=0), (one + other) / 2
-    # The ridge weighs as much as one unchanged match for each dimension.
-    slopes = np.linalg.solve(means.T @ means + np.eye(len(shift), dtype=np.float32), means.T @ (one - other - shift))
-    first, second = first - (shift + first @ slopes) / 2, second + (shift + second @ slopes) / 2
-    both = _whitened_by(np.concatenate([first, second]), first[matches[:, 0]] - second[matches[:, 1]])
+    differences = first[matches[:, 0]] - second[matches[:, 1]]
+    shift = differences.mean(axis=0)
+    both = _whitened_by(np.concatenate([first - shift / 2, second + shift / 2]), differences - shift)
     return both[: len(first)], both[len(first) :]
 
 

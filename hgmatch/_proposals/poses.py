@@ -143,8 +143,8 @@ def _plans(scene: Scene) -> list[Plan]:
         usual,
         Plan(Regime(d, 2 * PRECISE_POSE, 0.6, 0.1), rank, MANY_POINTS, effort=d - 1),
         Plan(Regime(d, NOISY, 0.75, 0.02), 6, MANY_POINTS, effort=0.6, is_central=n2 > NEAR_ANCHORS),
-        # Where only a third of the points are in common, a base that has partners is rare.
-        Plan(Regime(d, PRECISE_POSE, 0.17), 1, 2 * MANY_POINTS, effort=3 * (d - 1)),
+        # Where a third of the points are in common, each further corner of the base makes a good one three times rarer.
+        Plan(Regime(d, PRECISE_POSE, 0.17), 1, 2 * MANY_POINTS, effort=3 ** (d - 1)),
     ]
     if n2 > 2 * NEAR_ANCHORS:
         plans.append(usual._replace(effort=(d - 1) / 2, is_central=True))

@@ -81,11 +81,3 @@ def test_whitening_and_adaptation_bring_partners_together(rng):
     assert share_nearest(first, second) + 0.1 < share_nearest(*whitened(first, second))
     assert share_nearest(*whitened(first, second)) + 0.05 < share_nearest(*adapted(first, second, known))
     assert np.isfinite(whitened(first[[0, 0, 0]], first[[0, 0, 0]])).all()
-
-
-def test_adaptation_learns_a_linear_change_of_the_descriptors(rng):
-    first = unit(rng.normal(size=(600, 32)))
-    second = unit(rng.normal(first + first @ rng.normal(0, 0.3, (32, 32)), 0.1))
-    one, other = adapted(first, second, np.c_[np.arange(300), np.arange(300)])
-    assert np.mean(np.argmax(first[300:] @ second.T, axis=1) == np.arange(300, 600)) < 0.7
-    assert np.mean(np.argmax(one[300:] @ other.T, axis=1) == np.arange(300, 600)) > 0.95

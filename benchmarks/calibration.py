@@ -84,7 +84,7 @@ def coefficients(examples: list[Example]) -> tuple[calibration.PairStatistics, f
     labels = np.concatenate([own.are_right for own in right])
     slopes = fit_product([np.vstack([own.matches for own in right])], labels, weights)
     return (
-        calibration.PairStatistics(*np.round(related, 3).tolist()),
+        calibration.PairStatistics(*np.round(related, 2).tolist()),
         round(float(preferred), 2),
         calibration.MatchStatistics(*slopes.round(2).tolist()),
     )

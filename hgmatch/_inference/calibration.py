@@ -59,9 +59,20 @@ class MatchStatistics(NamedTuple):
 
 
 # Fitted by benchmarks/calibration.py.
-RELATED = PairStatistics(-4.36, 0.022, 0.48, 2.64, 7.18, 18.87, 5.9, 7.25)
-PREFERRED = 0.94  # the slope on the log odds of `Posterior.share`. It has no intercept, so a tie stays one
-RIGHT = MatchStatistics(0.34, 0.45, 0.41, 0.23, 0.3, 0.13)
+RELATED = PairStatistics(
+    intercept=-4.12,
+    margin=0.03,
+    lead=0.33,
+    relative_lead=2.96,
+    coverage=6.98,
+    rigidity=18.1,
+    precision=5.77,
+    irregularity=7.13,
+)
+PREFERRED = 0.86  # the slope on the log odds of `Posterior.share`. It has no intercept, so a tie stays one
+RIGHT = MatchStatistics(
+    intercept=0.38, log_odds=0.43, sharp_log_odds=0.45, supported_log_odds=0.26, isolation=0.31, fit=0.15
+)
 
 
 def probability_related(scene: Scene, ranking: Ranking) -> float:

@@ -58,20 +58,20 @@ class MatchStatistics(NamedTuple):
     fit: float | Floats  # minus its residual per axis, in noise levels, up to FAR_OFF
 
 
-# Fitted by benchmarks/calibration.py.
+# Fitted: on the problems of benchmarks/calibration.py. A few accidents weigh much, so two fits can differ by a third.
 RELATED = PairStatistics(
-    intercept=-4.12,
-    margin=0.03,
-    lead=0.33,
-    relative_lead=2.96,
-    coverage=6.98,
-    rigidity=18.1,
-    precision=5.77,
-    irregularity=7.13,
+    intercept=-4.36,
+    margin=0.02,
+    lead=0.48,
+    relative_lead=2.64,
+    coverage=7.18,
+    rigidity=18.87,
+    precision=5.9,
+    irregularity=7.25,
 )
-PREFERRED = 0.86  # the slope on the log odds of `Posterior.share`. It has no intercept, so a tie stays one
+PREFERRED = 0.94  # the slope on the log odds of `Posterior.share`. It has no intercept, so a tie stays one
 RIGHT = MatchStatistics(
-    intercept=0.38, log_odds=0.43, sharp_log_odds=0.45, supported_log_odds=0.26, isolation=0.31, fit=0.15
+    intercept=0.34, log_odds=0.45, sharp_log_odds=0.41, supported_log_odds=0.23, isolation=0.3, fit=0.13
 )
 
 

@@ -19,9 +19,10 @@ from .proposal import FROM_POSE, FROM_TRIANGLES, LOOSEN, SIMILARITY, Proposal, S
 from .triangle_tensors import LARGE_TARGET, NARROW, index_of_all, patches
 
 # Prior: levels of noise, in gaps between targets. Each serves up to about half as much again.
-VERY_PRECISE, PRECISE_POSE, MODERATE, NOISY = 0.003, 0.025, 0.07, 0.13
+VERY_PRECISE, PRECISE_POSE, MODERATE, NOISY = 0.003, 0.025, 0.08, 0.13
 LEAST_STATED_NOISE = 1e-6  # Tolerance, in gaps: the least that the user's ``noise`` makes of them
 DENSER = 3.0  # Prior: a base's side may span this many times more targets, or fewer, than the densities suggest
+LIKELY_DENSER = 2.0  # Prior: but seldom by more than this
 POSE_STARTS = SIMILARITY._replace(max_misfit=FROM_TRIANGLES.noise), FROM_POSE._replace(per_misfit=LOOSEN)
 
 NEAR_ANCHORS = 200  # Budget: targets around a rough guess, or around the centre
@@ -135,14 +136,15 @@ def _plans(scene: Scene) -> list[Plan]:
         gap = np.median(scene.target.density(d)) ** (-1 / d) * scene.target.unit
         precise = float(np.clip(scene.settings.noise / gap, LEAST_STATED_NOISE, PRECISE_POSE))
 
-    # A short base spans few targets, so it has few poses. But in the plane, where those are few anyway, the side to
-    # the nearest neighbour is too short to fix a direction.
-    rank = 3 if d == 2 else 1
-    usual = Plan(Regime(d, MODERATE, 0.6, 0.04), rank, 3 * MANY_POINTS // 2, effort=2 * (d - 1), spread=2)
+    # A short base spans few targets, so it has few poses; the points after it soon fix the direction. But among many
+    # targets a pose must score far higher, and in the plane the side to the nearest neighbour is then too short.
+    is_large = n2 > NEAR_ANCHORS
+    rank, spread = (3 if d == 2 and is_large else 1), (LIKELY_DENSER if is_large else DENSER)
+    usual = Plan(Regime(d, MODERATE, 0.5, 0.03), rank, 3 * MANY_POINTS // 2, effort=2 * (d - 1), spread=spread)
     plans = [
         usual,
         Plan(Regime(d, 2 * PRECISE_POSE, 0.6, 0.1), rank, MANY_POINTS, effort=d - 1),
-        Plan(Regime(d, NOISY, 0.75, 0.02), 6, MANY_POINTS, effort=0.6, is_central=n2 > NEAR_ANCHORS),
+        Plan(Regime(d, NOISY, 0.75, 0.02), 6, MANY_POINTS, effort=0.6, is_central=is_large),
         # Where a third of the points are in common, each further corner of the base makes a good one three times rarer.
         Plan(Regime(d, PRECISE_POSE, 0.17), 1, 2 * MANY_POINTS, effort=3 ** (d - 1)),
     ]

@@ -17,6 +17,7 @@ from .starts import Placer, log_prior_odds
 
 MAX_SWEEPS = 8  # Budget: over all members, from their present labels
 MAX_RIVAL_SWEEPS = 3  # Budget: at the end, from all starts
+MAX_RESTART_ROUNDS = 3  # Budget: a restart that has gained may have further slips to undo
 MAX_FACTIONS = 3  # Budget: of sets that have slipped alike, which are labelled anew one after another
 ALIKE_SWEEPS = 2  # Budget: in which all objects count alike
 QUIET = 0.005  # Tolerance: the share of the labels that may still change in the last sweep
@@ -33,14 +34,18 @@ def refine(group: Group, placer: Placer) -> Group:
     if not is_final:
         _settle(group, placer)
     best = group
-    for restart, is_quiet in _restarts(group, placer):
-        own_choices = choices
-        if is_quiet:
-            own_choices, is_quiet = _sweep(restart, placer, with_rivals=True)
-        if not is_quiet:
-            _settle(restart, placer, HOPELESS * best.evidence)
-        if _score(restart) > _score(best):
-            best, choices, is_final = restart, own_choices, is_quiet
+    for _ in range(MAX_RESTART_ROUNDS):
+        before, first_choices = best, choices
+        for restart, is_quiet in _restarts(before, placer):
+            own_choices = first_choices
+            if is_quiet:
+                own_choices, is_quiet = _sweep(restart, placer, with_rivals=True)
+            if not is_quiet:
+                _settle(restart, placer, HOPELESS * best.evidence)
+            if _score(restart) > _score(best):
+                best, choices, is_final = restart, own_choices, is_quiet
+        if is_final or not _has_gained(best, before.evidence):
+            break
     for _ in range(MAX_FACTIONS):
         if (united := _without_faction(best, placer)) is None:
             break
@@ -51,9 +56,9 @@ def refine(group: Group, placer: Placer) -> Group:
     for _ in range(MAX_RIVAL_SWEEPS):
         if is_final:
             break
-        before = best.evidence
+        evidence = best.evidence
         choices, is_quiet = _sweep(best, placer, with_rivals=True)
-        is_final = is_quiet or not _has_gained(best, before)
+        is_final = is_quiet or not _has_gained(best, evidence)
     while len(best) > 1 and (misfits := [n for n in best.members if not _belongs(best, choices[n])]):
         for number in misfits:
             best.drop(number)

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 from scipy.spatial import cKDTree
-from scipy.stats import special_ortho_group
 
 import hgmatch
 from common import rotation
@@ -86,7 +85,11 @@ def lattice(*sides: int) -> np.ndarray:
 
 
 def any_turn(rng: Generator, d: int = 2) -> np.ndarray:
-    return special_ortho_group.rvs(d, random_state=rng)
+    """A uniformly random rotation (Mezzadri, 2007). SciPy's versions draw theirs differently from one seed."""
+    axes, triangle = np.linalg.qr(rng.normal(size=(d, d)))
+    axes *= np.sign(triangle.diagonal())
+    axes[0] /= np.linalg.det(axes)
+    return axes
 
 
 def spacing(points: np.ndarray) -> float:

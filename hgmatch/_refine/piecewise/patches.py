@@ -81,7 +81,8 @@ def _jumps(candidates: Candidates, anchors: Ints, patches: Ints, weights: Floats
     is_heaviest = patches == np.argmax(weights)
     starts, ends = (xy[anchors] - xy[anchors[is_heaviest]].mean(axis=0) for xy in (candidates.starts, candidates.ends))
     errors = _lengths(ends - starts @ np.linalg.lstsq(starts[is_heaviest], ends[is_heaviest], rcond=None)[0])
-    return np.bincount(patches, errors) / np.bincount(patches) / max(np.median(_lengths(candidates.target.xy)), 1)
+    radius = max(float(np.median(_lengths(candidates.target.xy))), 1.0)
+    return np.bincount(patches, errors) / np.bincount(patches) / radius
 
 
 def _amid_stronger(candidates: Candidates, anchors: Ints, patches: Ints, weights: Floats) -> Floats:
